@@ -1,0 +1,1 @@
+"""Matrices behind one small protocol, and file readers."""

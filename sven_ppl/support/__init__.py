@@ -1,0 +1,1 @@
+"""What every layer shares: compilation, threads, progress and argument checks."""

@@ -1,0 +1,49 @@
+"""Warnings, and the wording that errors and warnings share."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
+from types import FrameType
+from typing import Any
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class SvenWarning(UserWarning):
+    """Something about the data or the fit that the user should know."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the first line of the call stack that is outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SvenWarning, stacklevel=level)
+
+
+def quote(label: Any) -> str:
+    """A label as the user would type it, without NumPy's wrapper."""
+    return repr(label.item() if hasattr(label, "item") else label)
+
+
+def listing(labels: Iterable[Any], most: int = 8) -> str:
+    """The first few labels, and a count of the rest."""
+    labels = list(labels)
+    shown = ", ".join(quote(label) for label in labels[:most])
+    return shown if len(labels) <= most else f"{shown} and {len(labels) - most:,} more"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(name: Hashable, names: Sequence[Any] | Any) -> str:
+    """A sentence that offers the names closest to a misspelt one."""
+    folded = {str(other).casefold(): other for other in names[:50_000]}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=3)
+    if close:
+        return f"The nearest names are {listing(folded[match] for match in close)}."
+    return f"The names are {listing(names)}."
