@@ -66,7 +66,7 @@ def interpret(column: pd.Series, name: str) -> np.ndarray | Factor | Unusable:
     declared = isinstance(column.dtype, pd.CategoricalDtype)
     if not (declared and cells):
         numbers = [_number(cell) for cell in cells]
-        if _mostly_numbers(codes, numbers):
+        if mostly_numbers(codes, numbers):
             return as_numbers(column, name)
     factor = _factor(codes, cells, sort=not declared)
     count, present = len(factor.levels), np.count_nonzero(factor.codes >= 0)
@@ -140,7 +140,8 @@ def _number(cell: Any) -> float | None:
     return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else None
 
 
-def _mostly_numbers(codes: np.ndarray, numbers: list[float | None]) -> bool:
+def mostly_numbers(codes: np.ndarray, numbers: list[float | None]) -> bool:
+    """Whether a column is meant as numbers. `numbers` has None for a word, and NaN for a missing cell."""
     counts = np.bincount(codes[codes >= 0], minlength=len(numbers))
     word = np.array([number is None for number in numbers], dtype=bool)
     value = ~np.isnan(np.array(numbers, dtype=np.float64))
