@@ -2,11 +2,14 @@
 
 import difflib
 import os
+import reprlib
 import sys
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from types import FrameType
 from typing import Any
+
+import numpy as np
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -22,6 +25,14 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SvenWarning, stacklevel=level)
+
+
+class Notes(list[str]):
+    """What was done to the user's data. It is kept with the fit, and what could surprise is also warned of."""
+
+    def warn(self, message: str) -> None:
+        self.append(message)
+        warn(message)
 
 
 def quote(label: Any) -> str:
@@ -47,3 +58,18 @@ def nearest(name: Hashable, names: Sequence[Any] | Any) -> str:
     if close:
         return f"The nearest names are {listing(folded[match] for match in close)}."
     return f"The names are {listing(names)}."
+
+
+def call_text(instance: object, /, **arguments: Any) -> str:
+    """`Class(name=value)`, with None left out and long arrays summed up."""
+    shown = [f"{name}={_brief(value)}" for name, value in arguments.items() if value is not None]
+    return f"{type(instance).__name__}({', '.join(shown)})"
+
+
+def _brief(value: Any) -> str:
+    try:
+        values = np.asarray(value, np.float64)
+        low, high = values.min(), values.max()
+    except (TypeError, ValueError):
+        return reprlib.repr(value)
+    return f"{low:.4g}" if low == high else f"<{low:.3g} to {high:.3g}>"

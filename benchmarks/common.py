@@ -1,0 +1,49 @@
+"""What the benchmarks share: data, timing and tables."""
+
+import json
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import sven_ppl as sv
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+RESULTS = ROOT / "benchmarks" / "results"
+
+
+def shared(relative: str) -> Path:
+    if not (SHARED / relative).exists():
+        raise SystemExit(f"This benchmark needs ../shared/{relative}, which is absent.")
+    return SHARED / relative
+
+
+def reference(name: str) -> Any:
+    return json.loads(shared(f"reference/{name}.json").read_text())
+
+
+def wheat() -> tuple[pd.DataFrame, pd.Series]:
+    table = pd.read_csv(shared("data/wheat.csv.gz"))
+    return table.drop(columns="yield").astype(float), table["yield"]
+
+
+def mice() -> tuple[sv.Genotypes, pd.DataFrame]:
+    """The genotypes, and the phenotypes by ID."""
+    phenotypes = pd.read_csv(shared("data/mice/phenotypes.csv"), dtype={"SUBJECT.NAME": str})
+    return sv.read_plink(shared("data/mice/mice.bed")), phenotypes.set_index("SUBJECT.NAME")
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """In Markdown, as the docs have it. Rows are printed as they come."""
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

@@ -1,0 +1,191 @@
+"""Genotypes at one or two bits a call, as a matrix whose Gram columns are popcounts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.data.bit_kernels import ALL, BOTH, MISSING, aligned, count_bits, find_levels, sum_bits
+from sven_ppl.data.matrix import Moments, compose
+from sven_ppl.support.compiled import Array, Floats, Ints, read_only
+from sven_ppl.support.threads import in_parallel, spans
+
+#: The count of the first allele for each of PLINK's two-bit codes.
+_DOSAGE = np.array([2.0, np.nan, 1.0, 0.0])
+_CALLS_OF_BYTE = {
+    1: ((np.arange(256)[:, None] >> np.arange(8)) & 1).astype(np.float64),
+    2: _DOSAGE[(np.arange(256)[:, None] >> np.arange(0, 8, 2)) & 3],
+}
+_BYTES_PER_PIECE = 2**21
+
+
+class Tally(NamedTuple):
+    """For each marker, the count or weight of the samples with each call."""
+
+    zero: Floats
+    one: Floats
+    two: Floats
+    missing: Floats
+
+
+class _Query(NamedTuple):
+    """Vectors in the form that the kernels take: vectors = offset + mixing @ rows."""
+
+    rows: Array  #: bit masks, or one number for each bit
+    mixing: Floats
+    offset: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """A view of some markers and samples of `codes`, which has a row of bytes for each marker.
+
+    One bit holds 0 or 1. Two bits hold PLINK's codes, so that a `.bed` file is used as it lies on
+    disk: a call is 2 less its number of set bits. A missing call counts as its marker's mean.
+    """
+
+    codes: Array
+    bits: int
+    markers: Ints
+    samples: Ints
+    batch = 6
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.samples), len(self.markers)
+
+    def restrict(self, rows: Ints | None, fill: Floats | None = None) -> "Packed":
+        return self if rows is None else replace(self, samples=compose(self.samples, rows))  # type: ignore[arg-type]
+
+    def take(self, features: Ints) -> "Packed":
+        return replace(self, markers=self.markers[features])
+
+    def calls(self, features: Ints) -> Floats:
+        """A row for each of a few markers, with NaN where a call is missing."""
+        calls = _CALLS_OF_BYTE[self.bits].take(self.codes[self.markers[features]], axis=0)
+        return calls.reshape(len(features), 8 // self.bits * self.codes.shape[1]).take(self.samples, axis=1)
+
+    def columns(self, features: Ints) -> Floats:
+        calls = self.calls(features)
+        for row in calls if self.bits == 2 else ():
+            missing = np.isnan(row)
+            if missing.any():
+                row[missing] = 0.0 if missing.all() else row[~missing].mean()
+        return calls
+
+    @cached_property
+    def tally(self) -> Tally:
+        return self._tally(np.ones(len(self.samples)))
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The mean of each marker's observed calls, or 0 where it has none."""
+        zero, one, two, _ = self.tally
+        return (one + 2 * two) / np.maximum(zero + one + two, 1)
+
+    def _tally(self, weights: Floats) -> Tally:
+        query = self._query(weights[None], centred=False)
+        planes = (ALL,) if self.bits == 1 else (ALL, MISSING, BOTH)
+        sums = np.empty((len(planes), len(self.markers)))
+
+        def add(part: slice) -> None:
+            for plane in planes:
+                sums[plane, part] = self._sums(query, self.markers[part], plane)[0]
+
+        in_parallel(add, self._pieces())
+        everyone = weights.sum()
+        if self.bits == 1:
+            none = np.zeros(len(self.markers))
+            return Tally(everyone - sums[ALL], sums[ALL], none, none)
+        one = sums[ALL] - 2 * sums[BOTH] - sums[MISSING]
+        return Tally(sums[BOTH], one, everyone - sums[BOTH] - one - sums[MISSING], sums[MISSING])
+
+    def moments(self, weights: Floats, vectors: Floats) -> Moments:
+        tally = self.tally if (weights == 1).all() else self._tally(weights)
+        values = (0.0, 1.0, 2.0, self.mean)
+        mean = sum(value * mass for value, mass in zip(values, tally, strict=True)) / len(weights)
+        squares = sum((value - mean) ** 2 * mass for value, mass in zip(values, tally, strict=True))
+        varies = sum(count > 0 for count in self.tally[:3]) > 1
+        products, imputed = self.cross(vectors, np.empty(0)), int(self.tally.missing.sum())
+        return Moments(np.asarray(mean), np.where(varies, squares, 0.0), products, imputed)
+
+    def cross(self, vectors: Floats, centre: Floats) -> Floats:
+        query = self._query(vectors, centred=True)
+        out = np.empty((len(vectors), len(self.markers)))
+        missing, mean, n = self.tally.missing, self.mean, len(self.samples)
+        if self.bits == 2:
+            query = query._replace(mixing=-query.mixing)
+
+        def add(part: slice) -> None:
+            # With two bits, call - 2 = -(set bits) + (mean - 1) * missing. The vectors sum to zero,
+            # so the 2 drops out.
+            markers, sums = self.markers[part], out[:, part]
+            sums[:] = self._sums(query, markers, ALL)
+            gaps = np.flatnonzero(missing[part])
+            if len(gaps):
+                sums[:, gaps] -= self._sums(query, markers[gaps], MISSING) * (mean[part][gaps] - 1)
+            sums += np.multiply.outer(n * query.offset, mean[part] - 2 * (self.bits - 1))
+
+        in_parallel(add, self._pieces())
+        return out
+
+    def fingerprints(self) -> Floats:
+        """Two sums of random integers for each marker, equal only for markers with the same calls."""
+        values = aligned((2, 8 * self._row_bytes), np.float64)
+        positions = (self.samples[:, None] * self.bits + np.arange(self.bits)).ravel()
+        exact_range = 2**53 // len(positions)
+        values[:, positions] = np.random.default_rng(0).integers(exact_range, size=(2, len(positions)))
+        query = _Query(values, np.eye(2), np.zeros(2))
+        return np.hstack(in_parallel(lambda part: self._sums(query, self.markers[part], ALL), self._pieces()))
+
+    @property
+    def _row_bytes(self) -> int:
+        return -(-self.codes.shape[1] // 64) * 64
+
+    def _pieces(self) -> list[slice]:
+        return spans(len(self.markers), min(4096, _BYTES_PER_PIECE // self._row_bytes))
+
+    def _spread(self, rows: Array) -> Array:
+        """Each sample's entry at each of its bits, and zero at the bits of samples left out."""
+        spread = np.zeros((len(rows), 8 * self._row_bytes), rows.dtype)
+        for bit in range(self.bits):
+            spread[:, self.samples * self.bits + bit] = rows
+        return spread
+
+    def _query(self, vectors: Floats, centred: bool) -> _Query:
+        """A marker has at most four values, so it is a sum of masks, and its products are popcounts."""
+        levels, counts = np.empty(4), np.empty(4, np.int64)
+        masks, entries, offset = [], [], np.zeros(len(vectors))
+        for c, vector in enumerate(np.ascontiguousarray(vectors)):
+            found = find_levels(vector, levels, counts)
+            if not found:
+                values = aligned((len(vectors), 8 * self._row_bytes), np.float64)
+                values[:] = self._spread(vectors)
+                return _Query(values, np.eye(len(vectors)), np.zeros(len(vectors)))
+            offset[c] = levels[counts[:found].argmax()] if centred else 0.0
+            for level in levels[:found][levels[:found] != offset[c]]:
+                masks.append(vector == level)
+                entries.append((c, level - offset[c]))
+        mixing = np.zeros((len(vectors), len(masks)))
+        for q, (c, step) in enumerate(entries):
+            mixing[c, q] = step
+        rows = aligned((len(masks), self._row_bytes), np.uint8)
+        chosen = np.array(masks, bool).reshape(len(masks), len(self.samples))
+        rows[:] = np.packbits(self._spread(chosen), axis=1, bitorder="little")
+        return _Query(rows, mixing, offset)
+
+    def _sums(self, query: _Query, markers: Ints, plane: int) -> Floats:
+        tile = aligned((4, self._row_bytes // 8), np.int64)
+        sums = np.empty((len(query.rows), len(markers)))
+        add = count_bits if query.rows.dtype == np.uint8 else sum_bits
+        add(read_only(self.codes), read_only(markers), plane, query.rows, tile, sums)
+        return query.mixing @ sums
+
+
+def pack(calls: Array, bits: int) -> Array:
+    """The bytes of a block of markers, given a row of 0, 1, 2 or NaN for each."""
+    if bits == 1:
+        return np.packbits(calls == 1, axis=1, bitorder="little")
+    low, high = (calls == 0) | (calls != calls), (calls == 0) | (calls == 1)
+    return np.packbits(np.stack([low, high], axis=2).reshape(len(calls), -1), axis=1, bitorder="little")

@@ -1,0 +1,1 @@
+"""The declaration: priors, slabs and the NumPyro model."""

@@ -1,0 +1,43 @@
+"""The score of one model, straight from its columns by QR. It shares no state with the fast scorer."""
+
+import math
+
+import numpy as np
+
+from sven_ppl.data.baseline import RANK_TOLERANCE
+from sven_ppl.data.dataset import Dataset
+from sven_ppl.model.terms import SlabTerms, make_law, score
+from sven_ppl.support.compiled import Floats, Ints
+
+
+def log_bayes_factor(dataset: Dataset, slab: SlabTerms, features: Ints) -> float:
+    """log p(y | γ) - log p(y | the empty model)."""
+    if not dataset.design.varies[features].all():
+        return -math.inf
+    k, law = len(features), make_law(dataset, slab, repulsion=0.0)
+    data = np.vstack([dataset.projected(features), dataset.residual])
+    penalty = np.vstack([np.diag(np.sqrt(slab.ridge[features])), np.zeros(k)])
+    pivots = _pivots(np.hstack([data, penalty]))
+    if (pivots[:k] <= law.singular).any():
+        return -math.inf
+    return float(score(law, slab.bias[features].sum(), np.log(pivots[:k]).sum(), pivots[k], 0.0))
+
+
+def gram_logdet(dataset: Dataset, features: Ints) -> float:
+    """log det X_γ'X_γ."""
+    pivots = _pivots(dataset.projected(features))
+    full_rank = len(pivots) == len(features) and (pivots > RANK_TOLERANCE * dataset.baseline.n).all()
+    return float(np.log(pivots).sum()) if full_rank else -math.inf
+
+
+def empty_log_likelihood(dataset: Dataset) -> float:
+    """With flat priors on the intercept, log σ², and the coefficients of the orthonormal covariates."""
+    baseline = dataset.baseline
+    half_nu, weights = baseline.dof / 2, dataset.design.weights
+    spread = half_nu * (math.log(math.pi) + 2 * math.log(baseline.y_norm))
+    return math.lgamma(half_nu) - spread + 0.5 * (float(np.log(weights).sum()) - math.log(baseline.n))
+
+
+def _pivots(rows: Floats) -> Floats:
+    """The squared length of each row, once the rows before it are projected out."""
+    return np.diag(np.linalg.qr(rows.T, mode="r")) ** 2 if len(rows) else np.empty(0)

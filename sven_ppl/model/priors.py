@@ -1,0 +1,149 @@
+"""Priors on which features are in the model."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import betaln, logit
+
+from sven_ppl.model.distribution import ModelDistribution, space_of
+from sven_ppl.model.space import Space, as_floats
+from sven_ppl.model.terms import PriorTerms
+from sven_ppl.support.checks import number
+from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import call_text
+
+
+class ModelPrior:
+    """The base of priors with log p(γ) = log_size(k) + Σ log_odds_j, up to a constant.
+
+    Override either method or both. Such a prior runs at full speed in every backend.
+    """
+
+    _repulsion = 0.0
+
+    def log_size(self, k: Ints, space: Space) -> Any:
+        """The log probability of one model of each size in the array `k`. Minus infinity forbids a size."""
+        return 0.0
+
+    def log_odds(self, space: Space) -> Any:
+        """What including each feature adds: a number, one for each of `space.labels`, or a Series."""
+        return 0.0
+
+    def describe(self, space: Space) -> str:
+        """The prior in a summary."""
+        return repr(self)
+
+    def distribution(self, X: Any) -> ModelDistribution:
+        """The prior as a NumPyro distribution, over the columns of X or over a number of features."""
+        return ModelDistribution(self, X if isinstance(X, Space) else space_of(X))
+
+    def terms(self, space: Space, largest: int) -> PriorTerms:
+        name, sizes = type(self).__name__, np.arange(largest + 1)
+        with np.errstate(divide="ignore"):
+            size = as_floats(f"{name}.log_size", self.log_size(sizes, space))
+            odds = space.per_feature(f"{name}.log_odds", self.log_odds(space), default=0.0)
+        if size.shape not in ((), sizes.shape):
+            raise ValueError(f"{name}.log_size must give one number for each k; got the shape {size.shape}.")
+        return PriorTerms(size + np.zeros(len(sizes)), odds, self._repulsion)
+
+    def __repr__(self) -> str:
+        return call_text(self, **{name: value for name, value in vars(self).items() if name[0] != "_"})
+
+
+def _default_w(space: Space) -> float:
+    return min(math.sqrt(space.n) / space.p, 0.5)
+
+
+class Bernoulli(ModelPrior):
+    """Each feature is in the model with probability `w`, independently.
+
+    `w` is a number, one for each feature, or a dict by label or block. `expected_size` sets w to that
+    size over p. The default is min(√n / p, ½).
+    """
+
+    def __init__(self, w: Any = None, *, expected_size: float | None = None) -> None:
+        if w is not None and expected_size is not None:
+            raise ValueError("Bernoulli takes w or expected_size, not both.")
+        if w is not None and not isinstance(w, Mapping):
+            as_floats("w", w, above=0, below=1)
+        self.w = w
+        self.expected_size = None if expected_size is None else number("expected_size", expected_size)
+
+    def _probabilities(self, space: Space) -> Any:
+        if self.expected_size is not None:
+            return number("expected_size", self.expected_size, below=space.p) / space.p
+        if self.w is None:
+            return _default_w(space)
+        default = _default_w(space) if isinstance(self.w, Mapping) else None
+        return space.per_feature("w", self.w, default=default, above=0, below=1)
+
+    def log_odds(self, space: Space) -> Floats:
+        return logit(self._probabilities(space))
+
+    def describe(self, space: Space) -> str:
+        return call_text(self, w=self._probabilities(space))
+
+
+class BetaBinomial(ModelPrior):
+    """A common inclusion probability w ~ Beta(a, b), integrated out. `b` is p by default."""
+
+    def __init__(self, a: float = 1.0, b: float | None = None) -> None:
+        self.a = number("a", a)
+        self.b = None if b is None else number("b", b)
+
+    def shapes(self, space: Space) -> tuple[float, float]:
+        return self.a, float(space.p) if self.b is None else self.b
+
+    def log_size(self, k: Ints, space: Space) -> Floats:
+        a, b = self.shapes(space)
+        return betaln(k + a, space.p - k + b)
+
+    def describe(self, space: Space) -> str:
+        return call_text(self, a=self.a, b=self.shapes(space)[1])
+
+
+class SizePrior(ModelPrior):
+    """`probabilities[k]` for the size k, from 0 up, shared equally by the models of that size.
+
+    Sizes past its end have probability 0, and it need not sum to 1.
+    """
+
+    def __init__(self, probabilities: Any) -> None:
+        values = as_floats("probabilities", probabilities)
+        if values.ndim != 1 or (values < 0).any() or not values.any():
+            raise ValueError(
+                "probabilities must have one entry for each size from 0 up: none negative, not all 0."
+            )
+        self.probabilities = values
+
+    def log_size(self, k: Ints, space: Space) -> Floats:
+        given, width = len(self.probabilities), len(space.labels)
+        if given > width + 1:
+            raise ValueError(
+                f"probabilities has {given:,} entries, but the sizes 0 to {width:,} take {width + 1:,}."
+            )
+        return np.log(np.append(self.probabilities, 0.0)[np.minimum(k, given)]) - space.log_choose(k)
+
+
+class Determinantal(ModelPrior):
+    """p(γ) ∝ omega^k det(X_γ'X_γ), which keeps correlated features out of one model.
+
+    Columns have X_j'X_j = n, so a feature alone has prior odds omega · n. By default those are the
+    odds of `Bernoulli()`.
+    """
+
+    _repulsion = 1.0
+
+    def __init__(self, omega: float | None = None) -> None:
+        self.omega = None if omega is None else number("omega", omega)
+
+    def _omega(self, space: Space) -> float:
+        return self.omega or _default_w(space) / (1 - _default_w(space)) / space.n
+
+    def log_odds(self, space: Space) -> float:
+        return math.log(self._omega(space))
+
+    def describe(self, space: Space) -> str:
+        return call_text(self, omega=self._omega(space))

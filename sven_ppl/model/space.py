@@ -1,0 +1,112 @@
+"""The space of models that a prior or slab is asked about."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+
+from sven_ppl.data.dataset import Dataset
+from sven_ppl.support.checks import between, whole_number
+from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.messages import listing, nearest, quote
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """`n` rows and `p` features that can be selected. `labels` also has the constant columns."""
+
+    labels: pd.Index
+    varies: Array
+    p: int
+    largest: int  #: the size of the largest model allowed
+    blocks: dict[str, slice] = field(default_factory=dict)
+    _dataset: Dataset | None = None
+
+    @classmethod
+    def of(cls, dataset: Dataset, max_size: int | None = None) -> "Space":
+        varies = dataset.design.varies
+        p = int(varies.sum())
+        largest = p if max_size is None else min(p, whole_number("max_size", max_size))
+        return cls(dataset.schema.labels, varies, p, largest, dataset.schema.blocks, dataset)
+
+    @property
+    def dataset(self) -> Dataset:
+        if self._dataset is None:
+            raise ValueError("This prior depends on the data. Call its distribution with X, not with p.")
+        return self._dataset
+
+    @property
+    def n(self) -> int:
+        return self.dataset.baseline.n
+
+    def log_choose(self, k: Array) -> Floats:
+        """The log of the number of models of size k."""
+        return gammaln(self.p + 1) - gammaln(k + 1) - gammaln(self.p - k + 1)
+
+    def positions(self, features: Iterable[Hashable] | str, name: str = "features") -> Ints:
+        return positions(self.labels, features, name)
+
+    def per_feature(
+        self,
+        name: str,
+        value: Any,
+        *,
+        default: float | None = None,
+        above: float = -np.inf,
+        below: float = np.inf,
+    ) -> Floats:
+        """One number for each label, from a number, a sequence, a Series, or a dict by label or block."""
+        width = len(self.labels)
+        if isinstance(value, Mapping):
+            values = np.full(width, np.nan if default is None else default)
+            for block in (key for key in value if key in self.blocks):
+                part = Space(self.labels[self.blocks[block]], self.varies[self.blocks[block]], -1, -1)
+                values[self.blocks[block]] = part.per_feature(
+                    f"{name}[{block!r}]", value[block], default=default
+                )
+            named = [key for key in value if key not in self.blocks]
+            values[self.positions(named, name)] = as_floats(name, [value[key] for key in named], above, below)
+            return as_floats(name, values, above, below)
+        values = as_floats(name, value, above, below)
+        if values.shape not in ((), (width,)):
+            raise ValueError(
+                f"{name} must be one number, or one for each of the {width:,} features; got the shape {values.shape}."
+            )
+        if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
+            return values[np.argsort(self.positions(value.index, name))]
+        return values if values.ndim else np.full(width, values)
+
+
+def as_floats(name: str, value: Any, above: float = -np.inf, below: float = np.inf) -> Floats:
+    """Numbers strictly between two bounds. Without bounds, minus infinity is a number too."""
+    accepted = "a number" if above == -np.inf else between(above, below)
+    try:
+        values = np.array(value, np.float64)
+    except (TypeError, ValueError) as error:
+        if "racer" in type(error).__name__:
+            raise ValueError(f"{name} must be fixed numbers, not a sampled or traced value.") from None
+        raise ValueError(f"{name} must be {accepted}; got {value!r:.80}.") from None
+    wrong = ~(((values > above) | (above == -np.inf)) & (values < below))
+    if wrong.any():
+        raise ValueError(f"{name} must be {accepted}; got {values[wrong].flat[0]}.")
+    return values
+
+
+def positions(labels: pd.Index, features: Any, name: str) -> Ints:
+    """Where some labels stand. One label alone, or a boolean mask, will do too."""
+    wanted = [features] if isinstance(features, str) or not np.iterable(features) else list(features)
+    if len(wanted) == len(labels) and all(isinstance(flag, bool | np.bool_) for flag in wanted):
+        return np.flatnonzero(wanted)
+    wanted = [label.item() if getattr(label, "shape", None) == () else label for label in wanted]
+    found = labels.get_indexer(pd.Index(wanted, tupleize_cols=False)) if wanted else np.empty(0, np.int64)
+    if (found < 0).any():
+        unknown = wanted[np.argmax(found < 0)]
+        raise ValueError(f"{name} has the unknown label {quote(unknown)}. {nearest(unknown, labels)}")
+    if len(set(found.tolist())) < len(found):
+        raise ValueError(
+            f"{name} repeats {listing(labels[found[pd.Index(found).duplicated()]])}. Name each once."
+        )
+    return found.astype(np.int64)

@@ -1,0 +1,1 @@
+"""Weighted models, and what follows from them."""

@@ -1,0 +1,293 @@
+"""The result of every backend."""
+
+import os
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.data.dataset import Dataset, Schema
+from sven_ppl.model.space import positions
+from sven_ppl.posterior.coefficients import baseline_coefficients, coefficient_spread
+from sven_ppl.posterior.credible import find_credible_sets
+from sven_ppl.posterior.evidence import Evidence
+from sven_ppl.posterior.history import Facts, Sample, Search
+from sven_ppl.posterior.mixture import Mixture
+from sven_ppl.posterior.models import Models
+from sven_ppl.posterior.prediction import INTERVALS, Predictor
+from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
+from sven_ppl.support.compiled import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """Weighted models, and the answers that follow from them. Print it for a summary.
+
+    Where a method takes `model`, that is "average" for the average over models, "map" or "wam".
+    """
+
+    _facts: Facts
+    _schema: Schema
+    _models: Models  #: best first; one that no draw or run keeps has weight 0
+    _evidence: Evidence
+    _inclusion: Floats
+    _error: Floats | None
+    _exact_mean: Floats | None
+    _search: Search | None
+    _sample: Sample | None
+    _dataset: Dataset | None  #: the training data, which is neither saved nor pickled
+    _mixtures: dict[str, Mixture] = field(default_factory=dict, init=False)
+
+    @property
+    def pip(self) -> pd.Series:
+        """The posterior inclusion probability of each feature."""
+        return pd.Series(self._inclusion, self._schema.labels, name="pip", copy=True)
+
+    @property
+    def pip_error(self) -> pd.Series | None:
+        """Monte Carlo standard errors of `pip`: 0 after enumeration, and None after a search alone."""
+        if self._error is None:
+            return None
+        return pd.Series(self._error, self._schema.labels, name="pip_error", copy=True)
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether `pip` is accurate to the tolerance; None after a search alone. `verdict` says why."""
+        return self._facts.converged
+
+    @property
+    def verdict(self) -> str:
+        """How far the probabilities can be trusted, in words."""
+        return self._facts.verdict
+
+    @property
+    def map(self) -> list[Hashable]:
+        """The most probable model found."""
+        return self._names(self._members("map"))
+
+    @property
+    def map_log_posterior(self) -> float:
+        """Relative to the empty model."""
+        return float(self._models.log_posterior[0])
+
+    @property
+    def wam(self) -> list[Hashable]:
+        """The weighted average model: the features with `pip` above ½."""
+        return self._names(self._members("wam"))
+
+    @property
+    def method(self) -> str:
+        return self._facts.method
+
+    @property
+    def n(self) -> int:
+        return self._facts.n
+
+    @property
+    def p(self) -> int:
+        return self._facts.p
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The backend's arguments, with the seed, that repeat this result."""
+        return dict(self._facts.settings)
+
+    @property
+    def seconds(self) -> float:
+        return self._facts.seconds
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """Counts of the backend's work. The keys differ by backend."""
+        return dict(self._facts.diagnostics)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was dropped, imputed or recoded, and whether the fit is saturated."""
+        return list(self._facts.notes)
+
+    @property
+    def markers(self) -> pd.DataFrame | None:
+        """For genotypes: each marker's chromosome, position and alleles, with its `pip`."""
+        markers = self._schema.markers
+        return None if markers is None else markers.assign(pip=self.pip.reindex(markers.index))
+
+    @property
+    def size_distribution(self) -> pd.Series:
+        """The posterior probability of each model size."""
+        kept = self._models.weight > 0
+        shares = np.bincount(self._models.sizes[kept], self._models.weight[kept])
+        return pd.Series(shares, pd.RangeIndex(len(shares), name="size"), name="probability")
+
+    @property
+    def acceptance(self) -> pd.DataFrame | None:
+        """For a sampler: how often each kind of move was proposed and accepted, over all chains."""
+        if self._sample is None:
+            return None
+        proposed, accepted = self._sample.proposed.sum(axis=0), self._sample.accepted.sum(axis=0)
+        table = {"proposed": proposed, "accepted": accepted, "rate": accepted / np.maximum(proposed, 1)}
+        return pd.DataFrame(table, pd.Index(self._facts.diagnostics["moves"], name="move"))
+
+    def top_models(self, count: int | None = 10) -> pd.DataFrame:
+        """The most probable models, or for None all that were kept. A sampler's `weight` is a share of draws."""
+        models = self._models
+        listed = np.union1d(0, np.flatnonzero(models.weight))
+        listed = listed[: None if count is None else whole_number("count", count)]
+        features = pd.Series([self._names(models.features(m)) for m in listed], dtype=object)
+        return pd.DataFrame(
+            {
+                "features": features,
+                "log_posterior": models.log_posterior[listed],
+                "weight": models.weight[listed],
+            }
+        )
+
+    def coef(self, model: str = "average") -> pd.Series:
+        """Posterior mean coefficients, on the scale of the user's X and y."""
+        values = np.zeros(len(self._inclusion))
+        values[self._evidence.features] = self._mixture(model).mean / self._evidence.scale
+        return pd.Series(values, self._schema.labels, name="coef")
+
+    def intercept(self, model: str = "average") -> float:
+        return float(self._baseline(model)[0])
+
+    def covariate_coef(self, model: str = "average") -> pd.Series:
+        """The covariates' coefficients. Collinear ones share an effect, in the least-norm way."""
+        return pd.Series(self._baseline(model)[1], self._schema.covariates, name="coef")
+
+    def coef_intervals(
+        self,
+        model: str = "average",
+        *,
+        level: float = 0.95,
+        features: Iterable[Hashable] | None = None,
+        given_included: bool = False,
+    ) -> pd.DataFrame:
+        """The mean, standard deviation and equal-tailed credible interval of each coefficient.
+
+        The average counts a feature's absence as a coefficient of 0, unless `given_included`.
+        """
+        labels, known = self._schema.labels, self._evidence.features
+        wanted = np.arange(len(labels)) if features is None else positions(labels, features, "features")
+        found, table = np.isin(wanted, known), np.zeros((len(wanted), 4))
+        places, level = self._evidence.places(wanted[found]), number("level", level, below=1)
+        table[found] = coefficient_spread(self._mixture(model), places, level, given_included)
+        if given_included:
+            table[table[:, 1] == 0] = np.nan
+        return pd.DataFrame(table, labels[wanted], ["mean", "sd", "lower", "upper"])
+
+    def predict(
+        self,
+        X_new: Any,
+        *,
+        interval: str | None = "z",
+        level: float = 0.95,
+        model: str = "average",
+        noise: bool = True,
+        covariates: Any = None,
+        weights: Any = None,
+        missing: str | None = None,
+        draws: int = 10_000,
+        seed: int | None = 0,
+    ) -> pd.DataFrame:
+        """The predictive mean, sd, lower and upper for each new row.
+
+        Args:
+            X_new: Any kind of X, or one row. Columns are found by name where both have names.
+            interval: "z" for mean ± z · sd, "mc" for quantiles of `draws` draws, "exact" for the
+                quantiles of the mixture of t distributions, or None for the mean alone.
+            noise: False gives the interval of the mean response, not of a new observation.
+            covariates: Those of the new rows, unless X_new has their columns.
+            weights: Precisions of the new rows, on the scale of the fit's. The default is their mean.
+            missing: "error", or "mean" to use training means. The default follows the fit.
+        """
+        one_of("interval", interval, INTERVALS)
+        level, draws = number("level", level, below=1), whole_number("draws", draws, most=10**7)
+        predictor = self._predictor(X_new, model, noise, covariates, weights, missing)
+        return predictor.table(interval, level, draws, np.random.default_rng(seed_or_fresh(seed)))
+
+    def predictive_draws(
+        self,
+        X_new: Any,
+        *,
+        draws: int = 1000,
+        model: str = "average",
+        noise: bool = True,
+        covariates: Any = None,
+        weights: Any = None,
+        missing: str | None = None,
+        seed: int | None = 0,
+    ) -> Floats:
+        """Joint draws of the new rows' responses, with a row for each draw. The options are `predict`'s."""
+        predictor = self._predictor(X_new, model, noise, covariates, weights, missing)
+        rng = np.random.default_rng(seed_or_fresh(seed))
+        return predictor.draws(whole_number("draws", draws, most=10**7), rng)
+
+    def credible_sets(self, level: float = 0.95, *, min_correlation: float = 0.5) -> pd.DataFrame:
+        """For each signal, a smallest set of correlated features that holds an included one.
+
+        `probability` is that of at least one being in the model. `min_correlation` is the lowest
+        absolute correlation within a set, once the covariates are projected out.
+        """
+        level = number("level", level, below=1)
+        least = number("min_correlation", min_correlation, above=-1e-300, below=1)
+        sets = find_credible_sets(self._models, self._evidence, level, least)
+        return pd.DataFrame(
+            {
+                "features": pd.Series([self._names(found.features) for found in sets], dtype=object),
+                "size": np.array([len(found.features) for found in sets], np.int64),
+                "probability": np.array([found.probability for found in sets]),
+                "min_correlation": np.array([found.min_correlation for found in sets]),
+            }
+        )
+
+    def summary(self) -> str:
+        from sven_ppl.posterior.summary import as_text
+
+        return as_text(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, atomically. `load` reads it."""
+        from sven_ppl.posterior.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        from sven_ppl.posterior.summary import as_html
+
+        return as_html(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_dataset": None, "_mixtures": {}}
+
+    def _names(self, features: Ints) -> list[Hashable]:
+        return self._schema.labels[features].tolist()
+
+    def _members(self, model: str) -> Ints:
+        return self._models.features(0) if model == "map" else np.flatnonzero(self._inclusion > 0.5)
+
+    def _mixture(self, model: str) -> Mixture:
+        if one_of("model", model, ("average", "map", "wam")) not in self._mixtures:
+            if model == "average":
+                kept = self._models.take(np.flatnonzero(self._models.weight))
+                self._mixtures[model] = Mixture(self._evidence, kept, self._exact_mean)
+            else:
+                self._mixtures[model] = Mixture(self._evidence, Models.one(self._members(model)))
+        return self._mixtures[model]
+
+    def _baseline(self, model: str) -> tuple[Any, Floats]:
+        baseline = self._evidence.baseline
+        return baseline_coefficients(
+            self._evidence, self._mixture(model).mean, baseline.y_mean, baseline.y_loadings
+        )
+
+    def _predictor(
+        self, X: Any, model: str, noise: bool, covariates: Any, weights: Any, missing: Any
+    ) -> Predictor:
+        impute = (one_of("missing", missing, ("error", "mean", None)) or self._schema.missing) == "mean"
+        return Predictor(self._mixture(model), self._schema, X, covariates, weights, impute, bool(noise))

@@ -1,0 +1,1 @@
+"""Fast scores: the Cholesky state, the Gram cache and the compiled sweeps."""

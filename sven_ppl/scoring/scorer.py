@@ -1,0 +1,79 @@
+"""What a backend knows of a model: scores, and nothing of priors, slabs or storage."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sven_ppl.model.spike_slab import SpikeSlab, require_model
+from sven_ppl.scoring.factor import NONE, load, new_factor
+from sven_ppl.scoring.gram import GramCache, addresses
+from sven_ppl.scoring.sweep import Moves
+from sven_ppl.scoring.sweeper import Model, Sweeper
+from sven_ppl.support.compiled import Floats, Ints
+
+#: The most indicator cells that one neighbourhood may show to an opaque prior.
+_OPAQUE_CELLS = 10**8
+
+
+class Scorer:
+    """Scores for one run of a backend, which owns the Gram cache."""
+
+    def __init__(self, model: SpikeSlab) -> None:
+        self.model = require_model(model)
+        self.design, self.terms, self.opaque = model.dataset.design, model.terms, model.opaque
+        self.width = len(self.terms.bias)
+        #: Where searches start: the empty model, unless an opaque prior forbids it.
+        self.origin: Model = () if self.opaque is None else self.opaque.origin
+        #: Whether some neighbourhood was too large to show to an opaque prior in full.
+        self.shortlisted = False
+        local = Sweeper(self.design, self.terms, model.memory // 2)
+        self.cache: GramCache = local.cache
+        self._sweeper: Any = local
+        if hasattr(self.design.matrix, "shards"):
+            from sven_ppl.scoring.cluster import ClusterSweeper
+
+            self._sweeper = ClusterSweeper(self.design, self.terms, model.memory // 2)
+
+    @cached_property
+    def selectable(self) -> Ints:
+        return np.flatnonzero(self.terms.bias > -np.inf)
+
+    def whole_gram(self) -> Floats | None:
+        """The full Gram matrix, if the budget holds it."""
+        return self.cache.whole() if 8 * self.width**2 <= self.model.memory else None
+
+    def is_ready(self, model: Model) -> bool:
+        """Whether the model's neighbours can be scored without reading X."""
+        return self._sweeper.is_ready(model)
+
+    def score(self, model: Sequence[int]) -> float:
+        members = np.array(model, np.int64)
+        if len(members) > self.terms.limit:
+            return -np.inf
+        gram, terms = self.design.gram_between(members), self.terms.take(members)
+        value = load(
+            terms, new_factor(terms, len(members)), np.arange(len(members)), addresses(gram), np.empty(0)
+        )
+        return value if self.opaque is None else value + self.opaque(self.opaque.indicators([model]))[0]
+
+    def neighbours(self, models: Sequence[Model], count: int, likely: Iterable[int] = ()) -> list[Moves]:
+        """The best `count` add, delete and swap neighbours of each model, best first."""
+        if self.opaque is None:
+            return [Moves.best(parts, count) for parts in self._sweeper.neighbours(models, likely, count)]
+        shortlist = max(count, _OPAQUE_CELLS // self.width)
+        self.shortlisted |= any((len(model) + 1) * self.width > shortlist for model in models)
+        found = []
+        for model, parts in zip(models, self._sweeper.neighbours(models, likely, shortlist), strict=True):
+            moves = Moves.best([parts[0], Moves.best(parts[1:], shortlist)], len(model) + shortlist)
+            members = np.array([*model, NONE])
+            toggles = np.column_stack([members[moves.positions], moves.features])
+            priors = self.opaque.of_changes(members[:-1], toggles)
+            found.append(Moves.best([moves._replace(scores=moves.scores + priors)], count))
+        return found
+
+
+def apply_move(model: Model, position: int, feature: int) -> Model:
+    rest = model if position == NONE else model[:position] + model[position + 1 :]
+    return rest if feature == NONE else tuple(sorted((*rest, feature)))

@@ -1,0 +1,1 @@
+"""Backends that list good models."""

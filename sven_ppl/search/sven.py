@@ -1,0 +1,136 @@
+"""SVEN: selection of variables with embedded screening."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.posterior.assembly import assemble
+from sven_ppl.posterior.history import Search
+from sven_ppl.posterior.models import Models, ranking
+from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.search.walk import Explorer, Node
+from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
+from sven_ppl.support.messages import plural
+from sven_ppl.support.progress import Progress
+from sven_ppl.support.threads import use_threads
+
+SCREEN, SCREEN_WINDOW = 20, 6.0
+
+
+def sven(
+    model: SpikeSlab,
+    *,
+    temperatures: int | Sequence[float] = 9,
+    steps: int = 200,
+    runs: int = 1,
+    seed: int | None = 0,
+    max_temperature: float | None = None,
+    screen: int = SCREEN,
+    screen_window: float = SCREEN_WINDOW,
+    keep_window: float = 16.0,
+    keep: str = "screened",
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """Search for the most probable models. The probabilities are shares among those found, without errors.
+
+    Args:
+        temperatures: How many, equally spaced from 1 to `max_temperature`, or the values themselves.
+        steps: At each temperature, from the empty model.
+        runs: Independent repeats, which are pooled.
+        max_temperature: The default is log p + log log p.
+        screen: The most neighbours that a step chooses among.
+        screen_window: How far below the best neighbour's log posterior those may be.
+        keep_window: How far below the best log posterior a kept model may be.
+        keep: "screened" also keeps the neighbours that were not stepped to; "visited" is the paper's rule.
+        threads: The default is all cores. The result does not depend on it.
+        progress: The default shows a bar during long work, on a terminal or in a notebook.
+    """
+    started, scorer = time.perf_counter(), Scorer(model)
+    schedule = temperature_schedule(model.p, temperatures, max_temperature)
+    settings: dict[str, Any] = {
+        "temperatures": schedule,
+        "steps": whole_number("steps", steps, most=10**7),
+        "runs": whole_number("runs", runs, most=10**5),
+        "seed": seed_or_fresh(seed),
+        "screen": whole_number("screen", screen),
+        "screen_window": _window("screen_window", screen_window),
+        "keep_window": _window("keep_window", keep_window),
+        "keep": one_of("keep", keep, ("screened", "visited")),
+    }
+    with use_threads(threads):
+        explorer = Explorer(scorer, settings["screen"], settings["screen_window"])
+        paths = explore(explorer, schedule, settings["steps"], settings["runs"], settings["seed"], progress)
+        nodes, models, kept = _weigh(paths, keep, settings["keep_window"])
+        scores = np.array([[[node.score for node in path] for path in run] for run in paths])
+        diagnostics = {
+            "neighbourhoods": explorer.expanded,
+            "gram_columns": scorer.cache.computed,
+            "passes": scorer.cache.passes,
+            "seconds_to_best": min(nodes[0].reached, time.perf_counter()) - started,
+        }
+        return assemble(
+            model,
+            models,
+            method="sven",
+            settings=settings,
+            verdict=_verdict(int(np.count_nonzero(models.weight)), scorer.shortlisted),
+            started=started,
+            search=Search(np.array(schedule), scores, kept),
+            diagnostics=diagnostics,
+        )
+
+
+def temperature_schedule(p: int, temperatures: Any, highest: float | None = None) -> list[float]:
+    if np.ndim(temperatures) == 1 and len(temperatures):
+        return [number("temperatures", value) for value in temperatures]
+    if highest is None:
+        highest = math.log(p) + math.log(math.log(p)) if p > 2 else 1.0
+    count = whole_number("temperatures", temperatures, most=10**4)
+    return np.linspace(1.0, number("max_temperature", highest), count).tolist()
+
+
+def explore(
+    explorer: Explorer, schedule: list[float], steps: int, runs: int, seed: int, progress: bool | None
+) -> list[list[list[Node]]]:
+    """The path of each temperature in each run."""
+    streams = (np.random.default_rng([seed, run]) for run in range(runs))
+    with Progress("Searching", runs * len(schedule) * steps, progress) as bar:
+        return [explorer.run(schedule, rng.random((len(schedule), steps)).tolist(), bar) for rng in streams]
+
+
+def _window(name: str, value: float) -> float:
+    return min(math.inf if value == math.inf else number(name, value), 1e300)
+
+
+def _weigh(paths: list[list[list[Node]]], keep: str, window: float) -> tuple[list[Node], Models, np.ndarray]:
+    """The models that any run keeps, best first; their pooled weights; and which run keeps which."""
+    by_run = []
+    for run in paths:
+        found = {node for path in run for node in path[1:]}
+        if keep == "screened":
+            for node in {node for path in run for node in path[:-1]}:
+                found.update([node, *(node.screened or ())])
+        best = max(node.score for node in found)
+        by_run.append({node for node in found if node.score > best - window})
+    nodes = list(set().union(*by_run))
+    nodes = [
+        nodes[m] for m in ranking([node.model for node in nodes], np.array([node.score for node in nodes]))
+    ]
+    scores = np.array([node.score for node in nodes])
+    weights = np.where(scores > scores[0] - window, np.exp(scores - scores[0]), 0.0)
+    kept = np.array([[node in found for node in nodes] for found in by_run])
+    return nodes, Models.of([node.model for node in nodes], scores, weights), kept
+
+
+def _verdict(count: int, shortlisted: bool) -> str:
+    verdict = (
+        f"These probabilities are shares among the {plural(count, 'model')} that the search kept. They have no "
+        "error estimate, and with correlated features they can be far off: check them with fit (--method auto)."
+    )
+    return verdict + " The prior saw only the neighbours of highest likelihood." * shortlisted

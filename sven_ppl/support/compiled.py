@@ -1,0 +1,78 @@
+"""The Numba settings of every kernel in the package."""
+
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+import sven_ppl.support.simd_math  # noqa: F401  # defines the vector operators
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Array = NDArray[Any]
+
+
+# Kernels never allocate. That lets reference counting go, whose atomic updates would
+# otherwise cost more than a Metropolis step, and contend between threads.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SHARED: set[int] = set()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    try:
+        compiled: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+    # Numba watches only the kernel's own file, and would run stale code after a change to a callee's.
+    index: Any = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if hasattr(index, "_source_stamp"):
+        files = [
+            os.stat(inspect.getfile(sys.modules[name])) for name in sorted(_callees(function.__module__))
+        ]
+        index._source_stamp = index._source_stamp, [(file.st_mtime, file.st_size) for file in files]
+    return compiled
+
+
+def _callees(module: str) -> set[str]:
+    """The modules whose compiled functions a module can reach."""
+    values = vars(sys.modules[module]).values()
+    direct = {v.__module__ for v in values if isinstance(v, Dispatcher) or id(v) in _SHARED} - {module}
+    return direct.union(
+        {__name__, "sven_ppl.support.simd", "sven_ppl.support.simd_math"}, *map(_callees, direct)
+    )
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a small function of a hot loop into its callers."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def isolated(length: int, dtype: Any = np.int64) -> Array:
+    """A few zeros with cache lines to themselves, so that threads that write their own do not slow each other."""
+    return np.zeros(length + 32, dtype)[16:-16]
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written. Numba then compiles one kernel for both kinds of input."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def shared(function: Callable[..., Any]) -> Any:
+    """Leave a function as it is for Python, and compile it into the kernels that call it."""
+    _SHARED.add(id(function))
+    return register_jitable(forceinline=True, _nrt=False, error_model="numpy")(function)

@@ -1,0 +1,45 @@
+"""SplitMix64 (Steele, Lea and Flood, 2014) for kernels. Its whole state is one integer, in an array."""
+
+import math
+
+import numpy as np
+
+from sven_ppl.support.compiled import Ints, inlined, isolated
+
+_GOLDEN, _FIRST, _SECOND = (
+    np.uint64(0x9E3779B97F4A7C15),
+    np.uint64(0xBF58476D1CE4E5B9),
+    np.uint64(0x94D049BB133111EB),
+)
+
+
+@inlined
+def scramble(count: int) -> int:
+    """The output after `count` steps from the state 0, which is a good hash of `count`. -1 gives 0."""
+    z = np.uint64(count + 1) * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]
+
+
+@inlined
+def uniform(state: Ints) -> float:
+    """In [0, 1)."""
+    state[0] += 1
+    return (scramble(state[0]) & (2**53 - 1)) * 2.0**-53
+
+
+@inlined
+def below(state: Ints, bound: int) -> int:
+    return int(uniform(state) * bound)
+
+
+@inlined
+def exponential(state: Ints) -> float:
+    return -math.log(1.0 - uniform(state))
+
+
+def new_state(rng: np.random.Generator) -> Ints:
+    state = isolated(1)
+    state[0] = rng.integers(2**62)
+    return state
