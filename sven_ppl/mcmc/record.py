@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sven_ppl.mcmc.errors import standard_errors
 from sven_ppl.posterior.models import Models, ranking
 from sven_ppl.scoring.sweeper import Model
+from sven_ppl.support.batch_means import standard_errors
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.threads import spans
 
