@@ -7,6 +7,7 @@ from decimal import Decimal
 from enum import Enum
 from numbers import Real
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,14 @@ def dummy_codes(levels: list[str]) -> range:
 
 def dummy_label(column: Hashable, level: str) -> str:
     return f"{column}[{level}]"
+
+
+def lookalikes(levels: list[str]) -> list[str]:
+    """Levels that may be one, typed in two ways. They are not merged, because Aa and AA can differ."""
+    groups: dict[str, list[str]] = {}
+    for level in levels:
+        groups.setdefault(normalize("NFKC", level).casefold().rstrip("."), []).append(level)
+    return [level for group in groups.values() if len(group) > 1 for level in group]
 
 
 def is_numeric(dtype: Any) -> bool:
@@ -151,7 +160,9 @@ def mostly_numbers(codes: np.ndarray, numbers: list[float | None]) -> bool:
 
 def _factor(codes: np.ndarray, cells: list[Any], *, sort: bool) -> Factor:
     # A missing cell turns a column of integers into floats, and 2.0 must stay the level "2".
-    names = [str(int(c) if isinstance(c, float) and c.is_integer() else c).strip() for c in cells]
+    spelt = [str(int(c) if isinstance(c, float) and c.is_integer() else c) for c in cells]
+    # Differences that nobody can see do not make a new level.
+    names = [" ".join(normalize("NFC", name).split()) for name in spelt]
     levels = [level for level in dict.fromkeys(names) if level]
     if sort:
         levels.sort()

@@ -37,15 +37,15 @@ class FrameValues:
 
     def to_numpy(self) -> np.ndarray:
         values = np.empty(self.shape, dtype=self.dtype, order="F")
-        for columns in self._blocks():
+        for columns in self._blocks(self.shape[1]):
             values[:, columns] = self._read(slice(None), columns)
         return values
 
-    def _blocks(self) -> Iterator[slice]:
+    def _blocks(self, count: int) -> Iterator[slice]:
         width = max(1, _BLOCK_CELLS // max(1, self.shape[0]))
-        return (slice(start, start + width) for start in range(0, self.shape[1], width))
+        return (slice(start, start + width) for start in range(0, count, width))
 
-    def _read(self, rows: slice, columns: slice) -> np.ndarray:
+    def _read(self, rows: slice, columns: slice | np.ndarray) -> np.ndarray:
         sources, codes, plain = self._sources[columns], self._codes[columns], self._plain[columns]
         first, last = (sources.min(), sources.max()) if len(sources) else (0, 0)
         # Slicing first is free, and keeps the cost of the selection to the size of the block.
@@ -64,8 +64,10 @@ class FrameValues:
 
     def _smallest_dtype(self) -> np.dtype:
         low, high, whole, single = 0.0, 0.0, True, True
-        for columns in self._blocks() if self.shape[0] else ():
-            block = self._read(slice(None), columns)
+        # One dummy speaks for all those of its column, which can be thousands.
+        firsts = np.unique(self._sources, return_index=True)[1]
+        for columns in self._blocks(len(firsts)) if self.shape[0] else ():
+            block = self._read(slice(None), firsts[columns])
             whole = whole and bool(np.array_equal(block, np.rint(block)))
             if whole:
                 low, high = min(low, block.min()), max(high, block.max())

@@ -16,6 +16,7 @@ from sven_ppl.data.columns import (
     dummy_label,
     interpret,
     is_numeric,
+    lookalikes,
 )
 from sven_ppl.data.frame_values import FrameValues, as_float64
 from sven_ppl.support.messages import listing, plural, quote
@@ -157,6 +158,11 @@ def _notes(levels: Levels, left_out: dict[Hashable, Unusable]) -> list[str]:
             f"Dummy-coded {quote(column)}: {plural(len(known), 'level')}, with {known[0]!r} as the baseline."
             for column, known in levels.items()
         ]
+    if alike := {column: found for column, known in levels.items() if (found := lookalikes(known))}:
+        notes.append(
+            f"Kept apart levels that look alike in {listing(alike)}, such as "
+            f"{listing(next(iter(alike.values())))}. Spell them the same if they are one level."
+        )
     for reason in Unusable:
         if columns := [column for column, why in left_out.items() if why is reason]:
             notes.append(f"Left out {listing(columns)}: {reason.value}.")

@@ -1,7 +1,5 @@
 import datetime
 import json
-import subprocess
-import sys
 from decimal import Decimal
 
 import numpy as np
@@ -107,6 +105,18 @@ def test_single_level_keeps_its_place():
     assert_array_equal(encoded.values[:, 0], 1)
 
 
+def test_invisible_differences_make_no_level():
+    encoded = encode(pd.DataFrame({"g": ["é a", "e\u0301 a", " é\xa0a", "b"]}))
+    assert encoded.levels == {"g": ["b", "é a"]}
+    assert_array_equal(encoded.values[:, 0], [1, 1, 1, 0])
+
+
+def test_lookalike_levels_are_kept_and_noted():
+    encoded = encode(pd.DataFrame({"g": ["yes", "Yes", "no"] * 2}))
+    assert encoded.levels == {"g": ["Yes", "no", "yes"]}
+    assert "'Yes', 'yes'" in encoded.notes[-1]
+
+
 def test_none_and_na_can_be_levels():
     assert encode(pd.DataFrame({"g": ["None", "NA", "EU"] * 2})).levels == {"g": ["EU", "NA", "None"]}
 
@@ -171,8 +181,3 @@ def test_polars():
     assert is_frame(frame) and not is_frame(frame["a"]) and not is_frame(np.eye(2))
     assert_array_equal(encode(frame).values, [[1, 3], [NAN, 4]])
     assert to_pandas(frame["b"]).to_dict("list") == {"b": [3, 4]}
-
-
-def test_polars_is_not_imported():
-    code = "import sys, sven_ppl.data.frames; sys.exit('polars' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,6 +1,5 @@
 """The slow pass, over the columns that are not plain numbers: each distinct spelling is read once."""
 
-import re
 from collections import defaultdict
 from functools import cache
 
@@ -15,7 +14,8 @@ from sven_ppl.support.messages import listing
 _TRUTH = {"true": 1.0, "false": 0.0}
 # "None", "-" and "?" are left out: in a column of text they are usually answers.
 _MISSING_TEXT = frozenset({"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"})
-_CODE = re.compile(r"(?!YES$|NO$)[A-Z]{2,5}")
+# Beside one of these, NA is North America or Namibia.
+_PLACES = frozenset({"EU", "EMEA", "APAC", "LATAM", "ZA"})
 
 
 class CellReader:
@@ -99,9 +99,7 @@ class CellReader:
 
     def _text(self, name: str, cells: list[str]) -> np.ndarray:
         gaps = set(_MISSING_TEXT.intersection(cells))
-        others = [cell for cell in cells if cell and cell not in gaps]
-        # Among codes such as EU and APAC, NA is North America or Namibia.
-        if "NA" in gaps and all(_CODE.fullmatch(cell) for cell in others):
+        if "NA" in gaps and not _PLACES.isdisjoint(cells):
             gaps.remove("NA")
             self._remarks["Read 'NA' as a level in {}. Empty those cells if they are missing."].append(name)
         for gap in sorted(gaps):

@@ -11,7 +11,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# Those in which spreadsheets save. Left to choose among all, the detector often picks an obsolete one.
+_CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1258), 874, 932, 949, 950)), "gb18030", "mac_roman"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_MARKUP = re.compile(r'\s*(?:<(?:!doctype|html|table|\?xml)\b|(?:\[\s*)?\{\s*"[^"\n]*"\s*:)', re.IGNORECASE)
 _BINARY = (
     "It is neither text, a workbook nor Parquet. Export the table as CSV, or if it is text, give --encoding."
 )
@@ -28,11 +31,17 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         if encoding:
             raise ValueError(f"It is not valid {encoding} ({error}). Give the right --encoding.") from None
         text = _decode_legacy(data, notes)
-    if "\0" in text or _CONTROL.search(text, 0, 4096):
+    if len(_CONTROL.findall(text, 0, 4096)) > 1:
         raise ValueError(_BINARY)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").removesuffix("\x1a")
+    if (zero := text.find("\0")) >= 0:
+        line = text.count("\n", 0, zero) + 1
+        raise ValueError(f"Line {line:,} holds a zero byte, which text never does. Save or copy it again.")
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    if _MARKUP.match(text, 0, 4096):
+        raise ValueError("It is HTML, XML or JSON, not a table of rows. Export or download it as CSV.")
+    return text
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -52,7 +61,12 @@ def _decode_legacy(data: bytes, notes: list[str]) -> str:
         raise ValueError(_BINARY)
     start = re.search(rb"[\x80-\xff]", data)
     sample = data[max(0, start.start() - 100) if start else 0 :][: 1 << 18]
-    words = [word for word in re.split(rb'[\n\r\t,;"]', sample) if not word.isascii()]
+    cells = re.split(rb'[\n\r\t,;"]', sample)
+    words = [word for word in dict.fromkeys(cells) if not word.isascii()]
+    if 2 * sum(map(_is_utf8, words)) >= len(words):
+        notes.append("Read the text as UTF-8, and the bytes that are not UTF-8 as cp1252.")
+        escaped = data.decode("utf-8", "surrogateescape")
+        return re.sub("[\udc80-\udcff]+", _as_cp1252, escaped)
     for encoding in _candidates(b" ".join(words)):
         try:
             text = data.decode(encoding)
@@ -64,11 +78,19 @@ def _decode_legacy(data: bytes, notes: list[str]) -> str:
     raise ValueError("It is not UTF-8, and its encoding is unclear. Save it as UTF-8, or give --encoding.")
 
 
+def _is_utf8(word: bytes) -> bool:
+    return word.decode("utf-8", "ignore").encode() == word
+
+
+def _as_cp1252(escaped: re.Match[str]) -> str:
+    return escaped[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
 def _candidates(words: bytes) -> list[str]:
     # Statistical detection is unreliable on a few accents, and a few accents nearly always mean
     # Windows-1252. Other alphabets show as runs of high bytes.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", words):
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", words):
         return ["cp1252"]
     from charset_normalizer import from_bytes
 
-    return [*(match.encoding for match in from_bytes(words)), "cp1252"]
+    return [*(match.encoding for match in from_bytes(words, cp_isolation=_CODE_PAGES)), "cp1252"]

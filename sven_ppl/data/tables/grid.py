@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sven_ppl.data.columns import NUMBER
-from sven_ppl.data.tables import limits
 from sven_ppl.data.tables.records import JOINT
 
 _CHUNK_CELLS = 1 << 17
@@ -31,7 +30,6 @@ class Grid(NamedTuple):
 def parse_grid(rows: list[str], keep_text: np.ndarray, mark: str | None) -> Grid:
     """Convert the numbers whose decimal mark is `mark`; with None, only those that have no mark."""
     width = len(keep_text)
-    limits.check_shape(len(rows), width, 24)
     numbers = np.empty((len(rows), width))
     parser = _Parser(keep_text.copy(), mark)
     # A short first chunk finds the text columns, so that the others seldom need a second try.

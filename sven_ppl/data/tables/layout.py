@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from sven_ppl.data.columns import MISSING_NUMBERS
+from sven_ppl.data.tables import limits
 from sven_ppl.data.tables.records import JOINT, Records, cells_of
 from sven_ppl.data.tables.spellings import looks_numeric, readings
 from sven_ppl.support.messages import plural
@@ -26,7 +27,9 @@ def find_layout(records: Records, notes: list[str]) -> Layout:
     rows, lines = records
     if not rows:
         raise ValueError("It is empty. Save the table again, with a header and rows of data.")
-    width = _usual_width(rows)
+    widths = [row.count(JOINT) + 1 for row in rows]
+    width = _usual_width(rows, widths)
+    limits.check_shape(len(rows), width)
     head = [_first_cells(row) for row in rows[:_ROWS]]
     numeric = _numeric_columns([_first_cells(row) for row in rows[len(head) // 2 : _ROWS]])
     start = _skip_title(records, head, numeric, width)
@@ -40,7 +43,11 @@ def find_layout(records: Records, notes: list[str]) -> Layout:
     if start:
         notes.append(f"Skipped {plural(start, 'line')} above the table, from {_excerpt(rows[0])}.")
 
-    first, end = start + has_header, _skip_footer(records, start + has_header, width)
+    first = start + has_header
+    if has_header and first + 2 < len(head) and _is_units(head[first], numeric):
+        notes.append(f"Skipped line {lines[first]:,}, which has units, not data: {_excerpt(rows[first])}.")
+        first += 1
+    end = _skip_footer(records, first, width)
     if first == end:
         raise ValueError("It has one line of names and no rows of data. Check that it was saved whole.")
     if end < len(rows):
@@ -54,15 +61,15 @@ def find_layout(records: Records, notes: list[str]) -> Layout:
         names = [f"V{j + 1}" for j in range(width)]
         notes.append(f"Found no header, so the columns are named V1 to V{width}.")
     for i, row in enumerate(body.rows):
-        if row.count(JOINT) + 1 != len(names):
+        if widths[first + i] != len(names):
             body.rows[i] = _trimmed(row, body.lines[i], len(names))
     return Layout(names, body, has_header)
 
 
-def _usual_width(rows: list[str]) -> int:
-    sample = [row for row in rows[:200] if not row.startswith("#")] or rows[:200]
+def _usual_width(rows: list[str], widths: list[int]) -> int:
+    sample = [widths[i] for i, row in enumerate(rows[:200]) if not row.startswith("#")] or widths[:200]
     # The ties of a very short table go to its last row, since titles come first.
-    return Counter(row.count(JOINT) + 1 for row in reversed(sample)).most_common(1)[0][0]
+    return Counter(reversed(sample)).most_common(1)[0][0]
 
 
 def _first_cells(row: str) -> list[str]:
@@ -94,6 +101,17 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
 def _is_header(cells: list[str], numeric: list[int]) -> bool:
     under = [cells[j] for j in numeric if j < len(cells)]
     return sum(map(_is_word, under)) > len(under) / 2
+
+
+def _is_units(cells: list[str], numeric: list[int]) -> bool:
+    """Whether a row has only words where the others have numbers. One word could be a typing error."""
+    if set(cells) - {""} == {"-"}:
+        return True
+    under = [cells[j] for j in numeric if j < len(cells)]
+    words = [cell for cell in under if _is_word(cell)]
+    # "<0.1" is a measurement, and "#DIV/0!" a failed one.
+    failed = any(re.match(r"[<>≤≥#]", word) for word in words)
+    return len(words) > 1 and not failed and not any(map(looks_numeric, under))
 
 
 def _is_scale(names: list[str]) -> bool:
@@ -141,7 +159,7 @@ def _skip_footer(records: Records, first: int, width: int) -> int:
     # A lone cell could be a row that lost its values, so only one that is set apart counts as a remark.
     for i in range(len(rows) - 1, max(first, len(rows) - 20), -1):
         cells = [cell for cell in _first_cells(rows[i]) if cell]
-        comment = rows[i].startswith("#") and rows[i].count(JOINT) + 1 != width
+        comment = rows[i].startswith(("#", "```")) and rows[i].count(JOINT) + 1 != width
         if not (comment or (width > 1 and len(cells) == 1 and _is_word(cells[0]))):
             break
         if comment or lines[i] > lines[i - 1] + 1:

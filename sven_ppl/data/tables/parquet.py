@@ -23,17 +23,18 @@ def read_parquet(data: bytes, text_columns: TextColumns) -> pd.DataFrame:
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         schema = file.schema_arrow
-        require_unique(schema.names)
         _check_extent(file.metadata, nested=any(pa.types.is_nested(kind) for kind in schema.types))
         # One long string repeated in every row is tiny on disk, and stays so as a dictionary.
         strings = [field.name for field in schema if field.type in _STRINGS]
         if strings:
             file = pq.ParquetFile(pa.BufferReader(data), metadata=file.metadata, read_dictionary=strings)
         frame = file.read().to_pandas()
-    except (pa.ArrowException, OSError, KeyError, TypeError) as error:
-        if isinstance(error, MemoryError):
+    # Damage to the metadata that pandas stores as JSON can raise nearly anything.
+    except Exception as error:
+        if isinstance(error, MemoryError | limits.LimitError):
             raise
         raise ValueError(f"The Parquet file is cut short or damaged ({error}). Write it again.") from None
+    require_unique(schema.names)
     if frame.empty:
         raise ValueError("It is empty. Save the table again, with rows of data.")
     # A named index is a column in the file, as it would be in a CSV.
@@ -51,10 +52,10 @@ def read_parquet(data: bytes, text_columns: TextColumns) -> pd.DataFrame:
 def _check_extent(metadata: Any, *, nested: bool) -> None:
     groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
     limits.check_size(sum(group.total_byte_size for group in groups))
-    limits.check_shape(metadata.num_rows, metadata.num_columns, 24)
+    limits.check_shape(metadata.num_rows, metadata.num_columns)
     if nested:
         cells = sum(group.column(j).num_values for group in groups for j in range(group.num_columns))
-        limits.check_memory(24 * cells, f"{cells:,} values")
+        limits.check_memory(limits.BYTES_PER_CELL * cells, f"{cells:,} values")
 
 
 def _typed(frame: pd.DataFrame, keep_text: np.ndarray) -> pd.DataFrame:

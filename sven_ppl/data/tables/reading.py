@@ -10,7 +10,7 @@ from sven_ppl.data.tables.assembly import assemble
 from sven_ppl.data.tables.decoding import decode
 from sven_ppl.data.tables.names import TextColumns
 from sven_ppl.data.tables.parquet import is_parquet, read_parquet
-from sven_ppl.data.tables.records import split_lines, split_records
+from sven_ppl.data.tables.records import split_lines, split_records, unwrap
 from sven_ppl.data.tables.separators import NAMES, declared_separator, detect_separator, named_separator
 from sven_ppl.data.tables.unpacking import load
 from sven_ppl.data.tables.workbooks import is_workbook, read_sheet
@@ -43,7 +43,7 @@ def read_table(
             frame = assemble(read_sheet(data, sheet, notes), text_columns, None, decimal, notes)
         else:
             # Each form of the file is freed as soon as the next exists.
-            lines = split_lines(decode(data, encoding, notes))
+            lines = unwrap(split_lines(decode(data, encoding, notes)))
             del data
             separator = _separator(lines, separator, decimal, notes)
             records = split_records(lines, separator)

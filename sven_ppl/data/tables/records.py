@@ -36,6 +36,17 @@ def split_lines(text: str) -> list[str]:
     return lines
 
 
+def unwrap(lines: list[str]) -> list[str]:
+    """Undo the quotes around whole rows that Excel adds after opening a CSV file as one column."""
+    inner = []
+    for line in lines:
+        text = line[1:-1]
+        if line and not (line[0] == line[-1] == '"' and "," in text and '"' not in text.replace('""', "")):
+            return lines
+        inner.append(text.replace('""', '"'))
+    return inner
+
+
 def split_records(lines: list[str], separator: str) -> Records:
     """Split at `separator`, where a space stands for any run of spaces and tabs."""
     records = Records([], [])

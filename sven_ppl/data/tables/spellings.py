@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 from sven_ppl.data.columns import NUMBER
 
+# Most cells are these. Exactly three decimals could be a group of thousands.
+_PLAIN = re.compile(r"-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _SPELLING = re.compile(
     r"(?P<open>\()?(?P<sign>[-+−–]?)(?:[$€£¥]\s?)?(?P<late_sign>-?)"
-    r"(?P<digits>[0-9.,][0-9.,'’ \xa0\u202f\u2009]*?)(?P<exponent>[eE][-+]?[0-9]+)?"
+    r"(?P<digits>[0-9.,][0-9.,'’ \xa0\u202f\u2009]*?)(?P<exponent>[eE][-+]?[0-9]+)?(?P<last_sign>-?)"
     r"(?:\s?(?P<unit>[$€£¥%]))?(?(open)\))"
 )
+# Chinese and Japanese keyboards type a wide form of every ASCII character.
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _GAP = r"['’ \xa0\u202f\u2009]"
 # By decimal mark. The second way of grouping with commas is the Indian one.
 _DIGITS = {
@@ -36,6 +40,10 @@ class Readings(NamedTuple):
 
 def readings(cell: str) -> Readings | None:
     """What a cell could be worth, or None if it is no number."""
+    if _PLAIN.fullmatch(cell):
+        return Readings(float(cell), None if "." in cell else float(cell))
+    if not cell.isascii():
+        cell = cell.translate(_NARROW)
     match = _SPELLING.fullmatch(cell) if len(cell) < 400 else None
     if not match:
         return Readings(float(cell), float(cell)) if NUMBER.fullmatch(cell) else None
@@ -55,5 +63,8 @@ def _value(match: re.Match[str], mark: str) -> float | None:
     if match["exponent"] and whole != parts[1]:
         return None
     value = float(f"{whole or 0}.{parts[2] or 0}{match['exponent'] or ''}")
-    negative = match["open"] or match["late_sign"] or match["sign"] not in ("", "+")
+    signs = [sign for sign in match.group("open", "sign", "late_sign", "last_sign") if sign]
+    if len(signs) > 1:
+        return None
+    negative = signs not in ([], ["+"])
     return (-value if negative else value) / (100 if match["unit"] == "%" else 1)

@@ -17,6 +17,7 @@ from sven_ppl.support.messages import listing
 
 _PIECE = 4 << 20
 _KEEP_BYTES = 256 << 20
+_DAMAGE = (EOFError, OSError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -29,15 +30,7 @@ def load(path: Path) -> bytes:
     for magic, opener in _STREAMS.items():
         if re.match(magic, data):
             return _inflate(data, opener)
-    if is_zip(data):
-        with intact(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if not {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
-                member = _only_member(archive)
-                limits.check_size(member.file_size)
-                limits.check_memory(member.file_size, "text")
-                with archive.open(member) as stream:
-                    return b"".join(pieces(stream))
-    return data
+    return _unzip(data) if is_zip(data) else data
 
 
 def is_zip(data: bytes) -> bool:
@@ -57,7 +50,9 @@ def intact() -> Iterator[None]:
     """Give the many ways in which decompression fails one message."""
     try:
         yield
-    except (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except limits.LimitError:
+        raise
+    except _DAMAGE as error:
         raise ValueError(
             f"It is compressed, and is cut short, damaged or locked ({error}). "
             "Copy it again, or unpack it first."
@@ -87,14 +82,27 @@ def _inflate(data: bytes, opener: Callable[[io.BytesIO], Any]) -> bytes:
         with opener(io.BytesIO(data)) as stream:
             for piece in pieces(stream):
                 size += len(piece)
+                limits.check_memory(4 * size, "text")
                 if size <= _KEEP_BYTES:
                     kept.append(piece)
         if size <= _KEEP_BYTES:
             return b"".join(kept)
         kept.clear()
-        limits.check_memory(4 * size, "text")
         with opener(io.BytesIO(data)) as stream:
             return stream.read(size)
+
+
+def _unzip(data: bytes) -> bytes:
+    """The only file in an archive, or the archive itself if it is a workbook."""
+    with intact():
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+        return data
+    member = _only_member(archive)
+    limits.check_size(member.file_size)
+    limits.check_memory(4 * member.file_size, "text")
+    with intact(), archive.open(member) as stream:
+        return b"".join(pieces(stream))
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:

@@ -62,6 +62,8 @@ SAVINGS = {
     "crlf.csv": lambda rows: _saved(rows, ",", "\r\n"),
     "cr.csv": lambda rows: _saved(rows, ",", "\r"),
     "quoted.csv": lambda rows: _saved(rows, quoting=csv.QUOTE_ALL),
+    "rows-quoted-whole.csv": lambda rows: _saved([[line] for line in _text(rows).splitlines()]),
+    "units.csv": lambda rows: _saved([rows[0], ["cm"] * len(rows[0]), *rows[1:]]),
     "tabs.tsv": lambda rows: _saved(rows, "\t"),
     "spaces.txt": lambda rows: _saved(rows, " "),
     "aligned.txt": lambda rows: "\n".join(" ".join(f"{c:>12}" for c in row) for row in rows).encode(),

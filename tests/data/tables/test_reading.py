@@ -4,6 +4,8 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -89,6 +91,13 @@ def test_agrees_with_pandas(name):
         ("a;b\n1 234,5;−2\n1'000;+3", {"a": [1234.5, 1000], "b": [-2, 3]}),
         ('a,b\n"$1,200.50",50%\n($3),25%', {"a": [1200.5, -3], "b": [0.5, 0.25]}),
         ("g,a\nx,1\ny,2\nTotal,3", {"g": ["x", "y"], "a": [1, 2]}),
+        ("a,b\nkg,cm\n1,2\n3,4\n5,6", {"a": [1, 3, 5], "b": [2, 4, 6]}),
+        ("a,b\n-,-\n1,2\n3,4\n5,6", {"a": [1, 3, 5], "b": [2, 4, 6]}),
+        ("| a | b |\n|---|---|\n| 1 | 2 |\n| 3 | 4 |\n| 5 | 6 |", {"a": [1, 3, 5], "b": [2, 4, 6]}),
+        ("```csv\na,b\n1,2\n3,4\n```", {"a": [1, 3], "b": [2, 4]}),
+        ('"a,""b"""\n"1,2"\n"3,4"\n', {"a": [1, 3], "b": [2, 4]}),
+        ("a,b\n1.5-,１２．５\n2,－３", {"a": [-1.5, 2], "b": [12.5, -3]}),
+        ("a,snp\n1,AA\n2,NA\n3,AG", {"a": [1, 2, 3], "snp": ["AA", None, "AG"]}),
         ("PAR1,b\n1,2", {"PAR1": [1], "b": [2]}),
     ],
 )
@@ -153,6 +162,21 @@ def test_sheets(read):
         read(data, sheet="Three")
 
 
+def test_stray_byte_in_utf8(read):
+    frame = read("a,city\n1,Genève\n".encode() + "2,Genève\n".encode("cp1252"))
+    assert list(frame["city"]) == ["Genève", "Genève"]
+
+
+def test_runs_of_accents_are_still_cp1252(read):
+    assert list(read("pää,äää\n1,2".encode("cp1252"))) == ["pää", "äää"]
+
+
+@pytest.mark.parametrize("first", ["oops,2", "<0.1,<0.1", "#DIV/0!,#REF!"])
+def test_bad_first_row_is_not_taken_for_units(read, first):
+    with pytest.raises(ValueError, match=r"'a'.*row 0"):
+        encode(read(f"a,b\n{first}\n1,2\n3,4\n5,6"))
+
+
 def test_other_alphabets(read):
     text = "возраст пациента,давление крови,город\n1,2,Москва\n3,4,Новосибирск\n"
     frame = read(text.encode("cp1251"))
@@ -180,6 +204,12 @@ def two_file_zip():
     return buffer.getvalue()
 
 
+def repeated_parquet():
+    buffer = io.BytesIO()
+    pq.write_table(pa.table([[1], ["x"]], names=["b", "b"]), buffer)
+    return buffer.getvalue()
+
+
 FAILURES = {
     "is empty": b"",
     "It is empty": b"\n \n,,\n",
@@ -192,9 +222,13 @@ FAILURES = {
     "Line 1 has 3 cells": b"a,b,c\n1,2,3,4,5\n1,2,3,4,5\n",
     "Line 1 has 2 cells": b"a,b\n1.5,2,3\n2.5,2,3\n",
     "Line 2 opens a quotation": b'a,b\n1,"x\n2,y\n3,z\n',
+    "Line 2 holds a zero byte": b"a,b\n1,x\0\n" + b"2,y\n" * 9,
+    "HTML": b"<!DOCTYPE html>\n<html>",
+    "JSON": b'[{"a": 1, "b": 2},\n{"a": 3, "b": 4}]',
     "neither text": bytes(range(256)) * 4,
     "cut short": gzip.compress(b"a,b\n1,2\n" * 100, mtime=0)[:-12],
     "Parquet file is cut short": pd.DataFrame({"a": [1]}).to_parquet()[:-20],
+    "repeated column names: 'b'": repeated_parquet(),
     "'a.csv', 'b.csv'": two_file_zip(),
     "damaged or locked": b"\xd0\xcf\x11\xe0" + bytes(600),
 }
