@@ -3,13 +3,14 @@
 import os
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from sven_ppl.data.dataset import Dataset, Schema
 from sven_ppl.model.space import positions
+from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.coefficients import baseline_coefficients, coefficient_spread
 from sven_ppl.posterior.credible import find_credible_sets
 from sven_ppl.posterior.evidence import Evidence
@@ -17,6 +18,7 @@ from sven_ppl.posterior.history import Facts, Sample, Search
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.models import Models
 from sven_ppl.posterior.prediction import INTERVALS, Predictor
+from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
 from sven_ppl.support.compiled import Floats, Ints
 
@@ -131,10 +133,9 @@ class Posterior:
         return pd.DataFrame(table, pd.Index(self._facts.diagnostics["moves"], name="move"))
 
     def top_models(self, count: int | None = 10) -> pd.DataFrame:
-        """The most probable models, or for None all that were kept. A sampler's `weight` is a share of draws."""
+        """The most probable models, or for None all those kept. A sampler's `weight` is a share of draws."""
         models = self._models
-        listed = np.union1d(0, np.flatnonzero(models.weight))
-        listed = listed[: None if count is None else whole_number("count", count)]
+        listed = self._listed()[: None if count is None else whole_number("count", count)]
         features = pd.Series([self._names(models.features(m)) for m in listed], dtype=object)
         return pd.DataFrame(
             {
@@ -243,6 +244,35 @@ class Posterior:
             }
         )
 
+    def run_analysis(self) -> RunAnalysis:
+        """Which features the best models of a search's runs have, and which stand in for each other."""
+        return analyse_runs(self._search, self._models, self._evidence, self._schema.labels)
+
+    def to_arviz(
+        self,
+        *,
+        features: Iterable[Hashable] | Literal["all"] | None = None,
+        rows: int | Literal["all"] | None = None,
+        draws: int | None = None,
+        model: SpikeSlab | None = None,
+        seed: int | None = 0,
+    ) -> Any:
+        """Draws of every parameter: an `InferenceData` on ArviZ 0.x, and a `DataTree` on 1.x.
+
+        Each run of a search is a chain, resampled from its weights: its ESS says nothing of the search.
+
+        Args:
+            features: Those to give gamma and beta for. The default is all of up to 100, and otherwise
+                the best model's and the 100 most probable of those that reach 0.01.
+            rows: How many rows, chosen at random, get a log likelihood and predictions. The default
+                is all of up to 2,500, and 0 leaves those groups out.
+            draws: For each chain. The default is 1,000, or with over four chains 4,000 in all.
+            model: The `SpikeSlab` that was fitted. A loaded fit needs it for the groups by row.
+        """
+        from sven_ppl.posterior.export import to_arviz
+
+        return to_arviz(self, features, rows, draws, model, seed)
+
     def summary(self) -> str:
         from sven_ppl.posterior.summary import as_text
 
@@ -267,6 +297,10 @@ class Posterior:
 
     def _names(self, features: Ints) -> list[Hashable]:
         return self._schema.labels[features].tolist()
+
+    def _listed(self) -> Ints:
+        """The best model, and those with weight."""
+        return np.union1d(0, np.flatnonzero(self._models.weight))
 
     def _members(self, model: str) -> Ints:
         return self._models.features(0) if model == "map" else np.flatnonzero(self._inclusion > 0.5)

@@ -1,0 +1,16 @@
+"""Plots. Each draws on `ax`, or on a new figure, and returns the Axes."""
+
+from sven_ppl.report.plots.comparison import plot_comparison
+from sven_ppl.report.plots.features import plot_manhattan, plot_pip
+from sven_ppl.report.plots.models import plot_models, plot_size
+from sven_ppl.report.plots.search import plot_path, plot_runs
+
+__all__ = [
+    "plot_comparison",
+    "plot_manhattan",
+    "plot_models",
+    "plot_path",
+    "plot_pip",
+    "plot_runs",
+    "plot_size",
+]
