@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from sven_ppl.support.checks import one_of, seed_or_fresh, whole_number
 from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.threads import spans
 
 __all__ = ["DESIGNS", "Simulation", "simulate"]
 
@@ -47,13 +48,12 @@ def _compound(X: Floats, shared: Floats, loadings: Floats) -> None:
 
 
 def _autoregressive(X: Floats, shared: Floats, loadings: Floats) -> None:
-    for row, start in zip(X, shared[:, :1], strict=True):
-        row[:] = lfilter([math.sqrt(1 - _RHO**2)], [1, -_RHO], row, zi=_RHO * start)[0]
+    X[:] = lfilter([math.sqrt(1 - _RHO**2)], [1, -_RHO], X, zi=_RHO * shared[:, :1])[0]
 
 
 def _factor(X: Floats, shared: Floats, loadings: Floats) -> None:
-    for row, factors in zip(X, shared[:, :_FACTORS], strict=True):
-        row += (factors[:, None] * loadings).sum(axis=0)
+    for factor, loading in zip(shared.T[:_FACTORS], loadings, strict=True):
+        X += np.outer(factor, loading)
 
 
 def _extreme(X: Floats, shared: Floats, loadings: Floats) -> None:
@@ -101,7 +101,8 @@ def simulate(
     def draw(rows: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         shared, noise = rng.standard_normal((rows, 5)), rng.standard_normal(rows)
         X = rng.standard_normal((rows, p))
-        correlate(X, shared, loadings)
+        for part in spans(rows, 2**16 // p):  # so that no temporary is as large as X
+            correlate(X[part], shared[part], loadings)
         return X, X[:, :k] @ leading + sigma * noise
 
     coef = np.append(leading, np.zeros(p - k))
