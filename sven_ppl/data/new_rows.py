@@ -10,6 +10,7 @@ from scipy import sparse
 from sven_ppl.data import frames
 from sven_ppl.data.alignment import Rows
 from sven_ppl.data.blocks import Blocks
+from sven_ppl.data.columns import dummy_codes, dummy_label
 from sven_ppl.data.dataset import Schema
 from sven_ppl.data.dense import Dense
 from sven_ppl.data.genotypes import Genotypes
@@ -31,7 +32,7 @@ class NewRows:
     """Some `features` of X_new, read a block of rows at a time. `means` stand in for missing values."""
 
     def __init__(self, X: Any, schema: Schema, features: Ints, means: Floats, impute: bool) -> None:
-        self._X = _as_table(opened(X), len(schema.labels))
+        self._X = _as_table(opened(X), schema.labels)
         self._schema, self._labels, self._means, self._impute = schema, schema.labels[features], means, impute
         self._reader = _reader(self._X, schema, features)
         self.count = self._reader.count
@@ -52,36 +53,36 @@ class NewRows:
             if given is not None:
                 raise ValueError("This fit has no covariates. Leave the argument out.")
             return np.empty((self.count, 0))
-        named = has_names(labels) and all(isinstance(column, str) for column in levels)
-        if given is None and not (frames.is_frame(self._X) and named):
-            raise ValueError(f"This fit has the covariates {listing(labels)}. Pass theirs as covariates=.")
+        sources = _source_columns(labels, levels)
+        if given is None and not (frames.is_frame(self._X) and all(isinstance(c, str) for c in sources)):
+            raise ValueError(f"This fit has the covariates {listing(sources)}. Pass theirs as covariates=.")
         name = "X_new" if given is None else "covariates"
-        table = self._X if given is None else self._covariate_table(given, labels, bool(levels))
+        table = self._X if given is None else self._covariate_table(given, sources)
         values = frames.select(table, labels, levels, name=name)
         return self._filled(values, means, np.array(self._impute), labels, slice(None), name)
 
-    def _covariate_table(self, given: Any, labels: pd.Index, has_text: bool) -> pd.DataFrame:
-        one_row = self.count == 1 and not frames.is_frame(given)
-        if one_row and isinstance(given, Mapping | pd.Series) and len(labels) + has_text > 1:
-            given = _as_table(given, len(labels)).set_axis(self.rows.labels)
-        elif one_row and not isinstance(given, pd.Series):
-            given = np.reshape(given, (1, -1))
-        table = self.rows.table(given, "covariates")
-        if has_names(table.columns) or has_text:
-            return table
-        if table.shape[1] != len(labels):
+    def _covariate_table(self, given: Any, sources: pd.Index) -> pd.DataFrame:
+        if self.count == 1 and isinstance(given, pd.Series):
+            given = given.to_dict() if len(given) > 1 or sources[0] in given.index else given
+        elif self.count == 1 and not (isinstance(given, Mapping) or frames.is_frame(given)):
+            given = np.array(given.toarray() if sparse.issparse(given) else given, object).reshape(1, -1)
+        if isinstance(given, Mapping):
+            given = pd.DataFrame(dict(given), self.rows.labels)
+        table = self.rows.table(given, "covariates").infer_objects()
+        if _pairs_by_position(table.columns, sources):
+            return table.set_axis(sources, axis=1)
+        if not has_names(table.columns) and table.shape[1] != len(sources):
             raise ValueError(
-                f"covariates has {plural(table.shape[1], 'column')}, but the fit had {len(labels)}."
+                f"covariates has {plural(table.shape[1], 'column')}, but the fit has {len(sources)}: "
+                f"{listing(sources)}."
             )
-        return table.set_axis(labels, axis=1)
+        return table
 
     def weights(self, given: Any) -> Floats:
         """Relative to the mean weight of the training rows."""
         if given is None:
             return np.ones(self.count)
-        weights = (
-            np.full(self.count, given, float) if np.ndim(given) == 0 else self.rows.vector(given, "weights")
-        )
+        weights = self.rows.vector(np.full(self.count, given) if np.ndim(given) == 0 else given, "weights")
         if not (np.isfinite(weights) & (weights > 0)).all():
             raise ValueError("weights of new rows must be finite and above 0.")
         return weights / self._schema.mean_weight
@@ -100,19 +101,36 @@ class NewRows:
         return values
 
 
-def _as_table(X: Any, width: int) -> Any:
-    """One row, however it is given, becomes a table of one row."""
+def _source_columns(labels: pd.Index, levels: frames.Levels) -> pd.Index:
+    """The user's columns, before text ones were dummy-coded."""
+    source = {
+        dummy_label(name, known[code]): name for name, known in levels.items() for code in dummy_codes(known)
+    }
+    return pd.Index([source.get(label, label) for label in labels], tupleize_cols=False).unique()
+
+
+def _pairs_by_position(columns: pd.Index, labels: pd.Index) -> bool:
+    """Where only one side has names, and those are not the other side's numbers in another order or as text."""
+    one_is_unnamed = has_names(columns) != has_names(labels)
+    return one_is_unnamed and len(columns) == len(labels) and set(map(str, columns)) != set(map(str, labels))
+
+
+def _as_table(X: Any, labels: pd.Index) -> Any:
+    """One row, however it is given, becomes a table of one row. For a fit of one feature, a vector is a column."""
     if isinstance(X, Mapping):
         return pd.DataFrame([X] if all(np.ndim(value) == 0 for value in X.values()) else X)
     if isinstance(X, pd.Series):
-        if width == 1 and len(X) > 1 and X.index.dtype.kind in "iu":
+        if len(labels) == 1 and (X.index.dtype.kind in "iu" or labels[0] not in X.index):
             return X.to_frame()
         row = X.to_frame().T
         return row.infer_objects() if X.dtype == object else row
     if frames.is_frame(X) or isinstance(X, Genotypes | Blocks):
         return X
     X = X if hasattr(X, "shape") else as_array(X, "X_new")
-    return X if len(X.shape) != 1 else X.reshape((-1, 1) if width == 1 else (1, -1))
+    if len(X.shape) != 1:
+        return X
+    vector = X if sparse.issparse(X) else np.asanyarray(X)
+    return vector.reshape((-1, 1) if len(labels) == 1 else (1, -1))
 
 
 def _reader(X: Any, schema: Schema, features: Ints) -> _Reader:
@@ -123,11 +141,8 @@ def _reader(X: Any, schema: Schema, features: Ints) -> _Reader:
     if not frames.is_frame(X):
         return _from_array(X, schema, features)
     columns, index = pd.Index(X.columns), getattr(X, "index", None)
-    wanted = schema.labels[features]
-    one_is_unnamed = has_names(columns) != has_names(schema.labels) and not schema.levels
-    if one_is_unnamed and len(columns) == len(schema.labels):
-        if not columns.astype(str).isin(schema.labels.astype(str)).all():
-            wanted = columns[features]
+    by_position = not schema.levels and _pairs_by_position(columns, schema.labels)
+    wanted = (columns if by_position else schema.labels)[features]
     rows = X if index is None else X.iloc
     return _Reader(len(X), index, False, lambda part: frames.select(rows[part], wanted, schema.levels))
 
@@ -163,6 +178,9 @@ def _from_array(X: Any, schema: Schema, features: Ints) -> _Reader:
 def _from_genotypes(X: Genotypes, schema: Schema, features: Ints) -> _Reader:
     labels, flipped = schema.labels[features], np.zeros(len(features), bool)
     if has_names(X.markers.index) and has_names(schema.labels):
+        if not X.markers.index.is_unique:
+            repeated = X.markers.index[X.markers.index.duplicated()].unique()
+            raise ValueError(f"X_new has repeated marker names: {listing(repeated)}. Rename or remove them.")
         found = X.markers.index.get_indexer(labels)
         if (found < 0).any():
             absent = labels[found < 0]
@@ -214,7 +232,7 @@ def _from_blocks(X: Blocks, schema: Schema, features: Ints) -> _Reader:
         labels, counted = schema.labels[span], pd.RangeIndex(span.stop - span.start)
         own = schema._replace(labels=counted if labels.equals(block_labels(name, counted)) else labels)
         local = features[(features >= span.start) & (features < span.stop)] - span.start
-        readers.append(_reader(_as_table(opened(X.blocks[name]), len(labels)), own, local))
+        readers.append(_reader(_as_table(opened(X.blocks[name]), labels), own, local))
     named = [reader for reader in readers if has_names(reader.index)]
     if len({reader.count for reader in readers}) > 1 or len({tuple(map(str, r.index)) for r in named}) > 1:  # type: ignore[arg-type]
         raise ValueError("The blocks of X_new must have the same rows, in the same order.")

@@ -26,8 +26,8 @@ def coefficient_spread(mixture: Mixture, places: Ints, level: float, given_inclu
     out = np.zeros((len(places), 4))
     for row, place in zip(out, places, strict=True):
         cells = slice(beta.indptr[place], beta.indptr[place + 1])
-        models, centres = beta.indices[cells], beta.data[cells]
-        scales = np.maximum(mixture.sigma[models] * np.sqrt(spread.data[cells]), 1e-300)
+        models, centres = beta.indices[cells], beta.data[cells] / mixture.unit
+        scales = np.maximum(mixture.sigma[models] / mixture.unit * np.sqrt(spread.data[cells]), 1e-150)
         included = min(1.0, mixture.weight[models].sum())
         if included > 0:
             weights, share = mixture.weight[models] / included, 1.0 if given_included else included
@@ -38,8 +38,8 @@ def coefficient_spread(mixture: Mixture, places: Ints, level: float, given_inclu
             row[2] = _lower_quantile(centres, scales, weights, share, mixture.dof, tail)
             row[3] = 0.0 - _lower_quantile(-centres, scales, weights, share, mixture.dof, tail)
         if not given_included:
-            row[0] = mixture.mean[place]
-    return out / mixture.evidence.scale[places, None]
+            row[0] = mixture.mean[place] / mixture.unit
+    return out * mixture.unit / mixture.evidence.scale[places, None]
 
 
 def _lower_quantile(

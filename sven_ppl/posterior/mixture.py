@@ -52,7 +52,8 @@ class Mixture:
             cells = models.edges[numbers, None] + np.arange(places.shape[1])
             beta[cells], spread[cells] = np.einsum("mrq,mr->mq", roots, solved), (roots**2).sum(axis=1)
             residual[numbers] = 1 - (solved**2).sum(axis=1) / evidence.law.shrink
-        unit = evidence.baseline.y_norm
+        #: Variances are taken in this unit, so that no scale of y overflows when squared.
+        self.unit = unit = evidence.baseline.y_norm
         #: The square root of each model's sum of squares over ν, which scales its t distributions.
         self.sigma = unit * np.sqrt([unexplained(evidence.law, r) / self.dof for r in residual.tolist()])
         #: Models by places: the mean of β, and its variance over σ².
@@ -94,10 +95,10 @@ class Mixture:
 
     @cached_property
     def covariance_within(self) -> sparse.csr_array:
-        """The mean over models of the squared scale matrix of β."""
+        """The mean over models of the squared scale matrix of β / unit."""
         total = sparse.csr_array((len(self.evidence.features),) * 2)
         for group in self.groups():
-            roots, share = self.stacked(group), (self.weight * self.sigma**2)[group.numbers]
+            roots, share = self.stacked(group), (self.weight * (self.sigma / self.unit) ** 2)[group.numbers]
             total += roots.T @ (sparse.diags_array(np.repeat(share, group.places.shape[1])) @ roots)
         return total
 

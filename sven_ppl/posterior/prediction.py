@@ -12,6 +12,7 @@ from sven_ppl.data.new_rows import NewRows
 from sven_ppl.posterior.mixture import Mixture, Parameters
 from sven_ppl.posterior.quantiles import t_quantiles
 from sven_ppl.support.compiled import Floats
+from sven_ppl.support.messages import warn
 from sven_ppl.support.threads import spans
 
 INTERVALS = ("z", "mc", "exact", None)
@@ -58,6 +59,8 @@ class Predictor:
 
     def table(self, interval: str | None, level: float, draws: int, rng: np.random.Generator) -> pd.DataFrame:
         mixture, tail = self._mixture, (1 - level) / 2
+        if interval == "z" and mixture.dof <= 2:
+            warn("With two degrees of freedom, sd and the z interval are infinite. Use interval='exact'.")
         parameters = self._parameters(draws, rng) if interval == "mc" else None
         columns = ["mean"] if interval is None else ["mean", "sd", "lower", "upper"]
         width = 1 if interval is None else max(len(mixture.weight), draws if interval == "mc" else 1)
@@ -96,9 +99,10 @@ class Predictor:
     def _deviation(self, block: Block, centres: Floats) -> Floats:
         mixture = self._mixture
         leverage = np.einsum("jr,jr->r", block.features, mixture.covariance_within @ block.features)
-        within = mixture.weight @ mixture.sigma**2 * self._common_variance(block) + np.maximum(leverage, 0)
-        between = (centres - (centres @ mixture.weight)[:, None]) ** 2 @ mixture.weight
-        return np.sqrt(mixture.inflation * within + between)
+        common = mixture.weight @ (mixture.sigma / mixture.unit) ** 2 * self._common_variance(block)
+        within = common + np.maximum(leverage, 0)
+        between = ((centres - (centres @ mixture.weight)[:, None]) / mixture.unit) ** 2 @ mixture.weight
+        return mixture.unit * np.sqrt(mixture.inflation * within + between)
 
     def _scales(self, block: Block) -> Floats:
         """Rows by models: the scale of each model's t distribution."""
