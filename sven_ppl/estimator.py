@@ -1,0 +1,134 @@
+"""The scikit-learn front end."""
+
+import dataclasses
+import inspect
+import numbers
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+import sven_ppl as sv
+from sven_ppl.support.checks import one_of
+from sven_ppl.support.compiled import Array, Floats
+
+_METHODS = ("sven", "auto", "gibbs", "metropolis", "exact")
+_FORMS = {"accept_sparse": ("csc", "csr"), "dtype": "numeric"}
+
+
+class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
+    """Spike-and-slab regression as a scikit-learn regressor and feature selector.
+
+    Args:
+        precision: λ of the ridge slab: short for `slab=Ridge(precision)`.
+        w: The prior inclusion probability: short for `prior=Bernoulli(w)`.
+        prior, slab, max_size: As for `SpikeSlab`.
+        method: "sven", "gibbs", "metropolis", "exact", or "auto" for `fit`, which checks its probabilities.
+        options: Further arguments of that backend, such as {"runs": 5}.
+        model: What predicts: the "average" over models, the "map" or the "wam" model. The features
+            selected are those of the MAP model for "map", and else those with probability above ½.
+        random_state: A seed, a `RandomState`, or None for NumPy's global one.
+        threads: The default is all cores. The result does not depend on it.
+
+    Attributes:
+        coef_, intercept_: Posterior means, on the scale of X and y.
+        pip_: The inclusion probability of each feature.
+        posterior_: The `Posterior`, for intervals and summaries. It does not hold the training data.
+    """
+
+    def __init__(
+        self,
+        *,
+        precision: Any = None,
+        w: Any = None,
+        prior: Any = None,
+        slab: Any = None,
+        max_size: int | None = None,
+        method: str = "sven",
+        options: Mapping[str, Any] | None = None,
+        model: str = "average",
+        random_state: Any = 0,
+        threads: int | None = None,
+    ) -> None:
+        self.precision = precision
+        self.w = w
+        self.prior = prior
+        self.slab = slab
+        self.max_size = max_size
+        self.method = method
+        self.options = options
+        self.model = model
+        self.random_state = random_state
+        self.threads = threads
+
+    def fit(self, X: Any, y: Any, *, row_weight: Any = None) -> Self:
+        """Rows are paired by position. `row_weight` gives their relative precisions.
+
+        scikit-learn's `sample_weight` means repeating rows, which is another model, so that name is not used.
+        """
+        declaration, (backend, arguments) = self._declaration(), self._backend()
+        one_of("model", self.model, ("average", "map", "wam"))
+        values, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3, **_FORMS)
+        if hasattr(self, "feature_names_in_"):  # validation takes the names off, and the posterior needs them
+            values = (
+                X if issparse(values) else pd.DataFrame(values, columns=self.feature_names_in_, copy=False)
+            )
+        weights = None if row_weight is None else np.asarray(row_weight)
+        posterior = backend(sv.SpikeSlab(values, y, weights=weights, **declaration), **arguments)
+        self.posterior_ = dataclasses.replace(posterior, _dataset=None)
+        self.pip_ = np.array(posterior.pip)
+        self.coef_, self.intercept_ = np.array(posterior.coef(self.model)), posterior.intercept(self.model)
+        self._model = self.model
+        return self
+
+    def predict(self, X: Any, *, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """The predictive means, and with `return_std` the standard deviations of new observations."""
+        check_is_fitted(self)
+        X = validate_data(self, X, reset=False, **_FORMS)
+        table = self.posterior_.predict(X, interval="z" if return_std else None, model=self._model)
+        return (np.array(table["mean"]), np.array(table["sd"])) if return_std else np.array(table["mean"])
+
+    def _get_support_mask(self) -> Array:
+        check_is_fitted(self)
+        posterior = self.posterior_
+        return posterior.pip.index.isin(posterior.map if self._model == "map" else posterior.wam)
+
+    def _declaration(self) -> dict[str, Any]:
+        for short, long in ("w", "prior"), ("precision", "slab"):
+            if getattr(self, short) is not None and getattr(self, long) is not None:
+                raise ValueError(f"{short} is a short way to set {long}. Give only one of the two.")
+        return {
+            "prior": self.prior if self.w is None else sv.Bernoulli(self.w),
+            "slab": self.slab if self.precision is None else sv.Ridge(self.precision),
+            "max_size": self.max_size,
+            "threads": self.threads,
+        }
+
+    def _backend(self) -> tuple[Any, dict[str, Any]]:
+        backend = getattr(sv, "fit" if one_of("method", self.method, _METHODS) == "auto" else self.method)
+        accepted = list(inspect.signature(backend).parameters)[1:]
+        free = [name for name in accepted if name not in ("seed", "threads")]
+        options = {} if self.options is None else self.options
+        if not (isinstance(options, Mapping) and set(options) <= set(free)):
+            raise ValueError(
+                f"options for method={self.method!r} must be a dict with keys among {', '.join(free)}; "
+                f"got {options!r:.80}."
+            )
+        arguments = {"threads": self.threads, "progress": False, **options}
+        if "seed" in accepted:
+            is_seed = isinstance(self.random_state, numbers.Integral)
+            arguments["seed"] = (
+                self.random_state if is_seed else check_random_state(self.random_state).randint(2**31 - 1)
+            )
+        return backend, arguments
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
