@@ -1,0 +1,38 @@
+"""`sven-ppl demo`: the methods side by side, on data that comes with scikit-learn."""
+
+from argparse import Namespace
+from itertools import combinations_with_replacement
+
+import pandas as pd
+
+from sven_ppl.cli.analysis import analyse
+from sven_ppl.cli.console import Console
+from sven_ppl.cli.methods import plan
+from sven_ppl.cli.problem import Problem
+from sven_ppl.model.spike_slab import SpikeSlab
+
+
+def run(options: Namespace, console: Console) -> None:
+    console.say("Which of 10 measurements, their squares and their products predict the course of diabetes?")
+    console.say("The first run compiles the code, which can take a minute or two.")
+    analyse(options, console, plan(["sven", "metropolis", "auto"], options), lambda: _problem(options), [])
+
+
+def diabetes() -> tuple[pd.DataFrame, pd.Series]:
+    """The ten centred columns, and all their products but the square of sex, which has two values."""
+    from sklearn.datasets import load_diabetes
+
+    X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    X = (X - X.mean()) / X.std()
+    products = {
+        f"{a}^2" if a == b else f"{a}:{b}": X[a] * X[b]
+        for a, b in combinations_with_replacement(X.columns, 2)
+        if not a == b == "sex"
+    }
+    return X.assign(**products), y.rename("progression")
+
+
+def _problem(options: Namespace) -> Problem:
+    X, y = diabetes()
+    shape = f"{len(X)} rows of 10 standardised columns, with their squares and products"
+    return Problem(SpikeSlab(X, y, threads=options.threads), [("scikit-learn's diabetes data", shape)])

@@ -1,0 +1,64 @@
+"""From arguments to an exit status, with one message for whatever goes wrong."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from sven_ppl.cli import interrupts
+from sven_ppl.cli.console import Console, detach_output, tolerate_encodings
+from sven_ppl.cli.parser import UsageError, parse
+
+FAILED, MISUSED, PIPE_CLOSED = 1, 2, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Without `arguments`, act as the process `sven-ppl`."""
+    tolerate_encodings()
+    if arguments is not None:
+        return _status(list(map(str, arguments)))
+    interrupts.watch()
+    status = _status(sys.argv[1:])
+    if status == interrupts.INTERRUPTED:
+        interrupts.leave()
+    if status:
+        detach_output()
+    return status
+
+
+def _status(arguments: list[str]) -> int:
+    console = Console()
+    try:
+        with console.showing_warnings():
+            options = parse(arguments)
+            # Imported only now, so that one command does not pay for another's libraries.
+            importlib.import_module(f"sven_ppl.cli.{options.command}").run(options, console)
+    except SystemExit as finished:  # --help and --version
+        return int(finished.code or 0)
+    except BrokenPipeError:
+        return PIPE_CLOSED
+    except (KeyboardInterrupt, Exception) as error:
+        if interrupts.caused(error):
+            interrupts.announce()
+            return interrupts.INTERRUPTED
+        if os.environ.get("SVEN_PPL_TRACEBACK"):
+            raise
+        console.error(_explain(error))
+        return MISUSED if isinstance(error, UsageError) else FAILED
+    return 0
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, ValueError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return (
+            "There is not enough memory. Lower --memory or --threads, or give the features as a .npy, Zarr "
+            "or PLINK file, which is read from disk as needed."
+        )
+    if isinstance(error, OSError):
+        return f"{error.filename or 'Cannot read or write'}: {error.strerror or error}."
+    return (
+        f"{type(error).__name__}: {error}. This is a fault in sven-ppl or its installation. "
+        "Set SVEN_PPL_TRACEBACK=1 to see where it happens."
+    )
