@@ -1,8 +1,10 @@
 """Which of several fits of one model to measure the others against, and what that shows, in words."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from sven_ppl.posterior.mass import Share, exact_share, missed_share, sampled_share
 from sven_ppl.posterior.models import Models
@@ -16,6 +18,7 @@ CLOSE = 0.05
 _CHANCE = 4.0
 #: The errors of rarely flipped features are themselves noisy, so gaps this small prove nothing.
 _SLACK = 0.02
+_TIE = 1e-6
 
 Fits = dict[str, Posterior]
 
@@ -60,11 +63,17 @@ def share_held(search: Posterior, reference: Posterior) -> Share:
     return sampled_share(held_models(search), reference._models, reference._sample.draws)
 
 
+def share_at_most(search: Posterior, fits: Fits) -> float:
+    """Its share of all the models that any fit knows: a bound that holds whether or not a sampler mixes."""
+    return exact_share(held_models(search), logsumexp(list(known_scores(fits.values()).values()))).value
+
+
 def verdict(fits: Fits, reference: Reference | None, shares: dict[str, Share]) -> str:
     sentences = [_best_models(fits)]
     if reference is None:
         first, *others = fits
         sentences += [f"{name} and {first} {_widest(fits[name], fits[first])}." for name in others]
+        sentences[-1] += "".join(_bound(name, fits) for name in fits)
         sentences.append(
             "Searches can agree and still miss most of the posterior. To find out, add a result of fit."
         )
@@ -91,13 +100,18 @@ def _fault(sampler: Posterior, fits: Fits) -> str:
         return ""
     if not sampler.converged:
         return "has not converged"
-    known: dict[tuple[int, ...], float] = {}
-    for fit in (sampler, *fits.values()):  # its own models come first, as its draws number them
-        known.update(zip(fit._models.tuples(), fit._models.log_posterior.tolist(), strict=True))
+    known = known_scores([sampler, *fits.values()])  # its own models come first, as its draws number them
     missed = missed_share(np.array(list(known.values())), sampler._sample.draws)
     if missed > _SLACK:
         return f"has not converged: it never drew known models that hold about {missed:.0%} of the posterior"
     return ""
+
+
+def known_scores(fits: Iterable[Posterior]) -> dict[tuple[int, ...], float]:
+    known: dict[tuple[int, ...], float] = {}
+    for fit in fits:
+        known.update(zip(fit._models.tuples(), fit._models.log_posterior.tolist(), strict=True))
+    return known
 
 
 def _conflict(first: Posterior, second: Posterior) -> bool:
@@ -108,7 +122,7 @@ def _conflict(first: Posterior, second: Posterior) -> bool:
 def _best_models(fits: Fits) -> str:
     top = max(fit.map_log_posterior for fit in fits.values())
     behind = {name: top - fit.map_log_posterior for name, fit in fits.items()}
-    missed = [f"{name} (by {gap:.3g})" for name, gap in behind.items() if gap > 1e-6 * max(1, abs(top))]
+    missed = [f"{name} ({top - gap:.2f})" for name, gap in behind.items() if gap > _TIE * max(1, abs(top))]
     if missed:
         leader = min(behind, key=behind.__getitem__)
         return f"The best model ({top:.2f}) was found by {leader} and missed by {', '.join(missed)}."
@@ -123,25 +137,32 @@ def _widest(first: Posterior, second: Posterior) -> str:
         return "give the same probabilities to three decimals"
     j = int(gap.argmax())
     values = f"{first._inclusion[j]:.3f} against {second._inclusion[j]:.3f}"
-    return f"differ by up to {gap[j]:.3f} ({quote(first._schema.labels[j])}: {values})"
+    return f"differ by up to {gap[j]:.3f} ({quote(first._names(np.array([j]))[0])}: {values})"
 
 
 def _of_search(name: str, fits: Fits, reference: Reference, share: Share) -> str:
     search, other = fits[name], fits[reference.name]
     amount = f"{share.value:.1%}" + (f" ± {share.error:.1%}" if share.error else "")
-    count = plural(np.count_nonzero(search._models.weight), "model")
+    count = plural(int(np.count_nonzero(search._models.weight)), "model")
     facts = (
         f"With {count}, {name} holds {amount} of the posterior mass. "
         f"It and {reference.name} {_widest(search, other)}"
     )
     gap, error = gaps(search, other)
     if reference.doubt:
-        return f"{facts}."
+        return f"{facts}.{_bound(name, fits)}"
     if (gap - 2 * error).max() > CLOSE:
         return f"{facts}, so take the probabilities from {reference.name}."
     if (gap + 2 * error).max() > CLOSE:
         return f"{facts}, which is too near {CLOSE} for these errors to tell: prefer {reference.name}."
     return f"{facts}, so they agree to within {CLOSE}."
+
+
+def _bound(name: str, fits: Fits) -> str:
+    most = share_at_most(fits[name], fits)
+    if most > 0.5:
+        return ""
+    return f" The known models prove that {name} holds at most {np.ceil(100 * most) or 1:.0f}% of the mass."
 
 
 def _of_sampler(name: str, fits: Fits, reference: Reference) -> str:

@@ -87,8 +87,10 @@ class Comparison:
         """For each search: the share of the posterior that its models hold, by `reference`, and its error.
 
         `reliable` is False where the sampler has not converged. The error can then be far too small.
+        `at_most` is the share among all the models that any fit found, which is a sure upper bound.
         """
         table = pd.DataFrame(list(self._shares.values()), list(self._shares), ["share", "error"], dtype=float)
+        table["at_most"] = [agreement.share_at_most(self._fits[name], self._fits) for name in self._shares]
         return table.assign(reliable=self._reference is not None and not self._reference.doubt)
 
     @property
@@ -223,7 +225,7 @@ def _difference(first: Posterior, second: Posterior) -> str:
 
 def _same_scores(first: Posterior, second: Posterior) -> bool:
     """The signature does not see how the columns are correlated, but the models' scores do."""
-    scores = dict(zip(first._models.tuples(), first._models.log_posterior.tolist(), strict=True))
+    scores = agreement.known_scores([first])
     own = np.array([scores.get(model, np.nan) for model in second._models.tuples()])
     shared = np.isfinite(own)
     # Models with near-copies of a column are ill-conditioned, and backends round them differently.

@@ -84,23 +84,25 @@ def _correlations(evidence: Evidence, features: Ints) -> Floats:
 def _groups(holds: Array, closeness: Floats) -> list[list[int]]:
     """Disjoint groups, each grown from a frequent feature by the closest ones that it never meets.
 
-    Rare features fail to meet by chance. So a group must have one member in every run, as in the
-    paper, or else be correlated. Correlated groups are formed first, as they need no such luck.
+    Rare features fail to meet by chance. So a group must be correlated, or else, as in the paper, have
+    a member in every run. Correlated groups are formed first, as they rest on more than the counts.
     """
-    free, groups = np.ones(len(holds), bool), []
+    groups = {j: [j] for j in range(len(holds))}
     for least, complete in (_RELATED, False), (0.0, True):
-        for first in range(len(holds)):
-            if not free[first]:
+        for first in list(groups):
+            if first not in groups:
                 continue
-            group, covered = [first], holds[first].copy()
-            for other in np.argsort(-closeness[first], kind="stable").tolist():
-                if free[other] and closeness[other, group].min() >= least and not holds[other, covered].any():
-                    group.append(other)
-                    covered |= holds[other]
-            if len(group) > 1 and (covered.all() or not complete):
-                groups.append(sorted(group))
-                free[group] = False
-    return sorted(groups)
+            group, joined = list(groups[first]), []
+            covered = holds[group].any(axis=0)
+            for other in sorted(groups, key=(-closeness[first]).__getitem__):
+                members = groups[other]
+                if not holds[members][:, covered].any() and closeness[np.ix_(members, group)].min() >= least:
+                    group += members
+                    joined.append(other)
+                    covered |= holds[members].any(axis=0)
+            if covered.all() or not complete:
+                groups = {j: members for j, members in groups.items() if j not in joined} | {first: group}
+    return sorted(sorted(group) for group in groups.values() if len(group) > 1)
 
 
 def partial_correlations(correlation: Floats) -> Floats:

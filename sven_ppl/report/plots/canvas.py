@@ -1,18 +1,22 @@
 """What the plots share: their Axes, their colours, and names that are safe to draw."""
 
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
 from sven_ppl.posterior.result import Posterior
-from sven_ppl.support.compiled import Floats
+from sven_ppl.support.compiled import Floats, Ints
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#999999"
 #: For any text with a user's names in it, which Matplotlib would otherwise read as TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: About the width, in points, of a letter of small text.
+LETTER = 5.0
 _LONGEST = 28
 
 
@@ -49,25 +53,28 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
 
 
 def name_points(ax: Axes, x: Floats, y: Floats, labels: Iterable[Any]) -> None:
-    """Name points in order of importance, skipping those whose name would cover another."""
+    """Name points in order of importance, each in the first free place beside it, if there is one."""
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
-    taken: list[tuple[float, float, float]] = []
-    for point, label in zip(zip(x, y, strict=True), labels, strict=True):
+    width, height = size_in_points(ax)
+    spots = np.column_stack([(x - left) / (right - left) * width, (y - bottom) / (top - bottom) * height])
+    taken = [(across - 2, across + 2, up) for across, up in spots]
+    for point, (across, up), label in zip(zip(x, y, strict=True), spots, labels, strict=True):
         text = short(label)
-        across, up = (point[0] - left) / (right - left) * width, (point[1] - bottom) / (top - bottom) * height
-        length = 5.0 * len(text) + 5
-        leftwards = across + length > width
-        start = across - length * leftwards
-        if any(
-            start < end and begin < start + length and abs(up - level) < 10 for begin, end, level in taken
-        ):
-            continue
-        taken.append((start, start + length, up))
-        offset, side = ((-5, 0), "right") if leftwards else ((5, 0), "left")
-        ax.annotate(
-            text, point, offset, textcoords="offset points", ha=side, va="center", fontsize=8, **LITERAL
-        )
+        for lift, side in product((0, -10, 10), (1, -1)):
+            start, stop = sorted([across + 5 * side, across + (5 + LETTER * len(text)) * side])
+            covers = any(start < b and a < stop and abs(up + lift - level) < 9 for a, b, level in taken)
+            if start > 0 and stop < width and 4 < up + lift < height - 4 and not covers:
+                taken.append((start, stop, up + lift))
+                style = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": 8, **LITERAL}
+                halo = [withStroke(linewidth=2.5, foreground="white")]
+                ax.annotate(
+                    text, point, (5 * side, lift), textcoords="offset points", path_effects=halo, **style
+                )
+                break
+
+
+def size_in_points(ax: Axes) -> Floats:
+    return np.array(ax.bbox.size) * 72 / ax.figure.dpi
 
 
 def caution(ax: Axes, posterior: Posterior) -> None:
@@ -79,5 +86,5 @@ def caution(ax: Axes, posterior: Posterior) -> None:
         )
 
 
-def highest(values: Floats, count: int) -> Any:
+def highest(values: Floats, count: int) -> Ints:
     return np.argsort(-values, kind="stable")[:count]

@@ -81,7 +81,7 @@ def _along_genome(ax: Axes, markers: pd.DataFrame) -> tuple[Floats, Ints]:
     gap = max(0.1 * lengths.mean(), 1.0)
     starts = np.cumsum(lengths + gap) - lengths - gap
     ticks, texts, end = [], [], -np.inf
-    letter = (lengths.sum() + gap * len(names)) / (ax.bbox.width * 72 / ax.figure.dpi) * 5
+    letter = (lengths.sum() + gap * len(names)) / canvas.size_in_points(ax)[0] * canvas.LETTER
     for centre, name in zip(starts + lengths / 2, sorted(map(str, names), key=_natural), strict=True):
         half = letter * (len(canvas.short(name)) + 0.5) / 2
         if centre - half > end:

@@ -28,6 +28,10 @@ def plot_path(posterior: Posterior, *, run: int = 0, ax: Axes | None = None) -> 
         label = f"{search.temperatures[t]:.3g}" if rank in named else None
         ax.plot(paths[t], color=colour, linewidth=0.8, label=label)
     best = posterior.map_log_posterior
+    # The climb from the empty model would flatten the part where the temperatures differ.
+    settled = paths[:, paths.shape[1] // 10 :]
+    depth = max(best - settled[np.isfinite(settled)].min(initial=best), 1.0)
+    ax.set_ylim(max(best - 1.5 * depth, ax.get_ylim()[0]), best + 0.1 * depth)
     ax.axhline(best, color="k", linestyle="--", linewidth=0.8)
     ax.set_title(f"dashed: the best model found, {best:.2f}", loc="right", fontsize="small", color="dimgrey")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
