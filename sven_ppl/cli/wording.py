@@ -10,6 +10,7 @@ _PHRASES = [
     (r"missing='(\w+)'", r"--missing \1"),
     (r" \(--missing (on the command line|mean)\)", ""),
     (r"\b(?:fit|gibbs|metropolis)\(model, resume=\w+\)", "--resume FOLDER/fit.nc, after saving with --out"),
+    (r"budget \(--budget\)", "--budget"),
     (r"\bfit \(--method auto\)", "--method auto"),
     (r"Bernoulli\(expected_size=\.\.\.\)", "--expected-size"),
     (r"(?<=[a-z,] )(max_size|min_maf|max_missing)=?", lambda found: _flag(found[0])),

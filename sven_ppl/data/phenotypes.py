@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sven_ppl.data.columns import is_numeric
+from sven_ppl.data.columns import MISSING_NUMBERS, is_numeric
 from sven_ppl.data.tables import match_column, read_table
 from sven_ppl.data.tables.assembly import assemble
 from sven_ppl.data.tables.decoding import decode
@@ -16,6 +16,7 @@ from sven_ppl.data.tables.names import TextColumns
 from sven_ppl.data.tables.parquet import is_parquet
 from sven_ppl.data.tables.records import JOINT, Records, cells_of, split_lines, split_records
 from sven_ppl.data.tables.separators import detect_separator, named_separator
+from sven_ppl.data.tables.spellings import looks_numeric
 from sven_ppl.data.tables.unpacking import load
 from sven_ppl.data.tables.workbooks import is_workbook
 from sven_ppl.support.messages import Notes, listing, plural, quote
@@ -24,6 +25,7 @@ _OWNERS = ("sample", "subject", "patient", "participant", "individual", "animal"
 #: What a column of IDs is usually called, in lower case.
 ID_NAMES = ("iid", "id", "eid", *(f"{owner}{gap}id" for owner in _OWNERS for gap in ("", "_", ".", " ")))
 _FAM_COLUMNS = ["FID", "IID", "father", "mother", "sex", "phenotype"]
+_COUNT = re.compile(r"0|[1-9][0-9]*")
 _ROW_LABELS = "(unnamed first column)"
 
 
@@ -107,17 +109,21 @@ def _with_supplied_header(path: Path, known: set[str], reading: dict[str, Any]) 
         records = split_records(lines, separator)
     except ValueError:
         return None  # the table reader says why
-    rows = [cells_of(row) for row in records.rows[:1000]]
-    if len(rows) < 2 or len(rows[0]) != len(rows[1]) or is_id_name(rows[0][0]) or not rows[0][0]:
+    first, second = map(cells_of, [*records.rows[:2], "", ""][:2])
+    width = len(first)
+    if width != len(second) or is_id_name(first[0]) or not first[0]:
         return None
-    width = len(rows[0])
+    rows = [[cell.strip() for cell in row.split(JOINT, 2)[:2]] for row in records.rows]
     overlaps = [len(known & {row[j] for row in rows if len(row) > j}) for j in range(min(2, width - 1))]
-    # With equal counts it is FID and IID, and where individuals repeat across families it has to be.
-    paired = len(overlaps) == 2 and overlaps[1] >= min(overlaps[0], len(known)) and overlaps[1] > 0
-    if not overlaps or rows[0][paired] not in known:
+    if not any(overlaps):
         return None
-    names = ["FID", "IID"][not paired :]
-    names += [f"PHENO{j + 1}" for j in range(width - len(names))]
+    # Equal counts mean FID and IID, which are often the same.
+    count = 2 if overlaps[-1] >= overlaps[0] and width > 2 else 1
+    values = [cell for cell in first[count:] if cell.lower() in MISSING_NUMBERS or looks_numeric(cell)]
+    is_stranger = count == 2 and len(values) == width - 2 and first[1].casefold() != "iid"
+    if first[count - 1] not in known and not is_stranger:
+        return None
+    names = ["FID", "IID"][-count:] + [f"PHENO{j + 1}" for j in range(width - count)]
     names = _FAM_COLUMNS if path.suffix == ".fam" and width == len(_FAM_COLUMNS) else names
     return Records([JOINT.join(names), *records.rows], [records.lines[0] - 1, *records.lines]), separator
 
@@ -138,10 +144,12 @@ def _find_ids(cells: pd.DataFrame, known: set[str], samples: pd.Index, path: Any
     rivals = [name for name in rivals if cells[name].dropna().is_unique] or rivals
     best = max(rivals, key=overlaps.__getitem__)
     doubts = [name for name in rivals if not cells[name].equals(cells[best])]
-    if all(map(str.isdecimal, known.intersection(cells[best].dropna()))):
+    if all(map(_COUNT.fullmatch, known.intersection(cells[best].dropna()))):
         # Any column of small counts, or of row numbers, overlaps with IDs that are numbers.
         doubts += [name for name in cells if name not in rivals and _could_be_ids(cells[name])]
-        doubts += [cells.columns[0]] * (cells.columns[0] not in rivals)
+        first = cells.iloc[:, 0]
+        if first.name not in rivals and first.is_unique and first.str.isdecimal().all():
+            doubts.append(first.name)
     if doubts:
         raise ValueError(
             f"Cannot tell which column of {path} has the sample IDs: "
