@@ -14,11 +14,24 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-import sven_ppl as sv
+from sven_ppl.fit import fit
+from sven_ppl.mcmc.gibbs import gibbs
+from sven_ppl.mcmc.metropolis import metropolis
+from sven_ppl.model.priors import Bernoulli
+from sven_ppl.model.slabs import Ridge
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.search.exact import exact
+from sven_ppl.search.sven import sven
 from sven_ppl.support.checks import one_of
 from sven_ppl.support.compiled import Array, Floats
 
-_METHODS = ("sven", "auto", "gibbs", "metropolis", "exact")
+_BACKENDS: dict[str, Any] = {
+    "sven": sven,
+    "auto": fit,
+    "gibbs": gibbs,
+    "metropolis": metropolis,
+    "exact": exact,
+}
 _FORMS = {"accept_sparse": ("csc", "csr"), "dtype": "numeric"}
 
 
@@ -80,7 +93,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
                 X if issparse(values) else pd.DataFrame(values, columns=self.feature_names_in_, copy=False)
             )
         weights = None if row_weight is None else np.asarray(row_weight)
-        posterior = backend(sv.SpikeSlab(values, y, weights=weights, **declaration), **arguments)
+        posterior = backend(SpikeSlab(values, y, weights=weights, **declaration), **arguments)
         self.posterior_ = dataclasses.replace(posterior, _dataset=None)
         self.pip_ = np.array(posterior.pip)
         self.coef_, self.intercept_ = np.array(posterior.coef(self.model)), posterior.intercept(self.model)
@@ -104,14 +117,14 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
             if getattr(self, short) is not None and getattr(self, long) is not None:
                 raise ValueError(f"{short} is a short way to set {long}. Give only one of the two.")
         return {
-            "prior": self.prior if self.w is None else sv.Bernoulli(self.w),
-            "slab": self.slab if self.precision is None else sv.Ridge(self.precision),
+            "prior": self.prior if self.w is None else Bernoulli(self.w),
+            "slab": self.slab if self.precision is None else Ridge(self.precision),
             "max_size": self.max_size,
             "threads": self.threads,
         }
 
     def _backend(self) -> tuple[Any, dict[str, Any]]:
-        backend = getattr(sv, "fit" if one_of("method", self.method, _METHODS) == "auto" else self.method)
+        backend = _BACKENDS[one_of("method", self.method, tuple(_BACKENDS))]
         accepted = list(inspect.signature(backend).parameters)[1:]
         free = [name for name in accepted if name not in ("seed", "threads")]
         options = {} if self.options is None else self.options

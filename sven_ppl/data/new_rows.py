@@ -110,13 +110,13 @@ def _source_columns(labels: pd.Index, levels: frames.Levels) -> pd.Index:
 
 
 def _pairs_by_position(columns: pd.Index, labels: pd.Index) -> bool:
-    """Where only one side has names, and those are not the other side's numbers in another order or as text."""
+    """Where only one side has names, and those are not the other's numbers, reordered or as text."""
     one_is_unnamed = has_names(columns) != has_names(labels)
     return one_is_unnamed and len(columns) == len(labels) and set(map(str, columns)) != set(map(str, labels))
 
 
 def _as_table(X: Any, labels: pd.Index) -> Any:
-    """One row, however it is given, becomes a table of one row. For a fit of one feature, a vector is a column."""
+    """One row, however it is given, becomes a table. For a fit of one feature, a vector is a column."""
     if isinstance(X, Mapping):
         return pd.DataFrame([X] if all(np.ndim(value) == 0 for value in X.values()) else X)
     if isinstance(X, pd.Series):
@@ -218,8 +218,8 @@ def _flipped(ours: pd.DataFrame, theirs: pd.DataFrame) -> Array:
     if not (same | swapped).all():
         j = int(np.argmin(same | swapped))
         raise ValueError(
-            f"Marker {quote(ours.index[j])} has the alleles {c[j]}/{d[j]} in X_new, but {a[j]}/{b[j]} in the fit. "
-            "Put both on one strand and genome build, with plink --flip."
+            f"Marker {quote(ours.index[j])} has the alleles {c[j]}/{d[j]} in X_new, but {a[j]}/{b[j]} "
+            "in the fit. Put both on one strand and genome build, with plink --flip."
         )
     return ~same
 

@@ -134,7 +134,7 @@ def load(path: str | os.PathLike[str]) -> Posterior:
 
 
 def _rebuilt(description: dict[str, Any], variables: dict[str, Variable]) -> Posterior:
-    fields: dict[str, dict[str, Any]] = {}
+    fields: dict[str, dict[str, Any]] = {"fit": {"_error": None, "_exact_mean": None}}
     for key, (part, field) in _VALUES.items():
         fields.setdefault(part, {})[field] = description[key]
     for name, (part, field, dtype, dimensions) in _ARRAYS.items():
@@ -145,7 +145,7 @@ def _rebuilt(description: dict[str, Any], variables: dict[str, Variable]) -> Pos
     labels, markers = to_index(description["labels"]), description["markers"]
     state = {name.removeprefix(_STATE): v.values for name, v in variables.items() if name.startswith(_STATE)}
     return Posterior(
-        **{"_error": None, "_exact_mean": None} | fields["fit"],
+        **fields["fit"],
         _facts=Facts(**fields["facts"]),
         _schema=Schema(
             **fields["schema"],

@@ -1,4 +1,4 @@
-"""Textbook conjugate regression on the raw columns, mixed over models. It imports nothing from the package."""
+"""Textbook conjugate regression on the raw columns, mixed over models. It uses nothing of the package."""
 
 import numpy as np
 from scipy import optimize, stats

@@ -16,9 +16,10 @@ import pytest
 import xarray as xr
 
 import sven_ppl as sv
-from sven_ppl.posterior import storage_file
+from sven_ppl.posterior import storage, storage_file
 from sven_ppl.support.atomic import atomic_path
 from tests.direct import regression
+from tests.posterior.conjugate import Conjugate
 
 SAVED = Path(__file__).parent / "saved"
 pytestmark = pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning")
@@ -70,10 +71,10 @@ def content(tmp_path_factory):
     return path.read_bytes()
 
 
-@pytest.mark.parametrize("method", ["exact", "sven", "metropolis", "gibbs", "fit"])
+@pytest.mark.parametrize("method", ["exact", "sven", "metropolis", "gibbs"])
 def test_every_backend_comes_back_whole(method, tmp_path):
     model, frame = table_problem()
-    posterior = getattr(sv, method)(model)
+    posterior = getattr(sv, method)(model, **({"steps": 640} if method == "gibbs" else {}))
     loaded = round_trip(posterior, tmp_path)
     assert repr(loaded) == repr(posterior)
     for interval in "z", "mc", "exact":
@@ -173,6 +174,36 @@ def test_half_a_million_features_take_little_room(tmp_path):
     posterior = sv.sven(sv.SpikeSlab(X, X[:, 5] + np.linspace(0, 0.1, 12)), temperatures=1, steps=3)
     round_trip(posterior, tmp_path)
     assert (tmp_path / "fit.nc").stat().st_size < 200_000
+
+
+def archived_problem():
+    """From a formula, because NumPy's random streams may change."""
+    cells = np.modf(np.sqrt(np.arange(2, 2 + 40 * 27) ** 3 + 0.5).reshape(40, 27) * 7)[0]
+    frame = pd.DataFrame(cells[:, :24], columns=[f"x{j}" for j in range(24)])
+    frame["soil"] = np.where(cells[:, 24] < 0.5, "clay", "loam")
+    X = np.column_stack([cells[:, :24], cells[:, 24] >= 0.5])
+    y = 2 * X[:, 0] - X[:, 24] + 0.4 * X[:, 5] + cells[:, 25]
+    options = {"covariates": cells[:, 26:], "weights": np.linspace(1, 2, 40)}
+    return sv.SpikeSlab(frame, y, **options), frame, X, y, options
+
+
+def test_the_archived_file_of_format_1_still_predicts_and_resumes(tmp_path):
+    model, frame, X, y, options = archived_problem()
+    loaded = sv.load(SAVED / "format_1.nc")
+    assert (loaded.method, loaded.n, loaded.p) == ("fit", 40, 25) and loaded.map == ["x0", "soil[loam]"]
+    assert loaded.map_log_posterior == pytest.approx(model.log_posterior(loaded.map))
+    table = loaded.top_models(None)
+    models = [model.labels.get_indexer(features) for features in table["features"]]
+    expected = Conjugate(X, y, models, table["weight"], precision=40 / 25**2, **options)
+    found = loaded.predict(frame[:3], covariates=options["covariates"][:3], interval="exact")
+    np.testing.assert_allclose(found, expected.predict(X[:3], options["covariates"][:3]))
+    longer = round_trip(sv.fit(model, resume=loaded, tolerance=0.05), tmp_path)
+    assert abs(longer.pip - loaded.pip).max() < 0.1
+
+
+def test_the_docs_state_every_name_of_the_format():
+    page = (Path(__file__).parents[2] / "docs" / "saved-fits.md").read_text(encoding="utf-8")
+    assert [name for name in [*storage._ARRAYS, *storage._VALUES] if f"`{name}`" not in page] == []
 
 
 def test_other_programs_can_read_the_file_and_check_its_seal(content, tmp_path):
@@ -280,3 +311,10 @@ def test_writing_keeps_permissions_and_links(tmp_path):
     with atomic_path(link) as temporary:
         temporary.write_text("new")
     assert link.is_symlink() and target.read_text() == "new" and target.stat().st_mode & 0o777 == 0o600
+
+
+if __name__ == "__main__":
+    # Once for each format, and never again after its release: python -m tests.posterior.test_storage
+    SAVED.mkdir(exist_ok=True)
+    archived = sv.fit(archived_problem()[0], chains=2, tolerance=0.05)
+    archived.save(SAVED / f"format_{storage_file.FORMAT_VERSION}.nc")
