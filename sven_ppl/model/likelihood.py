@@ -7,8 +7,9 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 
 from sven_ppl.data.dataset import Dataset, prepare, with_response
+from sven_ppl.data.source import opened
 from sven_ppl.model.direct import empty_log_likelihood, log_bayes_factor
-from sven_ppl.model.host import for_each_model, is_traced, on_host
+from sven_ppl.model.host import for_each_model, is_traced, on_host, require_fixed
 from sven_ppl.model.slabs import Slab, as_slab
 from sven_ppl.model.space import Space
 
@@ -35,16 +36,14 @@ class MarginalLinear(Distribution):
         max_size: int | None = None,
         missing: str = "error",
     ) -> None:
-        if any(map(is_traced, (X, covariates, weights))):
-            raise ValueError(
-                "MarginalLinear needs X, covariates and weights as fixed data, not traced by JAX."
-            )
-        self.X, self.gamma, self.slab = X, gamma, as_slab(slab)
+        require_fixed("MarginalLinear", X=X, covariates=covariates, weights=weights)
+        self.X, self.gamma, self.slab = opened(X), gamma, as_slab(slab)
         self.covariates, self.weights, self.max_size, self.missing = covariates, weights, max_size, missing
-        n = len(X.y) if isinstance(X, Dataset) else np.shape(X)[0]
+        n = len(X.y) if isinstance(X, Dataset) else np.shape(self.X)[0]
         super().__init__(batch_shape=np.shape(gamma)[:-1], event_shape=(n,), validate_args=False)
 
     def _dataset(self, y: Any) -> Dataset:
+        """The data with this response, checked and standardised."""
         if not isinstance(self.X, Dataset):
             return prepare(self.X, y, covariates=self.covariates, weights=self.weights, missing=self.missing)
         y = np.asarray(y)
@@ -53,18 +52,15 @@ class MarginalLinear(Distribution):
         return self.X if same else with_response(self.X, y.astype(np.float64))
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+        result = (self.batch_shape, float)
         if is_traced(value):
-            return on_host(lambda gamma, y: self._given(y)(gamma), self.batch_shape, float, self.gamma, value)
-        return on_host(self._given(value), self.batch_shape, float, self.gamma)
+            return on_host(lambda gamma, y: self._given(y)(gamma), result, self.gamma, value)
+        return on_host(self._given(value), result, self.gamma)
 
     def _given(self, y: Any) -> Any:
         dataset = self._dataset(y)
         space = Space.of(dataset, self.max_size)
-        if np.shape(self.gamma)[-1:] != (len(space.labels),):
-            raise ValueError(
-                f"gamma must have an entry for each of the {len(space.labels):,} features; got the shape "
-                f"{np.shape(self.gamma)}."
-            )
+        space.require_indicators(np.shape(self.gamma))
         slab, empty = self.slab.terms(space), empty_log_likelihood(dataset)
 
         def log_likelihood(features: np.ndarray) -> float:

@@ -41,6 +41,12 @@ class ModelPrior:
 
     def terms(self, space: Space, largest: int) -> PriorTerms:
         name, sizes = type(self).__name__, np.arange(largest + 1)
+        inherited = all(getattr(type(self), m) is getattr(ModelPrior, m) for m in ("log_size", "log_odds"))
+        if hasattr(self, "log_prob") or (inherited and type(self) is not ModelPrior):
+            raise ValueError(
+                f"{name} must define log_size or log_odds, which are all that is read of a ModelPrior. For a "
+                "log_prob of whole models, subclass numpyro.distributions.Distribution instead."
+            )
         with np.errstate(divide="ignore"):
             size = as_floats(f"{name}.log_size", self.log_size(sizes, space))
             odds = space.per_feature(f"{name}.log_odds", self.log_odds(space), default=0.0)

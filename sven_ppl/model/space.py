@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from sven_ppl.data.dataset import Dataset
+from sven_ppl.data.source import has_names
 from sven_ppl.support.checks import between, whole_number
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.messages import listing, nearest, quote
@@ -46,6 +47,13 @@ class Space:
         """The log of the number of models of size k."""
         return gammaln(self.p + 1) - gammaln(k + 1) - gammaln(self.p - k + 1)
 
+    def require_indicators(self, shape: tuple[int, ...]) -> None:
+        if shape[-1:] != (len(self.labels),):
+            raise ValueError(
+                f"gamma must have an entry for each of the {len(self.labels):,} features; got the shape "
+                f"{shape}."
+            )
+
     def positions(self, features: Iterable[Hashable] | str, name: str = "features") -> Ints:
         return positions(self.labels, features, name)
 
@@ -73,11 +81,17 @@ class Space:
         values = as_floats(name, value, above, below)
         if values.shape not in ((), (width,)):
             raise ValueError(
-                f"{name} must be one number, or one for each of the {width:,} features; got the shape {values.shape}."
+                f"{name} must be one number, or one for each of the {width:,} features; got the shape "
+                f"{values.shape}."
             )
-        if isinstance(value, pd.Series) and not isinstance(value.index, pd.RangeIndex):
+        if isinstance(value, pd.Series) and _is_labelled(value, self.labels):
             return values[np.argsort(self.positions(value.index, name))]
         return values if values.ndim else np.full(width, values)
+
+
+def _is_labelled(series: pd.Series, labels: pd.Index) -> bool:
+    """Only a Series with the default index of pandas, where that is not the labels, goes by position."""
+    return has_names(series.index) or (labels.dtype.kind in "iu" and bool(series.index.isin(labels).all()))
 
 
 def as_floats(name: str, value: Any, above: float = -np.inf, below: float = np.inf) -> Floats:
@@ -87,7 +101,10 @@ def as_floats(name: str, value: Any, above: float = -np.inf, below: float = np.i
         values = np.array(value, np.float64)
     except (TypeError, ValueError) as error:
         if "racer" in type(error).__name__:
-            raise ValueError(f"{name} must be fixed numbers, not a sampled or traced value.") from None
+            raise ValueError(
+                f"{name} must be fixed numbers, not a sampled or traced value. Compute it with NumPy, or "
+                "outside the model."
+            ) from None
         raise ValueError(f"{name} must be {accepted}; got {value!r:.80}.") from None
     wrong = ~(((values > above) | (above == -np.inf)) & (values < below))
     if wrong.any():
@@ -97,10 +114,14 @@ def as_floats(name: str, value: Any, above: float = -np.inf, below: float = np.i
 
 def positions(labels: pd.Index, features: Any, name: str) -> Ints:
     """Where some labels stand. One label alone, or a boolean mask, will do too."""
+    if isinstance(features, pd.Series) and features.dtype.kind == "b" and _is_labelled(features, labels):
+        features = features.index[features]
     wanted = [features] if isinstance(features, str) or not np.iterable(features) else list(features)
-    if len(wanted) == len(labels) and all(isinstance(flag, bool | np.bool_) for flag in wanted):
-        return np.flatnonzero(wanted)
     wanted = [label.item() if getattr(label, "shape", None) == () else label for label in wanted]
+    if wanted and all(isinstance(flag, bool) for flag in wanted):
+        if len(wanted) != len(labels):
+            raise ValueError(f"{name} is a mask of {len(wanted):,} entries, for {len(labels):,} features.")
+        return np.flatnonzero(wanted)
     found = labels.get_indexer(pd.Index(wanted, tupleize_cols=False)) if wanted else np.empty(0, np.int64)
     if (found < 0).any():
         unknown = wanted[np.argmax(found < 0)]

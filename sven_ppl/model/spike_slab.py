@@ -8,7 +8,7 @@ import numpy as np
 import numpyro
 import pandas as pd
 
-from sven_ppl.data.dataset import prepare
+from sven_ppl.data.dataset import Dataset, prepare
 from sven_ppl.data.source import DEFAULT_MEMORY
 from sven_ppl.model import tracing
 from sven_ppl.model.direct import gram_logdet, log_bayes_factor
@@ -62,14 +62,18 @@ class SpikeSlab:
         self.max_size = None if max_size is None else whole_number("max_size", max_size)
         self.memory = byte_count("memory", memory)
         with use_threads(threads):
-            self.dataset = prepare(
-                X,
-                y,
-                covariates=covariates,
-                weights=weights,
-                missing=missing,
-                memory=self.memory,
-                client=client,
+            self.dataset: Dataset = (
+                X
+                if isinstance(X, Dataset)
+                else prepare(
+                    X,
+                    y,
+                    covariates=covariates,
+                    weights=weights,
+                    missing=missing,
+                    memory=self.memory,
+                    client=client,
+                )
             )
         self.space = Space.of(self.dataset, self.max_size)
         self._gamma = over_features(self.prior, self.space)
@@ -84,20 +88,31 @@ class SpikeSlab:
         self.terms = combine(self.dataset, prior_terms, self._slab_terms)
 
     def __call__(self) -> None:
-        gamma = numpyro.sample("gamma", self._gamma)
+        gamma = numpyro.sample("gamma", self._gamma, infer={"event_dims": ["feature"]})
         likelihood = MarginalLinear(self.dataset, gamma, self.slab, max_size=self.max_size)
         numpyro.sample("y", likelihood, obs=self.dataset.y)
 
     @classmethod
     def from_numpyro(cls, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Self:
-        """From a NumPyro function and its arguments, with one latent site and one `MarginalLinear` site."""
-        prior, site, y = tracing.read_foreign(partial(model, *args, **kwargs))
-        if isinstance(model, cls):
+        """From a NumPyro function and its arguments, with one latent site and one `MarginalLinear` site.
+
+        Deterministic sites are allowed. Anything else that changes the posterior is a `ValueError`.
+        """
+        if not callable(model):
+            raise ValueError(f"model must be a NumPyro function; got {type(model).__name__}.")
+        if type(model) is cls and not (args or kwargs):
             return model
-        options = {
-            name: getattr(site, name) for name in ("slab", "covariates", "weights", "max_size", "missing")
-        }
-        return cls(site.X, y, prior=prior, **options)
+        declared = tracing.read_foreign(partial(model, *args, **kwargs))
+        site = declared.likelihood
+        with use_threads(None):
+            dataset = site._dataset(declared.y)
+        if np.ndim(declared.gamma) > 1:
+            raise ValueError(
+                f"The site {declared.name!r} has the shape {np.shape(declared.gamma)}, and must be one "
+                "vector. A prior over whole vectors needs no plate or sample_shape."
+            )
+        Space.of(dataset).require_indicators(np.shape(declared.gamma))
+        return cls(dataset, None, prior=declared.prior, slab=site.slab, max_size=site.max_size)
 
     @property
     def n(self) -> int:
@@ -146,7 +161,7 @@ class SpikeSlab:
 def require_model(model: Any) -> SpikeSlab:
     if not isinstance(model, SpikeSlab):
         raise ValueError(
-            f"model must be a SpikeSlab; got {type(model).__name__}. Build one with SpikeSlab(X, y), or from a "
-            "NumPyro function with SpikeSlab.from_numpyro(function, X, y)."
+            f"model must be a SpikeSlab; got {type(model).__name__}. Build one with SpikeSlab(X, y), or from "
+            "a NumPyro function with SpikeSlab.from_numpyro(function, X, y)."
         )
     return model

@@ -68,24 +68,29 @@ class RepellingSubsets:
         dataset, (n, p) = space.dataset, space.dataset.design.shape
         self.size, self._dataset = terms.size, dataset
         self._parts = [np.arange(p)[part] for part in spans(p, 2**22 // n)]
+        level = terms.odds.max()
+        self._scale = np.exp((terms.odds - level) / 2)[:, None]
         if p <= n:
-            inner = dataset.design.gram_between(np.arange(p))
+            inner = self._scale * dataset.design.gram_between(np.arange(p)) * self._scale.T
         else:  # XX' has the same eigenvalues, and is smaller
-            inner = sum(rows.T @ rows for rows in map(dataset.projected, self._parts))
+            inner = sum(rows.T @ rows for rows in map(self._rows, self._parts))
         values, vectors = np.linalg.eigh(inner)
         kept = values > 1e-12 * values[-1]
         self._values, self._vectors = values[kept], vectors[:, kept]
         rank = len(self._values)
         directions = Space(space.labels[:rank], np.ones(rank, bool), rank, rank)
-        odds = terms.odds[0] + np.log(self._values)
+        odds = level + np.log(self._values)
         self._directions = WeightedSubsets(PriorTerms(terms.size[: rank + 1], odds), directions)
         self.log_total = self._directions.log_total
+
+    def _rows(self, features: Ints) -> Floats:
+        return self._scale[features] * self._dataset.projected(features)
 
     def draw(self, rng: np.random.Generator) -> Ints:
         picked = self._directions.draw(rng)
         basis, (n, p) = self._vectors[:, picked], self._dataset.design.shape
         if p > n:
-            basis = np.vstack([self._dataset.projected(part) @ basis for part in self._parts])
+            basis = np.vstack([self._rows(part) @ basis for part in self._parts])
             basis /= np.sqrt(self._values[picked])
         chosen = []
         for _ in picked:
