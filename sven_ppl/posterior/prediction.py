@@ -59,12 +59,10 @@ class Predictor:
 
     def table(self, interval: str | None, level: float, draws: int, rng: np.random.Generator) -> pd.DataFrame:
         mixture, tail = self._mixture, (1 - level) / 2
-        if interval == "z" and mixture.dof <= 2:
-            warn("With two degrees of freedom, sd and the z interval are infinite. Use interval='exact'.")
         parameters = self._parameters(draws, rng) if interval == "mc" else None
         columns = ["mean"] if interval is None else ["mean", "sd", "lower", "upper"]
         width = 1 if interval is None else max(len(mixture.weight), draws if interval == "mc" else 1)
-        parts = [np.empty((0, len(columns)))]
+        parts, doubt = [np.empty((0, len(columns)))], ""
         for block in self.blocks(width):
             offset = self._evidence.baseline.y_mean + block.covariates @ self._evidence.baseline.y_loadings
             mean = offset + mixture.mean @ block.features
@@ -75,12 +73,14 @@ class Predictor:
             sd = self._deviation(block, centres)
             if interval == "z":
                 lower, upper = mean + ndtri(tail) * sd, mean - ndtri(tail) * sd
+                doubt = doubt or self._doubt(block, centres, sd)
             elif parameters is not None:
                 lower, upper = np.quantile(responses(block, parameters, rng), [tail, 1 - tail], axis=1)
             else:
-                mix = centres, self._scales(block), mixture.weight, mixture.dof
-                lower, upper = (offset + t_quantiles(*mix, probability) for probability in (tail, 1 - tail))
+                lower, upper = offset + self._limits(block, centres, tail)
             parts.append(np.column_stack([mean, sd, lower, upper]))
+        if doubt:
+            warn(f"{doubt} Use interval='exact'.")
         return pd.DataFrame(np.vstack(parts), index=self.index, columns=columns)
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
@@ -103,6 +103,26 @@ class Predictor:
         within = common + np.maximum(leverage, 0)
         between = ((centres - (centres @ mixture.weight)[:, None]) / mixture.unit) ** 2 @ mixture.weight
         return mixture.unit * np.sqrt(mixture.inflation * within + between)
+
+    def _doubt(self, block: Block, centres: Floats, sd: Floats) -> str:
+        """Why mean ± z · sd misleads here, if it does. Only the widest row is examined."""
+        mixture, i = self._mixture, int(sd.argmax())
+        if mixture.dof <= 2:
+            return "With two degrees of freedom, sd and the z interval are infinite."
+        if sd[i] < 2 * mixture.weight @ mixture.sigma:
+            return ""
+        row = Block(block.features[:, [i]], block.covariates[[i]], block.noise[[i]])
+        excess = -2 * ndtri(0.025) * sd[i] / np.ptp(self._limits(row, centres[[i]], 0.025))
+        if excess < 2:
+            return ""
+        return (
+            f"Some z intervals are far too wide, one by a factor of {excess:.1f}: improbable models inflate "
+            "sd, as when columns that were identical in the training rows differ in a new one."
+        )
+
+    def _limits(self, block: Block, centres: Floats, tail: float) -> Floats:
+        mix = centres, self._scales(block), self._mixture.weight, self._mixture.dof
+        return np.array([t_quantiles(*mix, probability) for probability in (tail, 1 - tail)])
 
     def _scales(self, block: Block) -> Floats:
         """Rows by models: the scale of each model's t distribution."""

@@ -152,6 +152,18 @@ def test_duplicate_columns(precision):
     assert_allclose(posterior.predict(X[:3], interval="exact"), expected, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("error::sven_ppl.SvenWarning")
+def test_z_warns_where_copies_differ_in_a_new_row():
+    X, y = regression(p=1, effects=(2.0,))
+    X, new = np.column_stack([X, X]), X.mean() + np.array([[0, X.std()]])
+    posterior = fitted(X, y, prior=sv.Bernoulli(1e-3), slab=sv.Ridge(1e-6))
+    posterior.predict(100 * X)  # far away, but every model agrees on how uncertain that is
+    expected = of_fit(posterior, X, y, precision=1e-6).predict(new)
+    assert_allclose(posterior.predict(new, interval="exact"), expected, rtol=1e-6)
+    with pytest.warns(sv.SvenWarning, match="far too wide.*interval='exact'"):
+        assert posterior.predict(new)["sd"][0] > expected[0, 3] - expected[0, 2]
+
+
 def test_a_wam_of_dependent_columns_predicts_from_their_span():
     X, y = regression(p=2, effects=(2.0, -3.0))
     X = np.column_stack([X, X.sum(axis=1)])
