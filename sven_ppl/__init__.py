@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from sven_ppl.data.blocks import Blocks
 from sven_ppl.data.genotypes import Genotypes
 from sven_ppl.data.plink import read_plink
+from sven_ppl.fit import fit
+from sven_ppl.mcmc.gibbs import gibbs
 from sven_ppl.mcmc.metropolis import metropolis
 from sven_ppl.model.likelihood import MarginalLinear
 from sven_ppl.model.priors import Bernoulli, BetaBinomial, Determinantal, ModelPrior, SizePrior

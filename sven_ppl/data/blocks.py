@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.data.dense import Dense
 from sven_ppl.data.matrix import Matrix, Moments
 from sven_ppl.support.compiled import Floats, Ints
 
@@ -73,9 +72,6 @@ class SideBySide:
         for part, place, local in group_by_part(self.edges, features):
             picked[place] = self.parts[part].columns(local)
         return picked
-
-    def take(self, features: Ints) -> Matrix:
-        return Dense(self.columns(features).T)
 
     def restrict(self, rows: Ints | None, fill: Floats | None) -> "SideBySide":
         return SideBySide(

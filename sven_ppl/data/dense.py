@@ -45,9 +45,6 @@ class Dense:
     def restrict(self, rows: Ints | None, fill: Floats | None) -> "Dense":
         return replace(self, rows=compose(self.rows, rows), fill=self.fill if fill is None else fill)
 
-    def take(self, features: Ints) -> "Dense":
-        return Dense(self.columns(features).T)
-
     def columns(self, features: Ints) -> Floats:
         indexable = isinstance(self.values, np.ndarray)
         picked = self.values.T[features] if indexable else self._read_columns(features)
@@ -59,7 +56,7 @@ class Dense:
     def _read_columns(self, features: Ints) -> Array:
         """Each stored chunk that holds a wanted column is read once, and no other."""
         n = self.values.shape[0]
-        width = self._chunk[1]
+        width = self.chunk[1]
         picked = np.empty((len(features), n), self.values.dtype)
         for chunk in np.unique(features // width):
             wanted = np.flatnonzero(features // width == chunk)
@@ -86,8 +83,9 @@ class Dense:
         return self._sums(vectors, centre, _NO_SQUARES)
 
     @property
-    def _chunk(self) -> tuple[int, int]:
-        if isinstance(self.values, np.ndarray) and not self.values.flags.f_contiguous:
+    def chunk(self) -> tuple[int, int]:
+        """The shape of what is stored in one piece."""
+        if isinstance(self.values, np.ndarray) and self.values.strides[0] > self.values.strides[1]:
             return 1, self.values.shape[1]
         chunks = getattr(self.values, "chunksize", None) or getattr(self.values, "chunks", None)
         return chunks or (1, 1)
@@ -95,7 +93,7 @@ class Dense:
     @property
     def _block_shape(self) -> tuple[int, int]:
         """Whole stored chunks within the budget, of whole columns where that many fit."""
-        (height, width), n = self._chunk, self.values.shape[0]
+        (height, width), n = self.chunk, self.values.shape[0]
         chunks = max(1, self.block_bytes // (height * width * self.values.dtype.itemsize))
         down = min(chunks, math.ceil(n / height))
         return down * height, chunks // down * width

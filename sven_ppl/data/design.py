@@ -10,7 +10,7 @@ from sven_ppl.data.matrix import Matrix, Moments, is_spread
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.threads import in_parallel, spans
 
-_BLOCK_CELLS = 2**22
+_BLOCK_CELLS, _KEPT_CELLS = 2**22, 2**25
 
 
 class Probe(NamedTuple):
@@ -94,10 +94,16 @@ class Design:
         out = np.empty((len(rows), len(columns)))
         width = int(np.clip(_BLOCK_CELLS // len(self.weights), 16, 1024))
 
+        parts, kept = spans(len(columns), width), None
+        if len(rows) > width and len(columns) * len(self.weights) <= _KEPT_CELLS:
+            kept = in_parallel(lambda part: self.probe(columns[part]), parts)
+
         def fill(band: slice) -> None:
-            first = self.probe(rows[band])
-            for part in spans(band.stop if square else len(columns), width):
-                second = first if square and part == band else self.probe(columns[part])
+            first = kept[band.start // width] if kept and square else self.probe(rows[band])
+            for number, part in enumerate(parts[: band.start // width + 1] if square else parts):
+                second = (
+                    first if square and part == band else kept[number] if kept else self.probe(columns[part])
+                )
                 out[band, part] = self.between(first, second)
                 if square and part != band:
                     out[part, band] = out[band, part].T

@@ -50,9 +50,6 @@ class Matrix(Protocol):
     def columns(self, features: Ints) -> Floats:
         """A few columns, as the rows of a new array."""
 
-    def take(self, features: Ints) -> "Matrix":
-        """A few columns, as a matrix in this process."""
-
     def restrict(self, rows: Ints | None, fill: Floats | None) -> "Matrix":
         """A view of some rows, in increasing order, with `fill[j]` for the missing cells of column j."""
 

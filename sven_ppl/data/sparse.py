@@ -66,9 +66,6 @@ class Sparse:
     def restrict(self, rows: Ints | None, fill: Floats | None) -> "Sparse":
         return replace(self, rows=compose(self.rows, rows), fill=self.fill if fill is None else fill)
 
-    def take(self, features: Ints) -> "Sparse":
-        return Sparse(self.values[:, features], self.rows, None if self.fill is None else self.fill[features])
-
     def columns(self, features: Ints) -> Floats:
         picked = self.values[:, features].T.toarray()
         picked = np.asarray(picked if self.rows is None else picked[:, self.rows], np.float64, order="C")

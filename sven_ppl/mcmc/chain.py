@@ -12,7 +12,7 @@ from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sweeper import Model
 from sven_ppl.support.compiled import Floats, Ints, inlined, isolated, kernel, routine
 
-MOVE_KINDS = 3
+MOVE_KINDS = 4
 
 
 class Log(NamedTuple):
@@ -54,7 +54,7 @@ class Chain:
 
     def move_to(self, model: Sequence[int]) -> float:
         """Make a model the present one, and return its score."""
-        value = _move_to(self.terms, self.factor, self.host.links, np.array(model, np.int64))
+        value = _move_to(self.terms, self.factor, self.host.links, np.array([len(model), *model], np.int64))
         self.host.check()
         return value
 
@@ -79,13 +79,23 @@ def present_score(terms: Terms, factor: Factor, links: Links) -> float:
     return with_prior(links, factor, model_score(terms, factor, NONE), NONE, NONE)
 
 
-@kernel
-def _move_to(terms: Terms, factor: Factor, links: Links, members: Ints) -> float:
-    factor.count[0], possible = 0, True
-    for j in members:
-        possible &= extend(terms, factor, j, column_of(links, j))
-    settle(factor)
+@routine
+def load_members(terms: Terms, factor: Factor, links: Links, model: Ints) -> float:
+    """Add the members of a written model to those of the factor, and return the score."""
+    if factor.count[0] + model[0] > len(terms.size) - 2:
+        return -np.inf
+    possible = True
+    for q in range(model[0]):
+        possible &= extend(terms, factor, model[q + 1], column_of(links, model[q + 1]))
     return present_score(terms, factor, links) if possible else -np.inf
+
+
+@kernel
+def _move_to(terms: Terms, factor: Factor, links: Links, model: Ints) -> float:
+    factor.count[0] = 0
+    score = load_members(terms, factor, links, model)
+    settle(factor)
+    return score
 
 
 @inlined

@@ -1,7 +1,5 @@
 """What is kept of a run, in memory that does not grow with its length."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -54,11 +52,12 @@ class Record:
         if self.thins_itself and len(self.draws[0]) > 1.5 * DRAWS:
             self.thin, self.draws = 2 * self.thin, [kept[1::2] for kept in self.draws]
 
-    def estimates(self, pooling: Any = None) -> tuple[Floats, Floats]:
-        """Inclusion probabilities and their errors. `pooling` is a matrix that averages among features."""
+    def estimates(self, groups: Ints | None = None) -> tuple[Floats, Floats]:
+        """Inclusion probabilities and their errors. Features of one group get their average."""
         chains = len(self.totals)
         by_chain, stacked = self.totals / self.done, sparse.vstack(self.batches)
-        if pooling is not None:
+        if groups is not None:
+            pooling = sparse.csr_array((1 / np.bincount(groups)[groups], (np.arange(len(groups)), groups)))
             by_chain, stacked = by_chain @ pooling, stacked @ pooling
         errors = by_chain.std(axis=0, ddof=1) / np.sqrt(chains) if chains > 1 else np.zeros(by_chain.shape[1])
         stacked, lengths = stacked.tocsc(), np.array(self.lengths, np.float64)
@@ -66,10 +65,11 @@ class Record:
         for part in spans(len(seen), 4096):
             sums = stacked[:, seen[part]].toarray().reshape(len(lengths), chains, -1).transpose(1, 0, 2)
             errors[seen[part]] = standard_errors(sums / lengths[:, None], lengths)
-        return np.clip(by_chain.mean(axis=0), 0, 1), errors
+        chosen = slice(None) if groups is None else groups
+        return np.clip(by_chain.mean(axis=0), 0, 1)[chosen], errors[chosen]
 
     def models(self, known: dict[Model, float]) -> tuple[Models, Ints]:
-        """The drawn and the known models, best first, weighted by draws; and each draw's number among them."""
+        """The drawn and the known models, best first and weighted by draws; and each draw's number."""
         scores = {model: score for kept in self.draws for model, score in kept} | known
         listed = list(scores)
         listed = [listed[m] for m in ranking(listed, np.array(list(scores.values())))]

@@ -43,11 +43,13 @@ class Sampler(ABC):
     def estimates(self) -> tuple[Floats, Floats]:
         return self.record.estimates()
 
-    def disperse(self) -> None:
-        """Start each chain from its own random model, of a size that the data could support."""
+    def disperse(self, starts: Sequence[Model] = ()) -> None:
+        """Start the first chains as given, and each of the others from a random model of its own."""
         scorer = self.scorer
+        for chain, start in zip(self.chains, starts, strict=False):
+            chain.move_to(start)
         most = min(scorer.terms.limit, len(scorer.selectable), 20, int(scorer.terms.law.half_nu))
-        for chain in self.chains:
+        for chain in self.chains[len(starts) :]:
             model = list(scorer.origin)
             picked = self.rng.choice(scorer.selectable, self.rng.integers(most + 1), replace=False).tolist()
             if self.gram is None:
@@ -113,7 +115,8 @@ class Sampler(ABC):
             )
         converged, reason = self.verdict(errors, settings["tolerance"])
         counts = (
-            np.array([getattr(chain.log, name) for chain in self.chains]) for name in ("proposed", "accepted")
+            np.array([getattr(chain.log, name)[: len(self.moves)] for chain in self.chains])
+            for name in ("proposed", "accepted")
         )
         return assemble(
             self.scorer.model,
@@ -147,7 +150,8 @@ class Sampler(ABC):
             members = sample.state["members"][number]
             chain.move_to(members[members >= 0].tolist())
             chain.rng[0] = sample.state["rng"][number]
-            chain.log.proposed[:], chain.log.accepted[:] = sample.proposed[number], sample.accepted[number]
+            chain.log.proposed[: len(self.moves)] = sample.proposed[number]
+            chain.log.accepted[: len(self.moves)] = sample.accepted[number]
 
 
 def rectangle(rows: Sequence[Sequence[int]]) -> Ints:

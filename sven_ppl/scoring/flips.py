@@ -8,26 +8,20 @@ import numpy as np
 from sven_ppl.model.terms import Terms
 from sven_ppl.scoring.factor import NONE, Factor, extend, grown_score, parts, remove, row_start, settle
 from sven_ppl.support.compiled import Floats, inlined, routine
-from sven_ppl.support.simd import address, fill32, fma, load32, store, total
+from sven_ppl.support.simd import WIDTH, address, fill_wide, fma, load_wide, store, total
 from sven_ppl.support.simd_math import largest
-
-WIDTH = 32
 
 
 class Flips(NamedTuple):
-    """s and t for every feature, given the model. A member's are those of a second copy of it."""
+    """s and t for the first so many features, given the model. A member's are those of a copy of it."""
 
     schur: Floats  #: by layer of the factor
     t: Floats
     direction: Floats  #: scratch, by member
 
 
-def new_flips(terms: Terms, factor: Factor) -> Flips:
-    return Flips(
-        np.empty((len(factor.inverse), len(terms.bias))),
-        np.empty(len(terms.bias)),
-        np.empty(len(factor.members)),
-    )
+def new_flips(factor: Factor, width: int) -> Flips:
+    return Flips(np.empty((len(factor.inverse), width)), np.empty(width), np.empty(len(factor.members)))
 
 
 def padded(width: int) -> Floats:
@@ -40,14 +34,14 @@ def _shift(factor: Factor, flips: Flips, layer: int, members: int, sign: float, 
     """With u = Σ direction_q · column_q over some members: s += sign · u², and t += slope · u."""
     p = len(flips.t)
     for j in range(0, p, WIDTH):
-        u = fill32(0.0)
+        u = fill_wide(0.0)
         for q in range(members):
-            u = fma(fill32(flips.direction[q]), load32(factor.columns[q] + 8 * j, p - j), u)
+            u = fma(fill_wide(flips.direction[q]), load_wide(factor.columns[q] + 8 * j, p - j), u)
         at = address(flips.schur) + 8 * (layer * p + j)
-        store(fma(u * sign, u, load32(at, p - j)), at, p - j)
+        store(fma(u * sign, u, load_wide(at, p - j)), at, p - j)
         if layer == 0:
             at = address(flips.t) + 8 * j
-            store(fma(u, fill32(slope), load32(at, p - j)), at, p - j)
+            store(fma(u, fill_wide(slope), load_wide(at, p - j)), at, p - j)
 
 
 @routine
@@ -99,24 +93,30 @@ def addition_scores(terms: Terms, factor: Factor, flips: Flips, out: Floats) -> 
     for j in range(0, p, WIDTH):
         at, count = 8 * j, p - j
         base = (
-            load32(address(terms.bias) + at, count) + (terms.size[k + 1] + bias),
+            load_wide(address(terms.bias) + at, count) + (terms.size[k + 1] + bias),
             logdet,
             residual,
             gram_logdet,
         )
-        s, gram_s = load32(address(flips.schur) + at, count), load32(address(flips.schur) + last + at, count)
-        t, ridge = load32(address(flips.t) + at, count), load32(address(terms.ridge) + at, count)
+        s, gram_s = (
+            load_wide(address(flips.schur) + at, count),
+            load_wide(address(flips.schur) + last + at, count),
+        )
+        t, ridge = load_wide(address(flips.t) + at, count), load_wide(address(terms.ridge) + at, count)
         store(grown_score(terms.law, base, s, t, gram_s, ridge), address(out) + at, count)
     for q in range(k):
-        out[factor.members[q]] = -math.inf
+        if factor.members[q] < p:
+            out[factor.members[q]] = -math.inf
+    for j in range(p, len(out)):
+        out[j] = -math.inf
 
 
 @inlined
 def highest(scores: Floats) -> float:
     """Of a padded array."""
-    best = fill32(-math.inf)
+    best = fill_wide(-math.inf)
     for j in range(0, len(scores), WIDTH):
-        best = max(best, load32(address(scores) + 8 * j, WIDTH))
+        best = max(best, load_wide(address(scores) + 8 * j, WIDTH))
     return largest(best)
 
 
@@ -125,7 +125,7 @@ def exponentiate(scores: Floats, shift: float, power: float, weights: Floats, ru
     """weights = exp(power · (scores - shift)), and their running total by vector. Returns the total."""
     so_far = 0.0
     for j in range(0, len(scores), WIDTH):
-        weight = math.exp((load32(address(scores) + 8 * j, WIDTH) - shift) * power)
+        weight = math.exp((load_wide(address(scores) + 8 * j, WIDTH) - shift) * power)
         store(weight, address(weights) + 8 * j, WIDTH)
         so_far += total(weight)
         running[j // WIDTH] = so_far

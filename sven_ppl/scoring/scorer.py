@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sven_ppl.data.packed import Packed
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.scoring.factor import NONE, load, new_factor
 from sven_ppl.scoring.gram import GramCache, addresses
@@ -39,6 +40,17 @@ class Scorer:
     @cached_property
     def selectable(self) -> Ints:
         return np.flatnonzero(self.terms.bias > -np.inf)
+
+    @property
+    def cell_cost(self) -> float:
+        """About the nanoseconds that a Gram column takes for each cell of X."""
+        return 0.02 if isinstance(self.design.matrix, Packed) else 0.4
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The Gram columns computed for searches so far, and the passes over X that they took."""
+        counter = getattr(self._sweeper, "cache", self._sweeper)
+        return {"gram_columns": counter.computed, "passes": counter.passes}
 
     def whole_gram(self) -> Floats | None:
         """The full Gram matrix, if the budget holds it."""

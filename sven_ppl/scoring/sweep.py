@@ -14,9 +14,8 @@ from sven_ppl.data.baseline import RANK_TOLERANCE
 from sven_ppl.model.terms import Terms, score, unexplained
 from sven_ppl.scoring.factor import NONE, Factor, move_score, parts, position_of, row_start
 from sven_ppl.support.compiled import Floats, Ints, inlined, kernel, routine
-from sven_ppl.support.simd import address, fill32, fma, load32, not_above, store
+from sven_ppl.support.simd import WIDTH, address, fill_wide, fma, load_wide, not_above, store
 
-_WIDTH = 32
 #: Scores this close are tied, and the earlier feature wins. Rounding then cannot reorder copies.
 _GRAIN = 2.0**-20
 
@@ -57,7 +56,7 @@ def best_moves(terms: Terms, factor: Factor, reaches: Floats, span: slice, count
         span.start,
         span.stop,
         heap,
-        np.empty((2 * k + 1, _WIDTH)),
+        np.empty((2 * k + 1, WIDTH)),
         np.empty((k + 1, 5)),
     )
     return heap
@@ -91,7 +90,7 @@ def _replace_worst(heap: Moves, value: float, i: int, j: int) -> None:
 @routine
 def _offer(terms: Terms, factor: Factor, heap: Moves, i: int, first: int, lanes: int) -> None:
     """Score the features whose bits are set, each in place of the member at position i."""
-    for lane in range(_WIDTH):
+    for lane in range(WIDTH):
         j = first + lane
         if (lanes >> lane) & 1 and position_of(factor, j) == NONE:
             value = move_score(terms, factor, i, j)
@@ -122,27 +121,27 @@ def _project_block(terms: Terms, factor: Factor, j: int, count: int, rows: Float
     k, step = factor.count[0], rows.strides[0]
     gathered = address(rows) + k * step
     for q in range(k):
-        store(load32(factor.columns[q] + 8 * j, count), gathered + q * step, _WIDTH)
-    s = load32(address(terms.diagonal) + 8 * j, count)
-    t = load32(address(terms.zeta) + 8 * j, count)
+        store(load_wide(factor.columns[q] + 8 * j, count), gathered + q * step, WIDTH)
+    s = load_wide(address(terms.diagonal) + 8 * j, count)
+    t = load_wide(address(terms.zeta) + 8 * j, count)
     for r in range(k):
-        w, start = fill32(0.0), row_start(r)
+        w, start = fill_wide(0.0), row_start(r)
         for q in range(r + 1):
-            w = fma(fill32(factor.inverse[0, start + q]), load32(gathered + q * step, _WIDTH), w)
-        store(w, address(rows) + r * step, _WIDTH)
+            w = fma(fill_wide(factor.inverse[0, start + q]), load_wide(gathered + q * step, WIDTH), w)
+        store(w, address(rows) + r * step, WIDTH)
         s = s - w * w
-        t = fma(w, fill32(-factor.solved[r]), t)
-    return s + load32(address(terms.ridge) + 8 * j, count), t
+        t = fma(w, fill_wide(-factor.solved[r]), t)
+    return s + load_wide(address(terms.ridge) + 8 * j, count), t
 
 
 @inlined
 def _without_member(factor: Factor, i: int, rows: Floats, tests: Floats, s: Any, t: Any) -> Any:
-    h = fill32(0.0)
+    h = fill_wide(0.0)
     for r in range(i, factor.count[0]):
-        w = load32(address(rows) + r * rows.strides[0], _WIDTH)
-        h = fma(fill32(factor.inverse[0, row_start(r) + i]), w, h)
+        w = load_wide(address(rows) + r * rows.strides[0], WIDTH)
+        h = fma(fill_wide(factor.inverse[0, row_start(r) + i]), w, h)
     scaled = h * tests[i + 1, _INVERSE_A]
-    return fma(h, scaled, s), fma(scaled, fill32(tests[i + 1, _BETA]), t)
+    return fma(h, scaled, s), fma(scaled, fill_wide(tests[i + 1, _BETA]), t)
 
 
 @kernel
@@ -159,14 +158,14 @@ def _sweep(
     law, k = terms.law, factor.count[0]
     alpha, n = -law.logdet / law.half_nu, law.tiny / RANK_TOLERANCE
     _prepare_tests(terms, factor, tests)
-    for j in range(start, stop, _WIDTH):
-        count = min(_WIDTH, stop - j)
+    for j in range(start, stop, WIDTH):
+        count = min(WIDTH, stop - j)
         s, t = _project_block(terms, factor, j, count, rows)
-        bound = load32(address(reaches) + 8 * j, count)
+        bound = load_wide(address(reaches) + 8 * j, count)
         for i in range(NONE if terms.size[k + 1] > -math.inf else 0, k):
             s_new, t_new = (s, t) if i == NONE else _without_member(factor, i, rows, tests, s, t)
             left = s_new * tests[i + 1, _FIT] - t_new * t_new * law.shrink
-            right = bound * tests[i + 1, _SLOPE] * fma(s_new, fill32(1 - alpha), fill32(alpha * n))
+            right = bound * tests[i + 1, _SLOPE] * fma(s_new, fill_wide(1 - alpha), fill_wide(alpha * n))
             lanes = not_above(left, right) & ((1 << count) - 1)
             if lanes:
                 _offer(terms, factor, heap, i, j, lanes)

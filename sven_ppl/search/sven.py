@@ -70,8 +70,7 @@ def sven(
         scores = np.array([[[node.score for node in path] for path in run] for run in paths])
         diagnostics = {
             "neighbourhoods": explorer.expanded,
-            "gram_columns": scorer.cache.computed,
-            "passes": scorer.cache.passes,
+            **scorer.counts,
             "seconds_to_best": min(nodes[0].reached, time.perf_counter()) - started,
         }
         return assemble(

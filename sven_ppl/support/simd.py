@@ -11,6 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 _DOUBLE, _BIT, _BYTE, _I32, _I64 = (
@@ -39,7 +40,9 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.llvm)
 
 
-_EIGHT, _WIDE, _WORDS = Vector(8), Vector(32), Vector(8, integer=True)
+#: The lanes of four registers: enough independent work to hide latency, and few enough not to spill.
+WIDTH = 32 if "+avx512f" in get_host_cpu_features() else 16
+_EIGHT, _WIDE, _WORDS = Vector(8), Vector(WIDTH), Vector(8, integer=True)
 
 
 def call(builder: Any, name: str, returns: Any, *args: Any, **options: Any) -> Any:
@@ -97,8 +100,8 @@ def _filler(vector: Vector) -> Any:
     return fill
 
 
-load8, load32, load_words = _loader(_EIGHT), _loader(_WIDE), _loader(_WORDS)
-fill8, fill32, fill_words = _filler(_EIGHT), _filler(_WIDE), _filler(_WORDS)
+load8, load_wide, load_words = _loader(_EIGHT), _loader(_WIDE), _loader(_WORDS)
+fill8, fill_wide, fill_words = _filler(_EIGHT), _filler(_WIDE), _filler(_WORDS)
 
 
 def operation(returns: Callable[..., Any], build: Callable[..., Any], arity: int) -> Any:
