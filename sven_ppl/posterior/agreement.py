@@ -154,7 +154,7 @@ def _of_search(name: str, fits: Fits, reference: Reference, share: Share) -> str
     if (gap - 2 * error).max() > CLOSE:
         return f"{facts}, so take the probabilities from {reference.name}."
     if (gap + 2 * error).max() > CLOSE:
-        return f"{facts}, which is too near {CLOSE} for these errors to tell: prefer {reference.name}."
+        return f"{facts}, but it takes a longer run of {reference.name} to tell if they agree to {CLOSE}."
     return f"{facts}, so they agree to within {CLOSE}."
 
 
@@ -170,4 +170,6 @@ def _of_sampler(name: str, fits: Fits, reference: Reference) -> str:
     facts = f"{name} and {reference.name} {_widest(*pair)}"
     if _conflict(*pair):
         return f"{facts}, which is more than their Monte Carlo errors allow."
-    return f"{facts}, which is within their Monte Carlo errors." if pair[0]._sample else f"{facts}."
+    gap, error = gaps(*pair)
+    by_chance = pair[0]._sample is not None and gap.max() <= _CHANCE * error[gap.argmax()]
+    return f"{facts}, which is within their Monte Carlo errors." if by_chance else f"{facts}."

@@ -58,6 +58,13 @@ def test_sampled_share_is_unbiased_and_its_error_counts_autocorrelation(model, f
     assert (mass["at_most"] >= share).all()
 
 
+def test_the_informed_sampler_gives_the_true_share(model, fits, truth):
+    share, error, _, reliable = sv.compare(sven=fits["sven"], gibbs=sv.gibbs(model)).mass.loc["sven"]
+    assert share == pytest.approx(true_share(fits["sven"], truth), abs=4 * error)
+    assert error < 0.02
+    assert reliable
+
+
 def test_share_error_counts_chains_that_disagree():
     models = Models.of([(0,), (1,)], np.zeros(2), np.ones(2))
     stuck = np.repeat([[0], [0], [1], [1]], 1000, axis=1)

@@ -1,6 +1,5 @@
 """Everything that needs ArviZ. It runs on both of its lines, 0.x and 1.x."""
 
-import pickle
 import subprocess
 import sys
 
@@ -23,6 +22,7 @@ PRECISION = 2.0
 BACKENDS = {
     "sven": lambda model: sv.sven(model, runs=4),
     "metropolis": lambda model: sv.metropolis(model, steps=50_000),
+    "gibbs": sv.gibbs,
     "exact": sv.exact,
 }
 
@@ -166,6 +166,13 @@ def test_a_samplers_chains_keep_their_order(fits):
         sampler.to_arviz(draws=2501)
 
 
+def test_fit_exports_its_chains():
+    fit = sv.fit(sv.SpikeSlab(*regression(p=25)), chains=3, tolerance=0.02)
+    gamma = fit.to_arviz(rows=0)["posterior"]["gamma"].values
+    assert (fit.method, len(gamma)) == ("fit", 3)
+    assert gamma.mean(axis=(0, 1)) == pytest.approx(fit.pip.to_numpy(), abs=0.06)
+
+
 def test_each_run_is_a_chain_even_where_the_pool_gives_it_no_weight():
     model = sv.SpikeSlab(*regression(), slab=sv.Ridge(2.0))
     search = sv.sven(model, runs=8, temperatures=[20.0], steps=2, keep="visited", keep_window=0.01)
@@ -183,9 +190,10 @@ def test_the_seed_repeats_an_export(fits):
     assert (first != third).all()
 
 
-def test_without_its_data_a_fit_needs_the_model_for_the_rows(data, fits, exports):
+def test_without_its_data_a_fit_needs_the_model_for_the_rows(data, fits, exports, tmp_path):
     X, y, Z, weights = data
-    bare = pickle.loads(pickle.dumps(fits["sven"]))
+    fits["sven"].save(tmp_path / "fit.nc")
+    bare = sv.load(tmp_path / "fit.nc")
     assert groups(bare.to_arviz()) == {"posterior", "sample_stats"} == groups(fits["sven"].to_arviz(rows=0))
     assert bare.to_arviz(model=declare(*data))["log_likelihood"].equals(exports["sven"]["log_likelihood"])
     with pytest.raises(ValueError, match="Pass its SpikeSlab as model="):

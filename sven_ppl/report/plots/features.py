@@ -31,8 +31,10 @@ def plot_pip(posterior: Posterior, *, count: int = 20, ax: Axes | None = None) -
     canvas.name_rows(ax, [canvas.short(label) for label in labels[shown]])
     part = f" (highest {len(shown):,} of {len(pip):,})" * (len(shown) < len(pip))
     ax.set(xlim=(0, 1), xlabel=f"inclusion probability{part}")
-    if handles:
+    if handles and pip[shown[-3:]].max() < 0.6:
         ax.legend(handles=handles, loc="lower right", fontsize="small")
+    elif handles:  # the bars leave no corner free
+        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
     canvas.caution(ax, posterior)
     return ax
 
