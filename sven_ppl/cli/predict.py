@@ -82,6 +82,7 @@ def _new_rows(schema: Schema, options: Namespace, notes: Notes) -> tuple[Any, di
     covariates = _sources_of(schema.covariates, schema.covariate_levels)
     known = [*schema.labels.tolist(), *levels, *covariates, options.weights]
     sources = open_sources(options, list(map(str, levels)), notes, keep=known)
+    sources = sources._replace(X=_named_as(sources.X, known), pheno=_named_as(sources.pheno, known))
     if isinstance(sources.X, Genotypes) and sources.pheno is not None and sources.X.samples is not None:
         both = shared_rows(sources.X.samples, sources.pheno.index, options, notes)
         X = sources.X.subset(samples=both)
@@ -99,6 +100,20 @@ def _new_rows(schema: Schema, options: Namespace, notes: Notes) -> tuple[Any, di
         covariates.append(name)
     notes[:] = relevant(notes, sources, covariates)
     return (_with_levels(sources.X, levels) if isinstance(sources.X, pd.DataFrame) else sources.X), extras
+
+
+def _named_as(table: Any, names: list[Hashable]) -> Any:
+    """A column takes the fit's name if they differ in letter case alone, and neither has a rival."""
+    if not isinstance(table, pd.DataFrame):
+        return table
+    ours, theirs = (pd.Series(list(dict.fromkeys(labels)), dtype=object) for labels in (table.columns, names))
+    ours, theirs = (
+        side.set_axis([str(name).casefold() for name in side]) for side in (ours, theirs.dropna())
+    )
+    ours, theirs = (side[~side.index.duplicated(keep=False)] for side in (ours, theirs))
+    shared = ours.index.intersection(theirs.index)
+    changes = {old: new for old, new in zip(ours[shared], theirs[shared], strict=True) if old != str(new)}
+    return table.rename(columns=changes) if changes else table
 
 
 def _sources_of(labels: pd.Index, levels: Levels) -> list[Hashable]:

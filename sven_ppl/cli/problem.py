@@ -16,6 +16,9 @@ from sven_ppl.data.tables import match_column
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.support.messages import Notes, listing, plural, quote
 
+# Among categories, these are usually answers.
+_MISSING_LEVELS = MISSING_NUMBERS - {"none", "?", "-", "--", "–", "—"}
+
 
 class Problem(NamedTuple):
     model: SpikeSlab
@@ -58,7 +61,7 @@ def read_problem(options: Namespace) -> Problem:
 
 def as_levels(column: pd.Series, known: Iterable[str] = ()) -> pd.Series:
     """A column that was read as text, with the spellings of a missing value made missing."""
-    gaps = column.astype(str).str.lower().isin(MISSING_NUMBERS) & ~column.isin(list(known))
+    gaps = column.astype(str).str.lower().isin(_MISSING_LEVELS) & ~column.isin(list(known))
     return column.mask(gaps).astype("category")
 
 

@@ -60,6 +60,7 @@ def read_phenotypes(
     cells = read(True)
     if not isinstance(cells.index, pd.RangeIndex):
         cells.insert(0, _ROW_LABELS, cells.index.astype(str))
+    cells = cells.apply(_without_point_zero, known=known)
     if id_column is None:
         individual = _find_ids(cells, known, samples, path)
     else:
@@ -126,6 +127,12 @@ def _with_supplied_header(path: Path, known: set[str], reading: dict[str, Any]) 
     names = ["FID", "IID"][-count:] + [f"PHENO{j + 1}" for j in range(width - count)]
     names = _FAM_COLUMNS if path.suffix == ".fam" and width == len(_FAM_COLUMNS) else names
     return Records([JOINT.join(names), *records.rows], [records.lines[0] - 1, *records.lines]), separator
+
+
+def _without_point_zero(column: pd.Series, known: set[str]) -> pd.Series:
+    """pandas saves the ID 430 as 430.0 once its column has a gap."""
+    whole = column.astype(object).replace(r"^([0-9]+)\.0+$", r"\1", regex=True)
+    return column if known.isdisjoint(whole[whole != column]) else column.where(column.isin(known), whole)
 
 
 def _find_ids(cells: pd.DataFrame, known: set[str], samples: pd.Index, path: Any) -> Hashable:
@@ -197,7 +204,7 @@ def _no_overlap(path: Any, seen: str, samples: Sequence[Any] | pd.Index) -> Valu
 
 def _warn_of_near_misses(ids: set[str], known: set[str], notes: Notes) -> None:
     def loose(text: str) -> str:
-        return re.sub(r"^0+(?=.)|\.0$", "", text).casefold()
+        return re.sub(r"^0+(?=.)|[.,\s](?=[0-9]{3})", "", text).casefold()
 
     unmatched = {loose(sample): sample for sample in sorted(known - ids)}
     if near := sorted(text for text in ids - known if loose(text) in unmatched):

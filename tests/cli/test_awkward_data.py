@@ -147,6 +147,11 @@ def test_numbers_can_be_ids_or_categories(fit, table):
     ]
 
 
+def test_none_is_a_category_and_na_is_not(fit, table):
+    found = fit(table.assign(dose=["1", "2", "none", "NA"] * 15), "--categorical dose --missing drop").json
+    assert found["n"] == 45 and list(found["pip"])[5:] == ["dose[2]", "dose[none]"]
+
+
 def test_excluding_by_pattern(fit, table):
     assert list(fit(table.assign(old1=table["a"], old2=table["b"]), "--exclude old*,e").pip) == list("abcd")
     assert "--exclude 'z' is not a column" in fit(table, "--exclude z").error

@@ -28,7 +28,7 @@ def trained(cli, table):
 def test_columns_are_found_by_name_and_ids_are_kept(cli, trained):
     table, posterior = trained
     new = table.iloc[[1, 0, 5], ::-1].assign(extra="x", id=["007", "008", "=A1"])
-    new.to_csv("new.csv", index=False)
+    new.rename(columns=str.upper).to_csv("new.csv", index=False)
     found = rows(cli("predict fit.nc new.csv"))
     assert found.index.tolist() == ["007", "008", "'=A1"]
     assert found.to_numpy() == pytest.approx(posterior.predict(new).to_numpy())

@@ -78,6 +78,10 @@ def test_a_name_settles_which_column_has_the_ids(read):
     assert read("rank,ID,y" + rows, NUMBERED).loc["3", "y"] == 0.5
 
 
+def test_whole_numbers_saved_with_a_point(read):
+    assert read("mouse,y\n3.0,0.5\n1.0,0.6\n2.0,0.7\n", NUMBERED).loc["3", "y"] == 0.5
+
+
 def test_errors(read):
     with pytest.raises(ValueError, match=r"no sample ID in common.*'7', '8'.*'007'"):
         read("name,y\n7,0.5\n8,0.6\n")
