@@ -5,6 +5,7 @@ import shlex
 import subprocess
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import sven_ppl
@@ -13,6 +14,7 @@ from sven_ppl.cli.console import Console
 from sven_ppl.cli.methods import Plan, run_plan
 from sven_ppl.cli.problem import Problem
 from sven_ppl.cli.wording import for_command_line
+from sven_ppl.posterior.result import Posterior
 from sven_ppl.report.folder import Folder
 from sven_ppl.report.run import Run, possible_files
 
@@ -28,6 +30,8 @@ def analyse(
     fits = run_plan(model, plan)
     comparison = sven_ppl.compare(**fits) if len(fits) > 1 else None
     verdicts = {for_command_line(fit.verdict) for fit in fits.values()}
+    if comparison is not None and (reference := comparison._reference) is not None:
+        fits[reference.name] = _overruled(fits[reference.name], reference.name, reference.doubt)
     run = Run(
         fits={method: answers.reworded(fit) for method, fit in fits.items()},
         comparison=comparison,
@@ -47,6 +51,14 @@ def analyse(
         _save(run, folder, console)
     if unprinted is not None:
         raise unprinted
+
+
+def _overruled(posterior: Posterior, name: str, doubt: str) -> Posterior:
+    """A sampler can pass its own checks and fail the comparison. The report must not call that converged."""
+    if not (doubt and posterior.converged):
+        return posterior
+    verdict = f"Not converged: it passed its own checks, but beside the other methods {name} {doubt}."
+    return replace(posterior, _facts=posterior._facts._replace(converged=False, verdict=verdict))
 
 
 def _answer(run: Run, as_json: bool) -> str:

@@ -57,7 +57,7 @@ def _explain(error: BaseException) -> str:
             "or PLINK file, which is read from disk as needed."
         )
     if isinstance(error, OSError):
-        return f"{error.filename or 'Cannot read or write'}: {error.strerror or error}."
+        return f"{error.filename or 'Reading or writing failed'}: {error.strerror or error}."
     return (
         f"{type(error).__name__}: {error}. This is a fault in sven-ppl or its installation. "
         "Set SVEN_PPL_TRACEBACK=1 to see where it happens."

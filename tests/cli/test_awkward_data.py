@@ -115,7 +115,8 @@ def test_too_few_rows_or_columns(fit, table):
 
 
 def test_saturation_names_the_flag(fit, table):
-    assert "saturated: its models reach --max-size 1" in fit(table, "--max-size 1").err
+    said = fit(table, "--max-size 1").err
+    assert "saturated" in said and "--max-size 1" in said and "max_size" not in said
 
 
 def test_collinear_covariates_count_as_their_span(fit, table):

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -109,6 +110,18 @@ def test_compare(cli, fit, table):
     assert sv.load("out/sven.nc").settings["steps"] == 20 and sv.load("out/fit.nc").method == "exact"
     assert "--sven-steps" in cli("compare data.csv --target y --methods sven,exact --steps 9").error
     assert "two or more" in cli("compare data.csv --target y --methods sven,sven").error
+
+
+def test_a_sampler_that_another_contradicts_is_not_reported_as_converged(cli, table, monkeypatch):
+    def misled(model, **options):
+        honest = sv.metropolis(model, seed=1, **options)
+        return replace(honest, _inclusion=honest._inclusion[::-1].copy())
+
+    monkeypatch.setattr(sv, "gibbs", misled)
+    table.to_csv("data.csv", index=False)
+    found = cli("compare data.csv --target y --methods metropolis,gibbs --json").json
+    assert all(backend["converged"] for backend in found["comparison"]["backends"].values())
+    assert found["converged"] is False and "differs from" in found["verdict"]
 
 
 def test_demo(cli):
