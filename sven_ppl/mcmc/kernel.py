@@ -24,7 +24,7 @@ from sven_ppl.mcmc.chain import Chain
 from sven_ppl.mcmc.metropolis import Metropolis
 from sven_ppl.model import tracing
 from sven_ppl.model.host import is_traced, on_host, several_on_host
-from sven_ppl.model.opaque import OpaquePrior
+from sven_ppl.model.opaque import OpaquePrior, WithSupport
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import Terms, is_possible
 from sven_ppl.posterior.assembly import same_signature, signature
@@ -77,12 +77,17 @@ class AddDeleteSwap(MCMCKernel):
 
     def _run_model(self, *args: Any, **kwargs: Any) -> Any:
         # Under a trace, even `jnp.ones(p)` would be no fixed number.
-        with jax.ensure_compile_time_eval():
-            if self._walk is None or self._walk.can_draw:
-                return self._model(*args, **kwargs)
-            # ArviZ draws from the prior only to find the sites, and substitutes its own values over this one.
-            with handlers.substitute(data={self._site: self._walk.origin.astype(int)}):
-                return self._model(*args, **kwargs)
+        with jax.ensure_compile_time_eval(), handlers.substitute(substitute_fn=self._complete):
+            return self._model(*args, **kwargs)
+
+    def _complete(self, site: dict[str, Any]) -> Any:
+        """ArviZ reads a prior's `support` and draws from it, to find the sites. A user's may have neither."""
+        prior = None if self._walk is None else self._walk.model.opaque
+        if prior is None or site["name"] != self._site:
+            return None
+        if site["fn"].support is None:
+            site["fn"] = WithSupport(site["fn"])
+        return None if prior.can_draw else prior.indicators([prior.origin])[0].astype(int)
 
     def _prepare(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> "_Walk":
         if isinstance(self._model, SpikeSlab) and (args or kwargs):
@@ -203,7 +208,6 @@ class _Walk:
     def __init__(self, scorer: Scorer, steps: int) -> None:
         self.model, self.width, self._scorer, self._steps = scorer.model, scorer.width, scorer, steps
         self.origin = self._indicators(list(scorer.origin))
-        self.can_draw = self.model.opaque is None or self.model.opaque.can_draw
         self._gamma = ((self.width,), np.int8)
         # Parallel chains call back at the same time, so each call borrows its own work space.
         self._idle: queue.SimpleQueue[Metropolis] = queue.SimpleQueue()

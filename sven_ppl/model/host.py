@@ -34,24 +34,30 @@ def several_on_host(function: Callable[..., Any], results: Sequence[Result], *ar
 
 
 def _call_back(call: Callable[..., list[np.ndarray]], specs: list[Any], arguments: list[Any]) -> list[Any]:
-    """A callback's thread does not see a scoped `jax.enable_x64`, so wide numbers cross as pairs of words."""
-    kinds = [argument.dtype for argument in arguments]
+    """All crosses as one array of bytes each way.
 
-    def in_words(*arrays: Any) -> list[np.ndarray]:
-        given = [
-            np.ascontiguousarray(array).view(kind)[..., 0] if _is_wide(kind) else array
-            for array, kind in zip(arrays, kinds, strict=True)
-        ]
-        return [v[..., None].copy().view(np.uint32) if _is_wide(v.dtype) else v for v in call(*given)]
+    Each further array would cost as much as the call itself. Also, a callback's thread does not see a scoped
+    `jax.enable_x64`, so it would narrow float64.
+    """
+    arguments = [a.astype(np.int8) if a.dtype == bool else a for a in arguments]
+    given = [jax.ShapeDtypeStruct(a.shape, a.dtype) for a in arguments]
 
-    narrow = [jax.ShapeDtypeStruct((*s.shape, 2), np.uint32) if _is_wide(s.dtype) else s for s in specs]
-    words = [jax.lax.bitcast_convert_type(a, np.uint32) if _is_wide(a.dtype) else a for a in arguments]
-    values = jax.pure_callback(in_words, narrow, *words, vmap_method="sequential")
-    return [jax.lax.bitcast_convert_type(v, spec.dtype) for v, spec in zip(values, specs, strict=True)]
+    def in_bytes(packed: Any) -> np.ndarray:
+        return _pack(np, call(*_unpack(np.asarray(packed), given)))
+
+    size = jax.ShapeDtypeStruct((sum(spec.size * spec.dtype.itemsize for spec in specs),), np.uint8)
+    return _unpack(jax.pure_callback(in_bytes, size, _pack(jnp, arguments), vmap_method="sequential"), specs)
 
 
-def _is_wide(dtype: Any) -> bool:
-    return dtype.itemsize == 8
+def _pack(library: Any, arrays: list[Any]) -> Any:
+    return library.concatenate([array.ravel().view(np.uint8) for array in arrays])
+
+
+def _unpack(packed: Any, specs: list[Any]) -> list[Any]:
+    ends = np.cumsum([0, *(spec.size * spec.dtype.itemsize for spec in specs)]).tolist()
+    return [
+        packed[ends[i] : ends[i + 1]].view(spec.dtype).reshape(spec.shape) for i, spec in enumerate(specs)
+    ]
 
 
 def for_each_model(function: Callable[[np.ndarray], float], gamma: np.ndarray) -> list[float]:

@@ -99,6 +99,23 @@ def recognise(distribution: dist.Distribution) -> ModelPrior | None:
     return None
 
 
+class WithSupport(dist.Distribution):
+    """A prior that declares no support, with the one that it has."""
+
+    support = ModelDistribution.support
+    pytree_data_fields = ("prior",)
+
+    def __init__(self, prior: dist.Distribution) -> None:
+        self.prior = prior
+        super().__init__(prior.batch_shape, prior.event_shape, validate_args=False)
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+        return self.prior.log_prob(value)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+        return self.prior.sample(key, sample_shape)
+
+
 class OpaquePrior:
     """Log probabilities of many models at a time, relative to that of `origin`."""
 

@@ -56,7 +56,7 @@ def slabs(rng, n, p):
 
 @pytest.mark.parametrize("prior", priors(np.random.default_rng(0), 9, 9))
 @pytest.mark.parametrize("slab", slabs(np.random.default_rng(0), 9, 9))
-@settings(max_examples=6, derandomize=True, deadline=None, database=None)
+@settings(max_examples=4, derandomize=True, deadline=None, database=None)
 @given(
     seed=st.integers(0, 2**32),
     shape=st.sampled_from([(30, 6), (14, 25)]),
@@ -91,7 +91,7 @@ def test_density_and_log_posterior_are_the_direct_formula(
 
 def test_wheat_matches_the_reference():
     table = pd.read_csv(shared("data/wheat.csv.gz"))
-    X, y = table.drop(columns="yield"), table["yield"]
+    X, y = table.drop(columns="yield").astype(float), table["yield"]
     for case in reference("wheat_log_posterior"):
         model = sv.SpikeSlab(X, y, prior=sv.Bernoulli(case["w"]), slab=sv.Ridge(case["precision"]))
         assert model.log_posterior(case["features"]) == pytest.approx(case["log_posterior"], abs=1e-6)

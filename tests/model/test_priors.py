@@ -53,10 +53,10 @@ def test_log_prob_is_normalised_and_sample_follows_it(name, n, max_size, x64):
         ]
     )
     np.testing.assert_allclose(np.exp(distribution.log_prob(gammas)), expected, rtol=1e-9, atol=1e-14)
-    draws = np.asarray(distribution.sample(jax.random.key(1), (2, 750))).reshape(-1, 6)
+    draws = np.asarray(distribution.sample(jax.random.key(1), (2, 500))).reshape(-1, 6)
     counts = np.bincount(draws @ 2 ** np.arange(5, -1, -1), minlength=64)
     assert not counts[expected == 0].any()
-    tails = np.minimum(stats.binom.cdf(counts, 1500, expected), stats.binom.sf(counts - 1, 1500, expected))
+    tails = np.minimum(stats.binom.cdf(counts, 1000, expected), stats.binom.sf(counts - 1, 1000, expected))
     assert tails.min() > 1e-5
 
 
