@@ -11,15 +11,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 from threadpoolctl import threadpool_limits
 
 import sven_ppl as sv
 from benchmarks import common
-from sven_ppl.datasets import DESIGNS, simulate
+from sven_ppl.datasets import DESIGNS, Simulation, simulate
 from sven_ppl.support.compiled import Floats
 
 KINDS = ("z", "mc", "exact")
-CASES = [(level, kind) for level in (0.9, 0.95) for kind in KINDS]
+LEVELS = (0.9, 0.95)
+CASES = [(level, kind) for level in LEVELS for kind in KINDS]
 HEADER = [*(f"{level:.0%} {kind}" for level, kind in CASES), "Width of 95% z, mc, exact"]
 PARTS, FOLDS = ("simulated", "real", "memory"), 5
 
@@ -39,15 +41,30 @@ def cells(units: Floats) -> list[str]:
     return [*coverage, ", ".join(f"{width:#.3g}" for width in mean[-len(KINDS) :, 1])]
 
 
+def control(data: Simulation) -> list[float]:
+    """Coverage of the least-squares t interval of the true model, which is exact but for sampling error."""
+    old, new = (np.column_stack([np.ones(len(X)), X[:, data.support]]) for X in (data.X, data.X_test))
+    solver, dof = np.linalg.pinv(old), len(old) - old.shape[1]
+    variance = np.sum((data.y - old @ (solver @ data.y)) ** 2) / dof * (1 + ((new @ solver) ** 2).sum(axis=1))
+    t = (data.y_test - new @ (solver @ data.y)) / np.sqrt(variance)
+    return [np.mean(abs(t) <= stdtrit(dof, (1 + level) / 2)) for level in LEVELS]
+
+
 def simulated(backend: Backend, replicates: int) -> Iterator[list[Any]]:
     # With 40 rows the model itself is in doubt, so the mixture is far from one normal distribution.
     for number, (design, n) in enumerate([*((design, 400) for design in DESIGNS), ("independent", 40)]):
-        units = []
+        units, controls = [], []
         for seed in range(10**6 * number, 10**6 * number + replicates):
             data = simulate(design, n=n, p=2000, n_test=200, seed=seed)
             posterior = backend(sv.SpikeSlab(data.X, data.y))
             units.append(assess(posterior, data.X_test, data.y_test, seed).mean(axis=-1))
-        yield [design, n, *cells(np.stack(units, axis=-1))]
+            controls.append(control(data))
+        yield [
+            design,
+            n,
+            *cells(np.stack(units, axis=-1)),
+            ", ".join(f"{100 * share:.1f}" for share in np.mean(controls, axis=0)),
+        ]
 
 
 def real(backend: Backend) -> Iterator[list[Any]]:
@@ -74,7 +91,9 @@ def real(backend: Backend) -> Iterator[list[Any]]:
 
 def memory(rows: int = 10_000) -> Iterator[list[Any]]:
     X, y = common.wheat()
-    posterior = sv.metropolis(sv.SpikeSlab(X.to_numpy(), y), chains=1, steps=1_000_000, thin=1000)
+    # A diffuse posterior, so that every draw is another model.
+    model = sv.SpikeSlab(X.to_numpy(), y, prior=sv.Bernoulli(expected_size=10), slab=sv.Ridge(100))
+    posterior = sv.metropolis(model, chains=1, steps=1_000_000, thin=1000)
     models = posterior.top_models(None).query("weight > 0")["features"]
     used = sorted(set().union(*models))
     # A missing value that is read is an error, so the other columns are shown to stay unread.
@@ -105,7 +124,9 @@ def main() -> None:
     backend = getattr(sv, arguments.method)
     if "simulated" in arguments.parts:
         title = f"Coverage in %, over {arguments.replicates} data sets with p = 2,000 and 200 test rows"
-        common.print_table(title, ["Design", "n", *HEADER], simulated(backend, arguments.replicates))
+        common.print_table(
+            title, ["Design", "n", *HEADER, "Control"], simulated(backend, arguments.replicates)
+        )
     if "real" in arguments.parts:
         title = f"Coverage in % of held-out rows, in {FOLDS} folds"
         common.print_table(title, ["Data", "Rows", *HEADER, "R²"], real(backend))
