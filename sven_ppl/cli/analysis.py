@@ -8,12 +8,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import sven_ppl
 from sven_ppl.cli import answers
 from sven_ppl.cli.console import Console
 from sven_ppl.cli.methods import Plan, run_plan
 from sven_ppl.cli.problem import Problem
 from sven_ppl.cli.wording import for_command_line
+from sven_ppl.posterior.comparison import compare
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.report.folder import Folder
 from sven_ppl.report.run import Run, possible_files
@@ -28,7 +28,7 @@ def analyse(
     model, files = read()
     console.notes(model.notes)
     fits = run_plan(model, plan)
-    comparison = sven_ppl.compare(**fits) if len(fits) > 1 else None
+    comparison = compare(**fits) if len(fits) > 1 else None
     verdicts = {for_command_line(fit.verdict) for fit in fits.values()}
     if comparison is not None and (reference := comparison._reference) is not None:
         fits[reference.name] = _overruled(fits[reference.name], reference.name, reference.doubt)

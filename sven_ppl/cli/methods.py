@@ -4,11 +4,22 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import sven_ppl
 from sven_ppl.cli.parser import UsageError, flag
+from sven_ppl.fit import fit
+from sven_ppl.mcmc.gibbs import gibbs
+from sven_ppl.mcmc.metropolis import metropolis
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.search.exact import exact
+from sven_ppl.search.sven import sven
 
+BACKENDS: dict[str, Any] = {
+    "auto": fit,
+    "sven": sven,
+    "metropolis": metropolis,
+    "gibbs": gibbs,
+    "exact": exact,
+}
 _TAKES = {
     "auto": ("budget", "tolerance", "chains", "resume"),
     "sven": ("steps", "runs", "temperatures", "keep"),
@@ -53,7 +64,7 @@ def plan(methods: list[str], options: Namespace) -> Plan:
 def run_plan(model: SpikeSlab, planned: Plan) -> dict[str, Posterior]:
     # Enumeration goes first, because it may refuse.
     order = sorted(planned, key=lambda method: method != "exact")
-    done = {method: _backend(method)(model, **planned[method]) for method in order}
+    done = {method: BACKENDS[method](model, **planned[method]) for method in order}
     return {method: done[method] for method in planned}
 
 
@@ -63,12 +74,11 @@ def fit_file(path: str) -> Path:
     return given / "fit.nc" if given.is_dir() else given
 
 
-def _backend(method: str) -> Any:
-    return getattr(sven_ppl, "fit" if method == "auto" else method)
-
-
 def _earlier(arguments: dict[str, Any]) -> Posterior:
-    earlier = sven_ppl.load(fit_file(arguments["resume"]))
+    # The netCDF libraries load only here.
+    from sven_ppl.posterior.storage import load
+
+    earlier = load(fit_file(arguments["resume"]))
     for name in ("seed", "chains"):
         if name in arguments and earlier.settings.get(name, arguments[name]) != arguments[name]:
             raise ValueError(

@@ -10,7 +10,6 @@ from typing import Any
 
 import pandas as pd
 
-import sven_ppl
 from sven_ppl.cli.answers import as_json
 from sven_ppl.cli.console import Console
 from sven_ppl.cli.methods import fit_file
@@ -24,6 +23,7 @@ from sven_ppl.data.frames import Levels
 from sven_ppl.data.genotypes import Genotypes
 from sven_ppl.data.tables import match_column, write_csv
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.posterior.storage import load
 from sven_ppl.report.folder import require_other_file
 from sven_ppl.support.atomic import atomic_path
 from sven_ppl.support.messages import Notes, listing, plural
@@ -62,7 +62,7 @@ def _settings(options: Namespace) -> dict[str, Any]:
 
 
 def _answer(options: Namespace, settings: dict[str, Any], console: Console) -> tuple[str, int]:
-    posterior, notes = sven_ppl.load(fit_file(options.fit)), Notes()
+    posterior, notes = load(fit_file(options.fit)), Notes()
     X, extras = _new_rows(posterior._schema, options, notes)
     console.notes(notes)
     table = posterior.predict(X, **extras, **settings)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import sven_ppl as sv
+from sven_ppl.cli.methods import BACKENDS
 from sven_ppl.cli.parser import build, parse
 
 DOCS = Path(__file__).resolve().parents[2] / "docs" / "command-line.md"
@@ -117,7 +118,7 @@ def test_a_sampler_that_another_contradicts_is_not_reported_as_converged(cli, ta
         honest = sv.metropolis(model, seed=1, **options)
         return replace(honest, _inclusion=honest._inclusion[::-1].copy())
 
-    monkeypatch.setattr(sv, "gibbs", misled)
+    monkeypatch.setitem(BACKENDS, "gibbs", misled)
     table.to_csv("data.csv", index=False)
     found = cli("compare data.csv --target y --methods metropolis,gibbs --json").json
     assert all(backend["converged"] for backend in found["comparison"]["backends"].values())
