@@ -126,7 +126,7 @@ class AddDeleteSwap(MCMCKernel):
         return jax.tree.map(lambda *fields: jnp.stack(fields), *states)
 
     def _given(self, init_params: Any, rng_key: Any, width: int) -> Any:
-        gamma = init_params.get(self._site) if isinstance(init_params, Mapping) else init_params
+        gamma: Any = init_params.get(self._site) if isinstance(init_params, Mapping) else init_params
         if np.shape(gamma) != ((width,) if is_prng_key(rng_key) else (len(rng_key), width)):
             raise ValueError(
                 f"init_params must be {{{self._site!r}: an array of {width:,} zeros and ones}}, with a row "
