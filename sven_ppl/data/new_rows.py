@@ -22,8 +22,8 @@ from sven_ppl.support.threads import spans
 
 
 class _Reader(NamedTuple):
-    count: int
-    index: pd.Index | None
+    height: int
+    labels: pd.Index | None
     has_ids: bool
     read: Callable[[slice], Floats]
 
@@ -35,8 +35,8 @@ class NewRows:
         self._X = _as_table(opened(X), schema.labels)
         self._schema, self._labels, self._means, self._impute = schema, schema.labels[features], means, impute
         self._reader = _reader(self._X, schema, features)
-        self.count = self._reader.count
-        self.rows = Rows(self.count, self._reader.index, self._reader.has_ids, Notes())
+        self.count = self._reader.height
+        self.rows = Rows(self.count, self._reader.labels, self._reader.has_ids, Notes())
         self._imputable = np.full(len(features), impute or isinstance(self._X, Genotypes))
         if schema.markers is not None:
             self._imputable |= self._labels.isin(schema.markers.index)
@@ -233,8 +233,8 @@ def _from_blocks(X: Blocks, schema: Schema, features: Ints) -> _Reader:
         own = schema._replace(labels=counted if labels.equals(block_labels(name, counted)) else labels)
         local = features[(features >= span.start) & (features < span.stop)] - span.start
         readers.append(_reader(_as_table(opened(X.blocks[name]), labels), own, local))
-    named = [reader for reader in readers if has_names(reader.index)]
-    if len({reader.count for reader in readers}) > 1 or len({tuple(map(str, r.index)) for r in named}) > 1:  # type: ignore[arg-type]
+    named = [reader for reader in readers if has_names(reader.labels)]
+    if len({reader.height for reader in readers}) > 1 or len({tuple(map(str, r.labels)) for r in named}) > 1:  # type: ignore[arg-type]
         raise ValueError("The blocks of X_new must have the same rows, in the same order.")
     first = max(named, key=lambda reader: reader.has_ids) if named else readers[0]
     return first._replace(read=lambda rows: np.hstack([reader.read(rows) for reader in readers]))
