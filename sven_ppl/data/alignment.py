@@ -35,7 +35,7 @@ class Rows:
         if isinstance(values, pd.Series):
             return _numbers(self._aligned(values, name), name)
         if np.ma.isMaskedArray(values):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values) if not isinstance(values, list | tuple) else as_array(values, name)
         if array.ndim != 1 and array.shape[1:] != (1,):
             raise ValueError(f"{name} must be one number for each row of X; got the shape {array.shape}.")

@@ -191,7 +191,7 @@ def _mend(
     matrix: Matrix, suspects: Array, labels: pd.Index, keep: Array, rows: pd.Index, policy: str, name: str,
     notes: Notes,
 ) -> Floats | None:  # fmt: skip
-    """Apply the policy to a matrix of the kept rows: return what fills its gaps, or take rows out of `keep`."""
+    """For a matrix of the kept rows: return what fills its gaps, or take rows out of `keep`."""
     gaps = find_gaps(matrix, suspects, labels, rows[keep], policy, name)
     if not gaps.cells:
         return None

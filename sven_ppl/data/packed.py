@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +103,7 @@ class Packed:
 
     def moments(self, weights: Floats, vectors: Floats) -> Moments:
         tally = self.tally if (weights == 1).all() else self._tally(weights)
-        values = (0.0, 1.0, 2.0, self.mean)
+        values: tuple[Any, ...] = (0.0, 1.0, 2.0, self.mean)
         mean = sum(value * mass for value, mass in zip(values, tally, strict=True)) / len(weights)
         squares = sum((value - mean) ** 2 * mass for value, mass in zip(values, tally, strict=True))
         varies = sum(count > 0 for count in self.tally[:3]) > 1

@@ -81,7 +81,7 @@ def as_source(X: Any, notes: Notes, memory: int = DEFAULT_MEMORY, name: str = "X
 def as_matrix(X: Any, memory: int, name: str) -> Matrix:
     """An array without names. Only lists and arrays of objects are copied."""
     if np.ma.isMaskedArray(X):
-        X = X.astype(np.float64).filled(np.nan)
+        X = np.ma.filled(X.astype(np.float64), np.nan)
     on_disk = getattr(X, "chunks", None) is not None and not hasattr(X, "dims")
     if not (on_disk or sparse.issparse(X) or isinstance(X, np.memmap)):
         X = as_array(X, name)

@@ -29,7 +29,7 @@ def _add_cells(
             i, j = (minor, first + major) if by_columns else (first + major, minor)
             if not kept[i]:
                 continue
-            value = np.float64(data[cell])
+            value: Any = np.float64(data[cell])
             if not np.isfinite(value):
                 value = fill[j] if len(fill) else np.nan
             value -= shift[j]

@@ -31,26 +31,23 @@ def hastings(kind: int, k: int, p: int, limit: int) -> float:
 
 
 @inlined
-def propose(terms: Terms, factor: Factor, pool: Ints, fixed: int, rng: Ints) -> tuple[int, int, int, float]:
-    """A move among the features of a pool: its kind, position, feature and Hastings ratio.
-
-    The first `fixed` members are from outside the pool, and stay.
-    """
-    k, p, limit = factor.count[0] - fixed, len(pool), len(terms.size) - 2 - fixed
+def propose(terms: Terms, factor: Factor, pool: Ints, rng: Ints) -> tuple[int, int, int, float]:
+    """A move among the features of a pool: its kind, position, feature and Hastings ratio."""
+    k, p, limit = factor.k[0], len(pool), len(terms.size) - 2
     can = available(k, p, limit)
     if not (can[ADD] or can[DELETE]):
         return ADD, NONE, NONE, 0.0
     kind = below(rng, 3)
     while not can[kind]:
         kind = below(rng, 3)
-    i, j = NONE if kind == ADD else fixed + below(rng, k), NONE
+    i, j = NONE if kind == ADD else below(rng, k), NONE
     while kind != DELETE and (j == NONE or position_of(factor, j) != NONE):
         j = pool[below(rng, p)]
     return kind, i, j, hastings(kind, k, p, limit)
 
 
 @routine
-def make_move(terms: Terms, factor: Factor, links: Links, i: int, j: int) -> None:
+def _make_move(terms: Terms, factor: Factor, links: Links, i: int, j: int) -> None:
     if i != NONE:
         remove(terms, factor, i)
     if j != NONE:
@@ -59,20 +56,14 @@ def make_move(terms: Terms, factor: Factor, links: Links, i: int, j: int) -> Non
 
 
 @inlined
-def attempt(
-    terms: Terms, factor: Factor, links: Links, pool: Ints, fixed: int, power: float, score: float, rng: Ints
-) -> tuple[int, int, int, bool, float]:
-    """Propose a move for the posterior to a power: its kind, position, feature, whether to make it, and score."""
-    kind, i, j, ratio = propose(terms, factor, pool, fixed, rng)
-    leaving = NONE if i == NONE else factor.members[i]
-    proposed = with_prior(links, factor, move_score(terms, factor, i, j), leaving, j)
-    gain = power * (proposed - score)
-    return kind, i, j, gain > -80 and uniform(rng) < math.exp(min(gain, 80)) * ratio, proposed
+def _accepts(gain: float, ratio: float, rng: Ints) -> bool:
+    """Beyond ±80, no ratio and no uniform number of 53 bits could change the answer."""
+    return gain > -80 and uniform(rng) < math.exp(min(gain, 80)) * ratio
 
 
 @inlined
 def _hold(log: Log, factor: Factor, steps: int) -> None:
-    for q in range(factor.count[0]):
+    for q in range(factor.k[0]):
         log.tally[factor.members[q]] += steps
 
 
@@ -85,11 +76,13 @@ def run_steps(
     since, next_draw = 0, thin - 1 - done % thin
     note_best(log, factor, score, done)
     for step in range(steps):
-        kind, i, j, accepted, proposed = attempt(terms, factor, links, pool, 0, 1.0, score, rng)
+        kind, i, j, ratio = propose(terms, factor, pool, rng)
+        leaving = NONE if i == NONE else factor.members[i]
+        proposed = with_prior(links, factor, move_score(terms, factor, i, j), leaving, j)
         log.proposed[kind] += 1
-        if accepted:
+        if _accepts(proposed - score, ratio, rng):
             _hold(log, factor, step - since)
-            make_move(terms, factor, links, i, j)
+            _make_move(terms, factor, links, i, j)
             score, since = proposed, step
             log.accepted[kind] += 1
             note_best(log, factor, score, done + step + 1)
@@ -99,10 +92,3 @@ def run_steps(
         if links.stop[0]:
             return
     _hold(log, factor, steps - since)
-
-
-@kernel
-def propose_once(terms: Terms, factor: Factor, pool: Ints, rng: Ints) -> tuple[int, int, float, float]:
-    """A move's position, feature, Hastings ratio and score, without any opaque prior."""
-    _, i, j, ratio = propose(terms, factor, pool, 0, rng)
-    return i, j, ratio, move_score(terms, factor, i, j)

@@ -74,5 +74,5 @@ def _hash(cores: Ints, keys: Ints) -> None:
 @kernel
 def _score(process: Process, cores: Ints, scores: Floats) -> None:
     for m in range(len(cores)):
-        process.factor.count[0] = 0
+        process.factor.k[0] = 0
         scores[m] = -np.inf if process.links.stop[0] else load_members(*process[:3], cores[m])

@@ -66,7 +66,7 @@ def _score_deaths(process: Process) -> int:
     terms, factor, links, flips, _, _, deletions = process
     settle(factor)
     allowed = 0
-    for i in range(factor.count[0]):
+    for i in range(factor.k[0]):
         j = factor.members[i]
         score = model_score(terms, factor, i) if j < len(flips.t) else -math.inf
         deletions[i] = with_prior(links, factor, score, j, NONE)
@@ -81,7 +81,7 @@ def _tally(process: Process, tally: Floats, score: float, unit: float, share: fl
     for j in range(0, p, WIDTH):
         odds, at = load_wide(address(process.births) + 8 * j, WIDTH), address(tally) + 8 * j
         store(load_wide(at, p - j) + odds * share / (odds + unit), at, p - j)
-    for i in range(factor.count[0]):
+    for i in range(factor.k[0]):
         tally[factor.members[i]] += share / (1 + math.exp(process.deletions[i] - score))
 
 

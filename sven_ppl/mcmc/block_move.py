@@ -54,7 +54,7 @@ def _release_probability(kept: int, released: int) -> float:
 def _release(terms: Terms, factor: Factor, block: Ints, inside: Ints, rng: Ints) -> tuple[int, int, int]:
     """Take some members out. Returns how many of the block's are kept, and those released or NONE."""
     present = 0
-    for q in range(factor.count[0]):
+    for q in range(factor.k[0]):
         inside[present % BLOCK] = q if present < BLOCK else inside[0]
         for b in range(BLOCK):
             present += block[b] == factor.members[q]

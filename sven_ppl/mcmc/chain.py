@@ -46,7 +46,7 @@ class Chain:
 
     @property
     def members(self) -> list[int]:
-        return self.factor.members[: self.factor.count[0]].tolist()
+        return self.factor.members[: self.factor.k[0]].tolist()
 
     @property
     def best(self) -> tuple[Model, float]:
@@ -82,7 +82,7 @@ def present_score(terms: Terms, factor: Factor, links: Links) -> float:
 @routine
 def load_members(terms: Terms, factor: Factor, links: Links, model: Ints) -> float:
     """Add the members of a written model to those of the factor, and return the score."""
-    if factor.count[0] + model[0] > len(terms.size) - 2:
+    if factor.k[0] + model[0] > len(terms.size) - 2:
         return -np.inf
     possible = True
     for q in range(model[0]):
@@ -92,7 +92,7 @@ def load_members(terms: Terms, factor: Factor, links: Links, model: Ints) -> flo
 
 @kernel
 def _move_to(terms: Terms, factor: Factor, links: Links, model: Ints) -> float:
-    factor.count[0] = 0
+    factor.k[0] = 0
     score = load_members(terms, factor, links, model)
     settle(factor)
     return score
@@ -100,8 +100,8 @@ def _move_to(terms: Terms, factor: Factor, links: Links, model: Ints) -> float:
 
 @inlined
 def _write(factor: Factor, target: Ints, at: int) -> None:
-    target[at] = factor.count[0]
-    for q in range(factor.count[0]):
+    target[at] = factor.k[0]
+    for q in range(factor.k[0]):
         target[at + 1 + q] = factor.members[q]
 
 
@@ -117,4 +117,4 @@ def note_draw(log: Log, factor: Factor, score: float) -> None:
     _write(factor, log.draws, log.cursor[2])
     log.draw_scores[log.cursor[1]] = score
     log.cursor[1] += 1
-    log.cursor[2] += 1 + factor.count[0]
+    log.cursor[2] += 1 + factor.k[0]

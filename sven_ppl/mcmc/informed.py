@@ -113,7 +113,7 @@ class Informed(Sampler):
         room = min(self.scorer.terms.limit, int(2 * layout.size) + 20)
         self._locals = [new_local(chain, self.plan, (1 + rows, 1 + room)) for chain in self.chains]
         for chain, local in zip(self.chains, self._locals, strict=True):
-            own = [c for c in self.plan.index[chain.members].tolist() if c != NONE]
+            own = [c for c in self.plan.place[chain.members].tolist() if c != NONE]
             own = own if self.scorer.opaque is None else self._allowed_part(own)
             local.models[:, : 1 + len(own)] = len(own), *own
         cores = [self._cores(models) for models in seen]
@@ -130,10 +130,10 @@ class Informed(Sampler):
         opaque = self.scorer.opaque
         assert opaque is not None
         allowed = opaque(opaque.indicators([self.plan.features[own].tolist()]))[0] > -np.inf
-        return own if allowed else [c for c in self.plan.index[list(opaque.origin)].tolist() if c != NONE]
+        return own if allowed else [c for c in self.plan.place[list(opaque.origin)].tolist() if c != NONE]
 
     def _cores(self, models: Ints) -> Ints:
-        places, leading = np.where(models == NONE, NONE, self.plan.index[models]), self.plan.leading
+        places, leading = np.where(models == NONE, NONE, self.plan.place[models]), self.plan.leading
         places = np.sort(np.where((places == NONE) | (places >= leading), leading, places), axis=1)
         sizes = (places < leading).sum(axis=1)
         return np.column_stack([sizes, places[:, : sizes.max(initial=0)]]).astype(np.int64)

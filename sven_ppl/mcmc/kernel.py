@@ -347,7 +347,7 @@ def _propose_many(
 ) -> None:
     """A move is accepted if the log prior gains more than its hurdle."""
     for m in range(len(hurdles)):
-        _, i, j, ratio = propose(terms, factor, pool, 0, rng)
+        _, i, j, ratio = propose(terms, factor, pool, rng)
         toggles[m, 0], toggles[m, 1] = NONE if i == NONE else factor.members[i], j
         scores[m] = move_score(terms, factor, i, j)
         hurdles[m] = scores[len(hurdles)] - scores[m] - math.log(ratio) - exponential(rng)

@@ -27,7 +27,7 @@ class Plan(NamedTuple):
     """What the warm-up settles, for all chains. Indices are among the candidates, most probable first."""
 
     features: Ints
-    index: Ints  #: of each feature of the model, or NONE
+    place: Ints  #: of each feature of the model, or NONE
     gram: Floats
     blocks: Ints
     block_grams: Floats
@@ -62,11 +62,11 @@ def _admit(chain: Process, plan: Plan, local: Local) -> int:
     """Split the chain's model into guests and level 0. Returns the number of guests."""
     factor, own, names = chain.factor, local.process.terms, local.process.links.names
     first, guests, local.models[0, 0] = len(plan.features), 0, 0
-    for q in range(factor.count[0]):
+    for q in range(factor.k[0]):
         j = factor.members[q]
-        if plan.index[j] != NONE:
+        if plan.place[j] != NONE:
             local.models[0, 0] += 1
-            local.models[0, local.models[0, 0]] = plan.index[j]
+            local.models[0, local.models[0, 0]] = plan.place[j]
         else:
             at, terms = first + guests, chain.terms
             names[at], own.bias[at], own.ridge[at] = j, terms.bias[j], terms.ridge[j]
@@ -83,7 +83,7 @@ def _admit(chain: Process, plan: Plan, local: Local) -> int:
 def _load(plan: Plan, local: Local, guests: int, level: int) -> float:
     """Put some guests and a level's members in the factor, and return the score."""
     terms, factor, links = local.process.terms, local.process.factor, local.process.links
-    factor.count[0] = 0
+    factor.k[0] = 0
     for guest in range(guests):
         column = address(local.guest_columns) + guest * local.guest_columns.strides[0]
         extend(terms, factor, len(plan.features) + guest, column)
@@ -106,9 +106,9 @@ def _turn(plan: Plan, local: Local, guests: int, level: int, rng: Ints, log: Log
     flip_for(process, plan.duration, power, rng, log, np.int64(0))
     local.scores[level], local.models[level, 0] = (
         present_score(terms, factor, links),
-        factor.count[0] - guests,
+        factor.k[0] - guests,
     )
-    for q in range(guests, factor.count[0]):
+    for q in range(guests, factor.k[0]):
         local.models[level, 1 + q - guests] = factor.members[q]
     seen, size = local.seen, local.models[level, 0]
     if seen[0, 0] + 1 < len(seen) and size < seen.shape[1]:
@@ -167,8 +167,8 @@ def _exchange(plan: Plan, local: Local, guests: int, level: int, rng: Ints) -> b
 def _return(chain: Process, plan: Plan, members: Ints) -> None:
     """Bring the chain's own factor to level 0's model."""
     terms, factor, links, flips, _, _, _ = chain
-    for i in range(factor.count[0] - 1, -1, -1):
-        c = plan.index[factor.members[i]]
+    for i in range(factor.k[0] - 1, -1, -1):
+        c = plan.place[factor.members[i]]
         stays = c == NONE
         for q in range(members[0]):
             stays |= members[q + 1] == c

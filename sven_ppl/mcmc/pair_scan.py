@@ -43,7 +43,7 @@ def hidden_pairs(scorer: Scorer, gram: Floats, model: Model) -> dict[int, int]:
 def _scan(process: Process, saved: Flips, first: int, singles: Floats, best: Floats, partners: Ints) -> None:
     """For some features, relative to the model: the score with each, and with it and its best partner."""
     terms, factor, links, flips, births, _, _ = process
-    k, base = factor.count[0], model_score(terms, factor, NONE)
+    k, base = factor.k[0], model_score(terms, factor, NONE)
     refresh(terms, factor, flips)
     score_births(process)
     for m in range(len(singles)):
@@ -59,4 +59,4 @@ def _scan(process: Process, saved: Flips, first: int, singles: Floats, best: Flo
             top = highest(births)
             while births[partners[m]] < top - 1e-7:
                 partners[m] += 1
-            best[m], factor.count[0] = top - base, k
+            best[m], factor.k[0] = top - base, k

@@ -40,7 +40,7 @@ def choose_layout(scorer: Scorer, interest: Floats, partners: dict[int, int], si
 
 
 def _choose_blocks(scorer: Scorer, interest: Floats, partners: dict[int, int]) -> Ints:
-    """Each has a centre, its partner, its most probable relatives, and the features most correlated with it."""
+    """Each has a centre, its partner, its most probable relatives, and its most correlated features."""
     pool = scorer.selectable
     lengths = np.sqrt(np.maximum(scorer.terms.diagonal, scorer.terms.law.tiny))
     wanted = pool[_largest(interest, int(np.clip((interest > CENTRE).sum(), 1, 4 * _MAX_BLOCKS)))]

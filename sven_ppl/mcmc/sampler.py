@@ -111,7 +111,7 @@ class Sampler(ABC):
         models, draws = self.record.models(self.best())
         if not is_possible(models.log_posterior[draws]).all():
             raise ValueError(
-                "The chains had not reached the sizes that the prior allows. Give a longer warmup."
+                "The chains had not reached a size that the prior allows. Raise warmup."
             )
         converged, reason = self.verdict(errors, settings["tolerance"])
         counts = (

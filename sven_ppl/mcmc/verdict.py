@@ -2,29 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
+from sven_ppl.posterior.mass import missed_share
 from sven_ppl.posterior.models import Models
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import quote
 
 LEAST_DRAWS = 100
-
-
-def missed_share(models: Models, draws: Ints) -> float:
-    """The posterior mass of known models that the chains should often have drawn, and never did.
-
-    How often the later draws return to the models of the earlier ones gives the normalising constant.
-    """
-    half = draws.shape[1] // 2
-    earlier = np.unique(draws[:, :half])
-    returns = np.isin(draws[:, half:], earlier)
-    if returns.sum() < 50:
-        return 0.0
-    log_total = logsumexp(models.log_posterior[earlier]) - np.log(returns.mean())
-    shares = np.exp(np.minimum(models.log_posterior - log_total, 50))
-    missed = shares[(models.weight == 0) & (shares * draws.size > 20)].sum()
-    return float(missed / (1 + missed))
 
 
 def judge(
@@ -37,13 +21,13 @@ def judge(
     length: int,
 ) -> tuple[bool, str]:
     """The verdict and its reason. `length` is the number of draws that each chain could have given."""
-    worst = f"the largest Monte Carlo error is {errors.max():.3f} (for {quote(labels[int(errors.argmax())])})"
+    worst = f"the largest Monte Carlo error is {errors.max():.4f} (for {quote(labels[int(errors.argmax())])})"
     if (size_terms[:-1] == -np.inf).any():
         return False, "the prior forbids some sizes between allowed ones, and the chains may not cross them"
     if errors.max() > tolerance:
         return False, f"{worst}, above the tolerance of {tolerance:g}"
     if length < LEAST_DRAWS:
         return False, "the chains are too short for their errors to be estimated"
-    if (missed := missed_share(models, draws)) > tolerance:
+    if (missed := missed_share(models.log_posterior, draws)) > tolerance:
         return False, f"the chains never drew known models that hold about {missed:.0%} of the posterior"
     return True, f"{worst}, within the tolerance of {tolerance:g}"

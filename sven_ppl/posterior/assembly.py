@@ -76,14 +76,15 @@ def _saturation(model: SpikeSlab, models: Models) -> str:
         return bool(models.sizes[0] >= size or models.weight[models.sizes >= size].sum() > 0.25)
 
     cap, dof = min(model.space.largest, MAX_MODEL_SIZE), model.dataset.baseline.dof
-    sparser = "Use a sparser prior, such as Bernoulli(expected_size=...) with a small size"
     if cap < model.p and reaches(cap):
-        if cap == model.max_size:
-            return f"The fit is saturated: its models reach max_size={cap}. Raise max_size, or use a sparser prior."
-        return f"The fit is saturated: its models reach the limit of {cap} features. {sparser}."
-    if reaches(0.75 * dof):
-        return f"The fit is saturated: its models have nearly a feature for each of the {model.n} rows. {sparser}, or max_size."
-    return ""
+        limit, cure = (f"max_size={cap}", "Raise it, or use") if cap == model.max_size else (f"{cap} features", "Use")
+        cause = f"reach the limit of {limit}"
+    elif reaches(0.75 * dof):
+        cause, cure = f"have nearly a feature for each of the {model.n} rows", "Set max_size, or use"
+    else:
+        return ""
+    sparser = "a sparser prior, such as Bernoulli(expected_size=...) with a small size"
+    return f"The fit is saturated: its models {cause}. {cure} {sparser}."
 
 
 def signature(model: SpikeSlab) -> list[float]:

@@ -20,7 +20,7 @@ class CredibleSet(NamedTuple):
 def find_credible_sets(
     models: Models, evidence: Evidence, level: float, min_correlation: float
 ) -> list[CredibleSet]:
-    """Disjoint sets. Each grows from a feature by the one that adds most probability, then sheds spare ones."""
+    """Disjoint sets. Each grows by the feature that adds most probability, then sheds spare ones."""
     core = evidence.features[evidence.core]
     holds = models.indicators(int(evidence.features.max(initial=0)) + 1)[:, core].T.tocsr()
     correlation, inclusion = abs(evidence.correlations()), holds @ models.weight

@@ -1,7 +1,7 @@
 """A weighted list of models."""
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class Models(NamedTuple):
 
     def tuples(self) -> list[tuple[int, ...]]:
         members, edges = self.members.tolist(), self.edges.tolist()
-        return [tuple(members[start:stop]) for start, stop in zip(edges, edges[1:], strict=False)]
+        return [tuple(members[start:stop]) for start, stop in pairwise(edges)]
 
     def take(self, chosen: Ints) -> "Models":
         """Some of the models, with their weights as they are."""
@@ -55,7 +55,7 @@ class Models(NamedTuple):
         return np.minimum(np.bincount(self.members, np.repeat(self.weight, self.sizes), width), 1.0)
 
     def by_size(self, cells: int = 2**21) -> list[tuple[Ints, Ints]]:
-        """Groups of models of one size k > 0 and of at most so many k × k cells: their numbers and members."""
+        """Groups of one size k > 0, of at most so many k × k cells: the models' numbers and members."""
         groups, sizes = [], self.sizes
         for k in np.unique(sizes[sizes > 0]):
             same = np.flatnonzero(sizes == k)

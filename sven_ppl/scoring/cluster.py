@@ -101,7 +101,7 @@ class _Part:
 
 
 def _open(matrix: Matrix, part: _Part, budget: int) -> Sweeper:
-    arrays = (np.require(field, requirements="CAW") for field in part.terms[1:])
+    arrays = (np.require(field, requirements=["C", "A", "W"]) for field in part.terms[1:])
     return Sweeper(replace(part.design, matrix=matrix), Terms(part.terms.law, *arrays), budget)
 
 
@@ -119,7 +119,7 @@ def _sweep(shard: Lazy, first: int, step: _Step) -> list[Moves] | None:
     columns = sweeper.cache.columns(list(dict.fromkeys(wanted + step.sent)), probe=probe)
     where, found = dict(zip(wanted, addresses(columns).tolist(), strict=False)), []
     for model, sent in zip(step.models, step.factors, strict=True):
-        factor = Factor(*map(np.array, sent))  # a kernel writes to its scratch space
+        factor = Factor._make(np.array(field) for field in sent)  # a kernel writes to its scratch space
         factor.members[: len(model)] = np.array(model) - first
         factor.columns[: len(model)] = [where[j] for j in model]
         moves = Moves.best(sweeper.sweep(factor, step.count), step.count)

@@ -21,7 +21,7 @@ NONE = -1
 class Factor(NamedTuple):
     """Arrays marked "running" have an entry for each leading part of the model, from the empty one."""
 
-    count: Ints  #: k, in an array so that kernels can change it
+    k: Ints  #: in an array, so that kernels can change it
     members: Ints
     columns: Ints  #: the address of each member's Gram column
     bias: Floats  #: running
@@ -41,12 +41,17 @@ def new_factor(terms: Terms, capacity: int | None = None) -> Factor:
     layers = 2 if terms.law.repulsion else 1
     return Factor(
         isolated(1),
-        *np.zeros((2, room), np.int64),
-        np.zeros(room),
-        np.ones(room),
-        *np.zeros((3, room)),
-        np.zeros((layers, room * (room + 1) // 2)),
-        *np.zeros((3, layers, room)),
+        members=np.zeros(room, np.int64),
+        columns=np.zeros(room, np.int64),
+        bias=np.zeros(room),
+        residual=np.ones(room),
+        solved=np.zeros(room),
+        beta=np.zeros(room),
+        entries=np.zeros(room),
+        inverse=np.zeros((layers, room * (room + 1) // 2)),
+        logdet=np.zeros((layers, room)),
+        variance=np.zeros((layers, room)),
+        projection=np.zeros((layers, room)),
     )
 
 
@@ -80,7 +85,7 @@ def grown_score(law: Law, base: Any, schur: Any, t: Any, gram_schur: Any, ridge:
 
 @inlined
 def _gather(factor: Factor, j: int) -> None:
-    for q in range(factor.count[0]):
+    for q in range(factor.k[0]):
         factor.entries[q] = peek(factor.columns[q] + 8 * j)
 
 
@@ -88,7 +93,7 @@ def _gather(factor: Factor, j: int) -> None:
 def _project(terms: Terms, factor: Factor, layer: int, j: int) -> tuple[float, float]:
     """s and t for the gathered feature."""
     s, t = terms.diagonal[j], terms.zeta[j]
-    for r in range(factor.count[0]):
+    for r in range(factor.k[0]):
         w, start = 0.0, row_start(r)
         for q in range(r + 1):
             w += factor.inverse[layer, start + q] * factor.entries[q]
@@ -104,7 +109,7 @@ def extend(terms: Terms, factor: Factor, j: int, column: int) -> bool:
 
     The factor stays finite either way: at the edge of the tolerance, the order of members decides.
     """
-    k, law = factor.count[0], terms.law
+    k, law = factor.k[0], terms.law
     _gather(factor, j)
     possible, new = True, row_start(k)
     for layer in range(len(factor.inverse)):
@@ -123,15 +128,15 @@ def extend(terms: Terms, factor: Factor, j: int, column: int) -> bool:
             factor.solved[k] = t * scale
             factor.residual[k + 1] = factor.residual[k] - t * t / s
     factor.members[k], factor.columns[k], factor.bias[k + 1] = j, column, factor.bias[k] + terms.bias[j]
-    factor.count[0] = k + 1
+    factor.k[0] = k + 1
     return possible
 
 
 @routine
 def remove(terms: Terms, factor: Factor, i: int) -> None:
     """Delete the member at position i. The others keep their order."""
-    k = factor.count[0]
-    factor.count[0] = i
+    k = factor.k[0]
+    factor.k[0] = i
     for later in range(i + 1, k):
         extend(terms, factor, factor.members[later], factor.columns[later])
 
@@ -140,9 +145,9 @@ def remove(terms: Terms, factor: Factor, i: int) -> None:
 def settle(factor: Factor) -> None:
     """Compute what deletions and swaps need."""
     for layer in range(len(factor.inverse)):
-        for i in range(factor.count[0]):
+        for i in range(factor.k[0]):
             a = beta = 0.0
-            for r in range(i, factor.count[0]):
+            for r in range(i, factor.k[0]):
                 entry = factor.inverse[layer, row_start(r) + i]
                 a += entry * entry
                 beta += entry * factor.solved[r]
@@ -154,7 +159,7 @@ def settle(factor: Factor) -> None:
 @inlined
 def parts(factor: Factor, i: int) -> tuple[float, float, float, float]:
     """Σ bias, log det A, R and log det X_γ'X_γ, without the member at position i unless that is NONE."""
-    k, last = factor.count[0], len(factor.inverse) - 1
+    k, last = factor.k[0], len(factor.inverse) - 1
     if i == NONE:
         return factor.bias[k], factor.logdet[0, k], factor.residual[k], factor.logdet[last, k]
     logdet = factor.logdet[0, k] + math.log(factor.variance[0, i])
@@ -167,7 +172,7 @@ def parts(factor: Factor, i: int) -> tuple[float, float, float, float]:
 def model_score(terms: Terms, factor: Factor, i: int) -> float:
     """The score of the model, without the member at position i unless that is NONE."""
     bias, logdet, residual, gram_logdet = parts(factor, i)
-    return score(terms.law, terms.size[factor.count[0] - (i != NONE)] + bias, logdet, residual, gram_logdet)
+    return score(terms.law, terms.size[factor.k[0] - (i != NONE)] + bias, logdet, residual, gram_logdet)
 
 
 @inlined
@@ -176,7 +181,7 @@ def _schur_without(terms: Terms, factor: Factor, layer: int, i: int, j: int) -> 
     if i == NONE:
         return s, t
     h = 0.0
-    for r in range(i, factor.count[0]):
+    for r in range(i, factor.k[0]):
         h += factor.projection[layer, r] * factor.inverse[layer, row_start(r) + i]
     a = factor.variance[layer, i]
     return s + h * h / a, t + h * factor.beta[i] / a
@@ -193,13 +198,13 @@ def move_score(terms: Terms, factor: Factor, i: int, j: int) -> float:
         gram_s = s
         s, t = _schur_without(terms, factor, layer, i, j)
     bias, logdet, residual, gram_logdet = parts(factor, i)
-    additive = terms.size[factor.count[0] + (i == NONE)] + bias + terms.bias[j]
+    additive = terms.size[factor.k[0] + (i == NONE)] + bias + terms.bias[j]
     return grown_score(terms.law, (additive, logdet, residual, gram_logdet), s, t, gram_s, terms.ridge[j])
 
 
 @inlined
 def position_of(factor: Factor, j: int) -> int:
-    for i in range(factor.count[0]):
+    for i in range(factor.k[0]):
         if factor.members[i] == j:
             return i
     return NONE
@@ -208,7 +213,7 @@ def position_of(factor: Factor, j: int) -> int:
 @kernel
 def load(terms: Terms, factor: Factor, members: Ints, columns: Ints, deletions: Floats) -> float:
     """Make the factor that of a model, and return its score. `deletions` gets its score less each member."""
-    factor.count[0], possible = 0, True
+    factor.k[0], possible = 0, True
     for q in range(len(members)):
         possible &= extend(terms, factor, members[q], columns[q])
     settle(factor)

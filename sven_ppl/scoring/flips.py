@@ -58,20 +58,20 @@ def refresh(terms: Terms, factor: Factor, flips: Flips) -> None:
     for j in range(len(flips.t)):
         flips.schur[len(flips.schur) - 1, j] = terms.diagonal[j]
         flips.schur[0, j], flips.t[j] = terms.diagonal[j] + terms.ridge[j], terms.zeta[j]
-    for row in range(factor.count[0]):
+    for row in range(factor.k[0]):
         _project_out(factor, flips, row)
 
 
 @routine
 def flip_in(terms: Terms, factor: Factor, flips: Flips, j: int, column: int) -> None:
     extend(terms, factor, j, column)
-    _project_out(factor, flips, factor.count[0] - 1)
+    _project_out(factor, flips, factor.k[0] - 1)
 
 
 @routine
 def flip_out(terms: Terms, factor: Factor, flips: Flips, i: int) -> None:
     """Delete the member at position i."""
-    k = factor.count[0]
+    k = factor.k[0]
     settle(factor)
     for layer in range(len(factor.inverse)):
         scale = 1 / math.sqrt(factor.variance[layer, i])
@@ -87,7 +87,7 @@ def flip_out(terms: Terms, factor: Factor, flips: Flips, i: int) -> None:
 @routine
 def addition_scores(terms: Terms, factor: Factor, flips: Flips, out: Floats) -> None:
     """The score with each feature added. A member gets minus infinity."""
-    p, k = len(flips.t), factor.count[0]
+    p, k = len(flips.t), factor.k[0]
     bias, logdet, residual, gram_logdet = parts(factor, NONE)
     last = 8 * p * (len(flips.schur) - 1)
     for j in range(0, p, WIDTH):

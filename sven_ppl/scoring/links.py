@@ -83,7 +83,7 @@ class Host:
 
     def _column(self, j: int) -> int:
         # The cache may drop a column at any time, so the chain holds its members' itself.
-        members = self._factor.members[: self._factor.count[0]].tolist()
+        members = self._factor.members[: self._factor.k[0]].tolist()
         self._held = {member: self._held[member] for member in members}
         (self._held[j],) = self._scorer.cache.columns([j])
         self.met.add(j)
@@ -114,8 +114,8 @@ def _name(links: Links, j: int) -> int:
 @routine
 def add_priors(links: Links, factor: Factor, scores: Floats, count: int) -> None:
     """Add the opaque prior to the scores of the models that differ from the factor's by `links.toggles`."""
-    links.members[0], base, unknown = factor.count[0], 1, 0
-    for q in range(factor.count[0]):
+    links.members[0], base, unknown = factor.k[0], 1, 0
+    for q in range(factor.k[0]):
         links.members[q + 1] = _name(links, factor.members[q])
         base ^= scramble(links.members[q + 1])
     for m in range(count):

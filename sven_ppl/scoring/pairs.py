@@ -55,7 +55,7 @@ def _gather(terms: Terms, factor: Factor, block: Ints, scratch: Scratch) -> None
         singles[_RIDGE, b], singles[_T, b] = terms.ridge[j], terms.zeta[j]
         singles[len(singles) - 1, b] = terms.diagonal[j]
         singles[_SCHUR, b] = terms.diagonal[j] + terms.ridge[j]
-        for q in range(factor.count[0]):
+        for q in range(factor.k[0]):
             scratch.entries[q, b] = peek(factor.columns[q] + 8 * j)
             if factor.members[q] == j:
                 singles[_BIAS, b] = -math.inf
@@ -67,7 +67,7 @@ def _condition(factor: Factor, scratch: Scratch) -> None:
     for layer in range(len(factor.inverse)):
         for b in range(0, BLOCK, 8):
             s, t = load8(_single(scratch, _SCHUR + layer, b), 8), load8(_single(scratch, _T, b), 8)
-            for r in range(factor.count[0]):
+            for r in range(factor.k[0]):
                 w = fill8(0.0)
                 for q in range(r + 1):
                     entries = load8(address(scratch.entries) + 8 * (q * _ROW + b), 8)
@@ -94,7 +94,7 @@ def subset_scores(
     terms: Terms, factor: Factor, block: Ints, gram: Floats, extra: Floats, scratch: Scratch, out: Floats
 ) -> None:
     """Scores in the order of `SUBSETS`, plus `extra[size of the subset]`. `gram` is the block's own."""
-    law, k, last, singles = terms.law, factor.count[0], len(factor.inverse) - 1, scratch.singles
+    law, k, last, singles = terms.law, factor.k[0], len(factor.inverse) - 1, scratch.singles
     _gather(terms, factor, block, scratch)
     _condition(factor, scratch)
     bias, logdet, residual, gram_logdet = parts(factor, NONE)

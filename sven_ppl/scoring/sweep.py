@@ -46,7 +46,7 @@ def reach(terms: Terms) -> Floats:
 
 def best_moves(terms: Terms, factor: Factor, reaches: Floats, span: slice, count: int) -> Moves:
     """The best neighbours that add a feature of the span, in no order."""
-    k = int(factor.count[0])
+    k = int(factor.k[0])
     count = min(count, (k + 1) * (span.stop - span.start))
     heap = Moves(np.full(count, -np.inf), *np.zeros((2, count), np.int64))
     _sweep(
@@ -104,7 +104,7 @@ _BASE, _FIT, _SLOPE, _INVERSE_A, _BETA = range(5)
 
 @routine
 def _prepare_tests(terms: Terms, factor: Factor, tests: Floats) -> None:
-    law, k = terms.law, factor.count[0]
+    law, k = terms.law, factor.k[0]
     for i in range(NONE, k):
         bias, logdet, residual, gram_logdet = parts(factor, i)
         additive = terms.size[k + (i == NONE)] + bias
@@ -118,7 +118,7 @@ def _prepare_tests(terms: Terms, factor: Factor, tests: Floats) -> None:
 @inlined
 def _project_block(terms: Terms, factor: Factor, j: int, count: int, rows: Floats) -> Any:
     """s and t for a block of features. The first k of `rows` get L⁻¹g."""
-    k, step = factor.count[0], rows.strides[0]
+    k, step = factor.k[0], rows.strides[0]
     gathered = address(rows) + k * step
     for q in range(k):
         store(load_wide(factor.columns[q] + 8 * j, count), gathered + q * step, WIDTH)
@@ -137,7 +137,7 @@ def _project_block(terms: Terms, factor: Factor, j: int, count: int, rows: Float
 @inlined
 def _without_member(factor: Factor, i: int, rows: Floats, tests: Floats, s: Any, t: Any) -> Any:
     h = fill_wide(0.0)
-    for r in range(i, factor.count[0]):
+    for r in range(i, factor.k[0]):
         w = load_wide(address(rows) + r * rows.strides[0], WIDTH)
         h = fma(fill_wide(factor.inverse[0, row_start(r) + i]), w, h)
     scaled = h * tests[i + 1, _INVERSE_A]
@@ -155,7 +155,7 @@ def _sweep(
     rows: Floats,
     tests: Floats,
 ) -> None:
-    law, k = terms.law, factor.count[0]
+    law, k = terms.law, factor.k[0]
     alpha, n = -law.logdet / law.half_nu, law.tiny / RANK_TOLERANCE
     _prepare_tests(terms, factor, tests)
     for j in range(start, stop, WIDTH):

@@ -37,7 +37,7 @@ class Sweeper:
 
     def sweep(self, factor: Factor, count: int) -> list[Moves]:
         # Pieces long enough to be worth a thread, and short enough for Ctrl-C.
-        pieces = spans(len(self._reach), max(256, 2**23 // (int(factor.count[0]) + 6) ** 2 // 32 * 32))
+        pieces = spans(len(self._reach), max(256, 2**23 // (int(factor.k[0]) + 6) ** 2 // 32 * 32))
         return in_parallel(lambda span: best_moves(self.terms, factor, self._reach, span, count), pieces)
 
 

@@ -127,20 +127,20 @@ def _visit(
     `faults` is the running count of members that made the model impossible.
     """
     p, previous = len(columns), 0
-    factor.count[0] = 0
+    factor.k[0] = 0
     for m in range(len(masks)):
         changed, top = masks[m] ^ previous, 0
         while changed >> top:
             top += 1
-        while factor.count[0] and factor.members[factor.count[0] - 1] < top:
-            factor.count[0] -= 1
+        while factor.k[0] and factor.members[factor.k[0] - 1] < top:
+            factor.k[0] -= 1
         for j in range(top - 1, -1, -1):
-            k = factor.count[0]
+            k = factor.k[0]
             if masks[m] >> j & 1 and (faults[k] or k >= len(terms.size) - 2):
-                factor.members[k], factor.count[0], faults[k + 1] = j, k + 1, 1
+                factor.members[k], factor.k[0], faults[k + 1] = j, k + 1, 1
             elif masks[m] >> j & 1:
                 faults[k + 1] = not extend(terms, factor, j, columns[j])
-        previous, k = masks[m], factor.count[0]
+        previous, k = masks[m], factor.k[0]
         if not len(totals):
             values[m] = -math.inf if faults[k] else model_score(terms, factor, NONE)
             continue

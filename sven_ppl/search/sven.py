@@ -129,7 +129,8 @@ def _weigh(paths: list[list[list[Node]]], keep: str, window: float) -> tuple[lis
 
 def _verdict(count: int, shortlisted: bool) -> str:
     verdict = (
-        f"These probabilities are shares among the {plural(count, 'model')} that the search kept. They have no "
-        "error estimate, and with correlated features they can be far off: check them with fit (--method auto)."
+        f"These probabilities are shares among the {plural(count, 'model')} that the search kept. "
+        "They have no error estimate, and with correlated features they can be far off: check them with "
+        "fit (--method auto)."
     )
     return verdict + " The prior saw only the neighbours of highest likelihood." * shortlisted

@@ -22,6 +22,7 @@ Array = NDArray[Any]
 # Kernels never allocate. That lets reference counting go, whose atomic updates would
 # otherwise cost more than a Metropolis step, and contend between threads.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True}
 _SHARED: set[int] = set()
 
 
@@ -52,16 +53,16 @@ def _callees(module: str) -> set[str]:
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_INTERNAL)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a small function of a hot loop into its callers."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_INTERNAL)(function)
 
 
 def isolated(length: int, dtype: Any = np.int64) -> Array:
-    """A few zeros with cache lines to themselves, so that threads that write their own do not slow each other."""
+    """A few zeros with cache lines to themselves, so that threads do not slow each other's writes."""
     return np.zeros(length + 32, dtype)[16:-16]
 
 

@@ -28,7 +28,7 @@ def warn(message: str) -> None:
 
 
 class Notes(list[str]):
-    """What was done to the user's data. It is kept with the fit, and what could surprise is also warned of."""
+    """What was done to the user's data. A fit keeps it, and what could surprise is also warned of."""
 
     def warn(self, message: str) -> None:
         self.append(message)

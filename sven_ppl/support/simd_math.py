@@ -15,7 +15,7 @@ from numba.extending import intrinsic, overload
 
 from sven_ppl.support.simd import Vector, call, repeat
 
-_INLINE = {"forceinline": True, "_nrt": False}
+_INLINE: Any = {"forceinline": True, "_nrt": False}
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 32 bits
 
 

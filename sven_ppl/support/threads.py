@@ -66,7 +66,7 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
 def in_background(
     work: Callable[[Item], Result], items: Iterable[Item], stop: Callable[[], None]
 ) -> list[Result]:
-    """`in_parallel` for long compiled work. This thread only waits, so that Ctrl-C or an error can `stop` it."""
+    """`in_parallel` for long compiled work. This thread only waits, so that Ctrl-C can `stop` it."""
     pool = _pool(_threads.get() or 1, os.getpid())
     futures = [pool.submit(work, item) for item in items]
     try:

@@ -1,0 +1,53 @@
+# `make demo` and `make test` set up all that they need, in .venv.
+
+VENV := .venv
+NEWER := .venv-newer
+BIN := $(VENV)/bin
+
+# Every Python that this package supports and that is on the path or in pyenv, oldest first.
+PYTHONS = $(shell for v in 3.11 3.12 3.13; do \
+	for p in python$$v "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/$$v*/bin/python python3; do \
+		"$$p" -c "import sys; sys.exit(not sys.version.startswith('$$v.'))" 2>/dev/null && echo "$$p" && break; \
+	done; done)
+PYTHON ?= $(firstword $(PYTHONS))
+# ArviZ 1.x needs Python 3.12 or later, so the tests of the export run there too.
+NEWER_PYTHON ?= $(filter-out $(PYTHON),$(lastword $(PYTHONS)))
+ARVIZ_TESTS := tests/posterior/test_export.py tests/model/test_from_numpyro_arviz.py
+
+.PHONY: demo test lint benchmarks clean
+
+demo: $(VENV)/installed
+	$(BIN)/sven-ppl demo
+
+test: lint
+	$(BIN)/python -m tests.compile
+	$(BIN)/pytest -q -n 2 --dist loadgroup
+ifneq ($(NEWER_PYTHON),)
+	$(MAKE) $(NEWER)/installed-test VENV=$(NEWER) PYTHON=$(NEWER_PYTHON)
+	$(NEWER)/bin/pytest -q -n 2 $(ARVIZ_TESTS)
+else
+	@echo "No second, newer Python is installed, so only one line of ArviZ was tested."
+endif
+
+lint: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmarks: $(VENV)/installed-test
+	$(BIN)/python -m benchmarks.search
+
+$(VENV)/pyvenv.cfg:
+	@test -n "$(PYTHON)" || { echo "Python 3.11, 3.12 or 3.13 is needed. Name one: make PYTHON=..."; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/installed-test: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet -e '.[test]'
+	touch $@ $(VENV)/installed
+
+clean:
+	rm -rf $(VENV) $(NEWER) demo-output benchmarks/results

@@ -1,0 +1,84 @@
+"""Calls to other packages, where they are installed already."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+_READ = """
+read <- function(name, size) readBin(file.path(folder, name), "double", size)
+X <- matrix(read("X", n * p), n); Y <- matrix(read("Y", n * traits), n); y <- Y[, 1]
+"""
+
+
+@cache
+def r_version(package: str) -> str | None:
+    """None, with a note, where the R package is not installed."""
+    command = ["Rscript", "-e", f'cat(as.character(packageVersion("{package}")))']
+    found = shutil.which("Rscript") and subprocess.run(command, capture_output=True, text=True).stdout
+    if not found:
+        print(f"The R package {package} is not installed, so it is left out.")
+    return found or None
+
+
+def run_r(script: str, X: np.ndarray, Y: np.ndarray) -> list[list[float]]:
+    """Run a script that has X, Y and its first column y. Returns the numbers of each line it marks with @."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, values in (("X", X), ("Y", Y)):
+            np.asarray(values, np.float64).T.tofile(Path(folder) / name)
+        sizes = f'folder <- "{folder}"; n <- {len(X)}; p <- {X.shape[1]}; traits <- {Y.size // len(X)}'
+        (Path(folder) / "run.R").write_text(sizes + _READ + script)
+        command = ["Rscript", str(Path(folder) / "run.R")]
+        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | ONE_THREAD)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return [list(map(float, line.split("@")[1].split())) for line in done.stdout.splitlines() if "@" in line]
+
+
+def bravo_seconds(X: np.ndarray, y: np.ndarray) -> float | None:
+    """One search at the paper's settings and our default priors, without loading the data."""
+    if r_version("bravo") is None:
+        return None
+    script = """
+    set.seed(0); loadNamespace("bravo")
+    time <- system.time(bravo::sven(X, y, w = sqrt(n) / p, lam = n / p^2, Ntemp = 9, Miter = 200,
+                                    Tmax = log(p) + log(log(p)), verbose = FALSE))
+    cat("@", time[["elapsed"]], "\\n")
+    """
+    return run_r(script, X, y)[0][0]
+
+
+def millipede_step_seconds(X: np.ndarray, y: np.ndarray, steps: int = 60) -> float | None:
+    """On one thread. $MILLIPEDE_PYTHON names the Python that has it, if this one does not."""
+    script = """
+import sys, time, json, numpy as np, torch
+from millipede import NormalLikelihoodSampler
+torch.set_num_threads(1)
+X, y = (torch.from_numpy(np.load(name)) for name in sys.argv[1:3])
+n, p = X.shape
+sampler = NormalLikelihoodSampler(X, y, S=n**0.5, prior="isotropic", tau=n / p**2,
+                                  precompute_XX=sys.argv[4] == "1", compute_betas=False)
+stamps = [time.perf_counter() for _ in sampler.mcmc_chain(T_burnin=20, T=int(sys.argv[3]), seed=0)]
+print(json.dumps(float(np.median(np.diff(stamps[20:])))))
+"""
+    python = os.environ.get("MILLIPEDE_PYTHON", sys.executable)
+    if subprocess.run([python, "-c", "import millipede"], capture_output=True).returncode:
+        print("millipede is not installed, so it is left out.")
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/X.npy", (X - X.mean(axis=0)) / X.std(axis=0))
+        np.save(f"{folder}/y.npy", y - y.mean())
+        command = [python, "-c", script, f"{folder}/X.npy", f"{folder}/y.npy", str(steps)]
+        runs: list[Any] = [
+            subprocess.run([*command, gram], capture_output=True, text=True, check=True, env=os.environ | ONE_THREAD)
+            for gram in "01"
+        ]
+    return tuple(json.loads(run.stdout.splitlines()[-1]) for run in runs)  # type: ignore[return-value]

@@ -1,0 +1,29 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, and without deadlines: the first example of a test may have to compile a kernel.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def wheat():
+    import pandas as pd
+
+    from tests.shared import shared
+
+    table = pd.read_csv(shared("data/wheat.csv.gz"))
+    return table.drop(columns="yield"), table["yield"]
+
+
+@pytest.fixture(scope="session")
+def mice():
+    import pandas as pd
+
+    import sven_ppl as sv
+    from tests.shared import shared
+
+    phenotypes = pd.read_csv(shared("data/mice/phenotypes.csv"), index_col="SUBJECT.NAME")
+    return sv.read_plink(shared("data/mice/mice.bed")), phenotypes

@@ -1,0 +1,52 @@
+"""Imports run one way, and the public names are the documented ones."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import sven_ppl as sv
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "sven_ppl"
+# A part may import itself and the rows below its own.
+LAYERS = [
+    {"__main__"},
+    {"cli"},
+    {"estimator", "report", "datasets"},
+    {"fit"},
+    {"search", "mcmc"},
+    {"posterior"},
+    {"scoring"},
+    {"model"},
+    {"data"},
+    {"support"},
+]
+DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
+SOURCES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from ((name + ".").split(".")[1] for name in names if name.split(".")[0] == "sven_ppl")
+
+
+def test_imports_run_down_the_layers():
+    upward = []
+    for path in SOURCES:
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        wrong = {part for part in imported_parts(path) if part != own and DEPTH.get(part, -1) <= DEPTH[own]}
+        upward += [f"{path.relative_to(ROOT)} imports sven_ppl.{part}" for part in wrong]
+    assert len(SOURCES) > 50 and not upward
+
+
+@pytest.mark.parametrize("name", sv.__all__)
+def test_each_public_name_exists_and_is_in_the_reference(name):
+    assert getattr(sv, name) is not None
+    assert re.search(rf"\b{name}\b", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
