@@ -4,7 +4,7 @@ A marker is a row of bytes. A *plane* picks the bits that count: all of them, or
 two-bit codes one bit for each missing call (01), or one for each call with both bits set (11).
 """
 
-import numpy as np
+from typing import Any
 
 from sven_ppl.support.compiled import Array, Floats, Ints, inlined, kernel, routine
 from sven_ppl.support.simd import (
@@ -15,21 +15,15 @@ from sven_ppl.support.simd import (
     fill_words,
     load8,
     load_words,
+    lowest_bit,
     popcount,
     prefetch,
+    store,
     total,
 )
 
 ALL, MISSING, BOTH = 0, 1, 2
 _LOW_BITS = 0x5555555555555555
-
-
-def aligned(shape: tuple[int, int], dtype: type) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
-    room = np.zeros(size + 64, np.uint8)
-    start = -room.ctypes.data % 64
-    return room[start : start + size].view(dtype).reshape(shape)
 
 
 @routine
@@ -51,21 +45,22 @@ def _upcoming(codes: Array, markers: Ints, j: int) -> int:
 
 @kernel
 def count_bits(codes: Array, markers: Ints, plane: int, masks: Array, tile: Array, out: Floats) -> None:
-    """out[q, j] is the number of bits set in both marker j and mask q."""
+    """out[q, j] counts the bits of marker j within mask 2q, after those in mask 2q + 1 are flipped."""
     step = tile.strides[0]
     for j in range(0, len(markers), 4):
         _load_four(codes, markers, j, plane, tile)
-        for q in range(len(masks)):
+        for q in range(len(out)):
             a = b = c = d = fill_words(0)
-            ahead = _upcoming(codes, markers, j + 8 + 2 * (q % 2))
+            ahead, masks_at = _upcoming(codes, markers, j + 8 + 2 * (q % 2)), address(masks) + 2 * q * step
             for byte in range(0, step, 64):
                 prefetch(ahead + 2 * byte)
                 prefetch(ahead + 2 * byte + 64)
-                mask, at = load_words(address(masks) + q * step + byte, 8), address(tile) + byte
-                a = a + popcount(load_words(at, 8) & mask)
-                b = b + popcount(load_words(at + step, 8) & mask)
-                c = c + popcount(load_words(at + 2 * step, 8) & mask)
-                d = d + popcount(load_words(at + 3 * step, 8) & mask)
+                mask, flip = load_words(masks_at + byte, 8), load_words(masks_at + step + byte, 8)
+                at = address(tile) + byte
+                a = a + popcount((load_words(at, 8) ^ flip) & mask)
+                b = b + popcount((load_words(at + step, 8) ^ flip) & mask)
+                c = c + popcount((load_words(at + 2 * step, 8) ^ flip) & mask)
+                d = d + popcount((load_words(at + 3 * step, 8) ^ flip) & mask)
             # Two counts share a word, which halves the horizontal sums.
             first, second = total(a + b * fill_words(1 << 32)), total(c + d * fill_words(1 << 32))
             counts = (first & 0xFFFFFFFF, first >> 32, second & 0xFFFFFFFF, second >> 32)
@@ -94,6 +89,49 @@ def sum_bits(codes: Array, markers: Ints, plane: int, values: Floats, tile: Arra
             sums = (total(a), total(b), total(c), total(d))
             for lane in range(min(4, len(markers) - j)):
                 out[q, j + lane] = sums[lane]
+
+
+@inlined
+def _sum_set_bits(words: Ints, pending: Ints, values: int, stride: int) -> Any:
+    """Each round takes one bit from every word that has any left, so no branch depends on a call."""
+    sums, count = fill8(0.0), 0
+    for word in range(len(words)):
+        pending[count] = word
+        count += words[word] != 0
+    while count:
+        left = 0
+        for q in range(count):
+            word = pending[q]
+            sums = sums + load8(values + (32 * word + (lowest_bit(words[word]) >> 1)) * stride, 8)
+            words[word] &= words[word] - 1
+            pending[left] = word
+            left += words[word] != 0
+        count = left
+    return sums
+
+
+@kernel
+def sum_missing(codes: Array, markers: Ints, values: Floats, tile: Array, pending: Ints, out: Floats) -> None:
+    """out[j] is the sum of values[sample] over marker j's missing calls. Rows are whole vectors of 8."""
+    width = values.strides[0]
+    for j in range(0, len(markers), 4):
+        for part in range(0, width, 64):
+            _load_four(codes, markers, j, MISSING, tile)
+            for lane in range(min(4, len(markers) - j)):
+                sums = _sum_set_bits(tile[lane], pending, address(values) + part, width)
+                store(sums, address(out) + (j + lane) * width + part, 8)
+
+
+@kernel
+def mix(sums: Floats, sources: Ints, steps: Floats, constants: Floats, mean: Floats, out: Floats, at: int) -> None:
+    """Row c of `out`, from column `at` on: its two constants' line in the mean, plus its rows of sums."""
+    for c in range(len(out)):
+        row = out[c, at : at + len(mean)]
+        for j in range(len(mean)):
+            row[j] = constants[c, 0] + constants[c, 1] * mean[j]
+        for q in range(len(sources)):
+            for j in range(len(mean) if sources[q] == c else 0):
+                row[j] += steps[q] * sums[q, j]
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from sven_ppl.data.dense_kernels import cross_by_columns, cross_by_rows
 from sven_ppl.data.matrix import Moments, compose, typical
-from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.compiled import Array, Floats, Ints, aligned
 from sven_ppl.support.threads import in_parallel, spans
 
 _TILE_ROWS, _TILE_COLUMNS = 1024, 2048
@@ -100,7 +100,7 @@ class Dense:
 
     def _sums(self, vectors: Floats, centre: Floats, squares: Floats) -> Floats:
         n, p = self.values.shape
-        out = np.zeros((len(vectors), p))
+        out = aligned((len(vectors), p))
         height, width = (n, p) if self._in_memory else self._block_shape
         for band in spans(n, height):
             rows, kept = None, band
@@ -144,6 +144,6 @@ class Dense:
 
 
 def _padded(vectors: Floats) -> Floats:
-    padded = np.zeros((len(vectors), -(-vectors.shape[1] // 8) * 8))
+    padded = aligned((len(vectors), -(-vectors.shape[1] // 8) * 8 + 8))
     padded[:, : vectors.shape[1]] = vectors
     return padded

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sven_ppl.data.bit_kernels import ALL, BOTH, MISSING, aligned, count_bits, find_levels, sum_bits
+from sven_ppl.data.bit_kernels import ALL, BOTH, MISSING, count_bits, find_levels, mix, sum_bits, sum_missing
 from sven_ppl.data.matrix import Moments, compose
-from sven_ppl.support.compiled import Array, Floats, Ints, read_only
+from sven_ppl.support.compiled import Array, Floats, Ints, aligned, read_only
 from sven_ppl.support.threads import in_parallel, spans
 
 #: The count of the first allele for each of PLINK's two-bit codes.
@@ -30,11 +31,13 @@ class Tally(NamedTuple):
 
 
 class _Query(NamedTuple):
-    """Vectors in the form that the kernels take: vectors = offset + mixing @ rows."""
+    """Vectors in the form that the kernels take: each is its offset plus steps times some rows."""
 
-    rows: Array  #: bit masks, or one number for each bit
-    mixing: Floats
-    offset: Floats
+    rows: Array  #: one number for each bit; or pairs of masks, of the bits that count and those that are -1
+    sources: Ints  #: for each row, the vector that it is part of
+    steps: Floats
+    offsets: Floats
+    excess: Floats  #: for each vector, what the flipped bits add to its sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +94,7 @@ class Packed:
 
         def add(part: slice) -> None:
             for plane in planes:
-                sums[plane, part] = self._sums(query, self.markers[part], plane)[0]
+                sums[plane, part] = query.steps @ self._sums(query, self.markers[part], plane)
 
         in_parallel(add, self._pieces())
         everyone = weights.sum()
@@ -111,24 +114,32 @@ class Packed:
         return Moments(np.asarray(mean), np.where(varies, squares, 0.0), products, imputed)
 
     def cross(self, vectors: Floats, centre: Floats) -> Floats:
-        query = self._query(vectors, centred=True)
-        out = np.empty((len(vectors), len(self.markers)))
-        missing, mean, n = self.tally.missing, self.mean, len(self.samples)
-        if self.bits == 2:
-            query = query._replace(mixing=-query.mixing)
+        """With two bits, a call is 2 - (set bits) + (mean - 1) * missing."""
+        query, (n, p), m = self._query(vectors, centred=True), self.shape, len(vectors)
+        out, missing, mean = aligned((m, p)), self.tally.missing, self.mean
+        sign = 1.0 if self.bits == 1 else -1.0
+        # The vectors sum to zero, so the 2 drops out, and an offset meets only the sum of the calls less 2.
+        constants = np.column_stack([-sign * query.excess - 2 * (self.bits - 1) * n * query.offsets, n * query.offsets])
+        by_sample = aligned((4 * self._row_bytes if self._has_gaps else 0, -(-m // 8) * 8))
+        if self._has_gaps:
+            by_sample[self.samples, :m] = vectors.T - query.offsets
 
         def add(part: slice) -> None:
-            # With two bits, call - 2 = -(set bits) + (mean - 1) * missing. The vectors sum to zero,
-            # so the 2 drops out.
-            markers, sums = self.markers[part], out[:, part]
-            sums[:] = self._sums(query, markers, ALL)
-            gaps = np.flatnonzero(missing[part])
-            if len(gaps):
-                sums[:, gaps] -= self._sums(query, markers[gaps], MISSING) * (mean[part][gaps] - 1)
-            sums += np.multiply.outer(n * query.offset, mean[part] - 2 * (self.bits - 1))
+            markers = self.markers[part]
+            sums = self._sums(query, markers, ALL)
+            mix(sums, query.sources, sign * query.steps, constants, mean[part], out, part.start)
+            if self._has_gaps:
+                gaps = np.flatnonzero(missing[part])
+                lost = np.empty((len(gaps), by_sample.shape[1]))
+                sum_missing(read_only(self.codes), markers[gaps], by_sample, self._tile(), self._tile()[0], lost)
+                out[:, part.start + gaps] += lost.T[:m] * (mean[part][gaps] - 1)
 
         in_parallel(add, self._pieces())
         return out
+
+    @cached_property
+    def _has_gaps(self) -> bool:
+        return bool(self.tally.missing.any())
 
     def fingerprints(self) -> Floats:
         """Two sums of random integers for each marker, equal only for markers with the same calls."""
@@ -136,7 +147,7 @@ class Packed:
         positions = (self.samples[:, None] * self.bits + np.arange(self.bits)).ravel()
         exact_range = 2**53 // len(positions)
         values[:, positions] = np.random.default_rng(0).integers(exact_range, size=(2, len(positions)))
-        query = _Query(values, np.eye(2), np.zeros(2))
+        query = _plain_query(values)
         return np.hstack(in_parallel(lambda part: self._sums(query, self.markers[part], ALL), self._pieces()))
 
     @property
@@ -156,31 +167,52 @@ class Packed:
     def _query(self, vectors: Floats, centred: bool) -> _Query:
         """A marker has at most four values, so it is a sum of masks, and its products are popcounts."""
         levels, counts = np.empty(4), np.empty(4, np.int64)
-        masks, entries, offset = [], [], np.zeros(len(vectors))
+        masks, sources, steps, offsets = [], [], [], np.zeros(len(vectors))
         for c, vector in enumerate(np.ascontiguousarray(vectors)):
             found = find_levels(vector, levels, counts)
             if not found:
-                values = aligned((len(vectors), 8 * self._row_bytes), np.float64)
+                values = aligned((len(vectors), 8 * self._row_bytes))
                 values[:] = self._spread(vectors)
-                return _Query(values, np.eye(len(vectors)), np.zeros(len(vectors)))
-            offset[c] = levels[counts[:found].argmax()] if centred else 0.0
-            for level in levels[:found][levels[:found] != offset[c]]:
-                masks.append(vector == level)
-                entries.append((c, level - offset[c]))
-        mixing = np.zeros((len(vectors), len(masks)))
-        for q, (c, step) in enumerate(entries):
-            mixing[c, q] = step
-        rows = aligned((len(masks), self._row_bytes), np.uint8)
+                return _plain_query(values)
+            offsets[c], groups = _groups(sorted(levels[:found].tolist()), centred)
+            for step, above, below in groups:
+                flipped = vector == below
+                masks += [(vector == above) | flipped, flipped]
+                sources.append(c)
+                steps.append(step)
         chosen = np.array(masks, bool).reshape(len(masks), len(self.samples))
+        rows = aligned((len(masks), self._row_bytes), np.uint8)
         rows[:] = np.packbits(self._spread(chosen), axis=1, bitorder="little")
-        return _Query(rows, mixing, offset)
+        owners = np.array(sources, np.int64)
+        excess = np.bincount(owners, self.bits * chosen[1::2].sum(axis=1) * np.array(steps), len(vectors))
+        return _Query(rows, owners, np.array(steps), offsets, excess)
+
+    def _tile(self) -> Ints:
+        return aligned((4, self._row_bytes // 8), np.int64)
 
     def _sums(self, query: _Query, markers: Ints, plane: int) -> Floats:
-        tile = aligned((4, self._row_bytes // 8), np.int64)
-        sums = np.empty((len(query.rows), len(markers)))
+        sums = np.empty((len(query.sources), len(markers)))
         add = count_bits if query.rows.dtype == np.uint8 else sum_bits
-        add(read_only(self.codes), read_only(markers), plane, query.rows, tile, sums)
-        return query.mixing @ sums
+        add(read_only(self.codes), read_only(markers), plane, query.rows, self._tile(), sums)
+        return sums
+
+
+def _plain_query(values: Floats) -> _Query:
+    m = len(values)
+    return _Query(values, np.arange(m), np.ones(m), np.zeros(m), np.zeros(m))
+
+
+def _groups(levels: list[float], centred: bool) -> tuple[float, list[tuple[float, float, float]]]:
+    """An offset, and for each mask its step and the levels that lie a step above and below, or NaN.
+
+    The calls 0, 1 and 2 are evenly spaced, so one mask with signs serves for all three.
+    """
+    for low, middle, high in combinations(levels, 3) if centred else ():
+        if abs(low + high - 2 * middle) <= 4e-16 * (abs(low) + abs(high)):
+            rest = [(level - middle, level, np.nan) for level in levels if level not in (low, middle, high)]
+            return middle, [((high - low) / 2, high, low), *rest]
+    offset = levels[0] if centred else 0.0
+    return offset, [(level - offset, level, np.nan) for level in levels if level != offset]
 
 
 def pack(calls: Array, bits: int) -> Array:

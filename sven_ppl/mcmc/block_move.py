@@ -33,7 +33,7 @@ class Workspace(NamedTuple):
 
 def new_workspace(factor: Factor) -> Workspace:
     scores = padded(len(SUBSETS))
-    rest = scores.copy(), np.empty(len(scores) // WIDTH), np.empty(3), np.empty(BLOCK, np.int64)
+    rest = padded(len(SUBSETS)), np.empty(len(scores) // WIDTH), np.empty(3), np.empty(BLOCK, np.int64)
     return Workspace(new_scratch(factor), scores, *rest)
 
 

@@ -17,7 +17,6 @@ from sven_ppl.data.matrix import Matrix
 from sven_ppl.data.sharded import Lazy, Sharded
 from sven_ppl.model.terms import Terms
 from sven_ppl.scoring.factor import Factor
-from sven_ppl.scoring.gram import addresses
 from sven_ppl.scoring.sweep import Moves
 from sven_ppl.scoring.sweeper import Model, Sweeper, factorise_block
 from sven_ppl.support.compiled import Ints
@@ -116,12 +115,11 @@ def _sweep(shard: Lazy, first: int, step: _Step) -> list[Moves] | None:
     def probe(features: Ints) -> Probe:
         return step.probe.take([row[j] for j in features.tolist()])
 
-    columns = sweeper.cache.columns(list(dict.fromkeys(wanted + step.sent)), probe=probe)
-    where, found = dict(zip(wanted, addresses(columns).tolist(), strict=False)), []
+    columns, found = sweeper.cache.located(wanted + step.sent, probe=probe), []
     for model, sent in zip(step.models, step.factors, strict=True):
         factor = Factor._make(np.array(field) for field in sent)  # a kernel writes to its scratch space
         factor.members[: len(model)] = np.array(model) - first
-        factor.columns[: len(model)] = [where[j] for j in model]
+        factor.columns[: len(model)] = [columns[j].address for j in model]
         moves = Moves.best(sweeper.sweep(factor, step.count), step.count)
         found.append(moves._replace(features=moves.features + first))
     return found

@@ -7,7 +7,7 @@ import numpy as np
 
 from sven_ppl.model.terms import Terms
 from sven_ppl.scoring.factor import NONE, Factor, extend, grown_score, parts, remove, row_start, settle
-from sven_ppl.support.compiled import Floats, inlined, routine
+from sven_ppl.support.compiled import Floats, aligned, inlined, routine
 from sven_ppl.support.simd import WIDTH, address, fill_wide, fma, load_wide, store, total
 from sven_ppl.support.simd_math import largest
 
@@ -21,12 +21,14 @@ class Flips(NamedTuple):
 
 
 def new_flips(factor: Factor, width: int) -> Flips:
-    return Flips(np.empty((len(factor.inverse), width)), np.empty(width), np.empty(len(factor.members)))
+    return Flips(aligned((len(factor.inverse), width)), aligned((width,)), np.empty(len(factor.members)))
 
 
 def padded(width: int) -> Floats:
     """Minus infinity, for whole vectors of that many numbers."""
-    return np.full(-(-width // WIDTH) * WIDTH, -np.inf)
+    scores = aligned((-(-width // WIDTH) * WIDTH,))
+    scores[:] = -np.inf
+    return scores
 
 
 @routine

@@ -7,7 +7,7 @@ import numpy as np
 
 from sven_ppl.model.terms import Terms
 from sven_ppl.scoring.factor import NONE, Factor, grown_score, model_score, parts, pivot, row_start
-from sven_ppl.support.compiled import Floats, Ints, inlined, routine
+from sven_ppl.support.compiled import Floats, Ints, aligned, inlined, routine
 from sven_ppl.support.simd import address, fill8, fma, load8, peek, store
 
 BLOCK = 40
@@ -32,7 +32,7 @@ class Scratch(NamedTuple):
 
 def new_scratch(factor: Factor) -> Scratch:
     layers, room = factor.logdet.shape
-    return Scratch(np.zeros((room, _ROW)), np.zeros((layers, room, _ROW)), np.zeros((_SCHUR + layers, _ROW)))
+    return Scratch(aligned((room, _ROW)), aligned((layers, room, _ROW)), aligned((_SCHUR + layers, _ROW)))
 
 
 @inlined

@@ -13,8 +13,8 @@ import numpy as np
 from sven_ppl.data.baseline import RANK_TOLERANCE
 from sven_ppl.model.terms import Terms, score, unexplained
 from sven_ppl.scoring.factor import NONE, Factor, move_score, parts, position_of, row_start
-from sven_ppl.support.compiled import Floats, Ints, inlined, kernel, routine
-from sven_ppl.support.simd import WIDTH, address, fill_wide, fma, load_wide, not_above, store
+from sven_ppl.support.compiled import Floats, Ints, aligned, inlined, kernel, routine
+from sven_ppl.support.simd import WIDTH, address, fill_wide, fma, load_wide, not_above, peek, store
 
 #: Scores this close are tied, and the earlier feature wins. Rounding then cannot reorder copies.
 _GRAIN = 2.0**-20
@@ -29,37 +29,34 @@ class Moves(NamedTuple):
 
     @classmethod
     def best(cls, parts: "list[Moves]", count: int) -> "Moves":
-        scores, positions, features = (np.concatenate(field) for field in zip(*parts, strict=True))
-        order = np.lexsort((positions, features, -np.rint(scores / _GRAIN)))[:count]
-        order = order[scores[order] > -np.inf]
+        scores, positions, features = map(np.concatenate, zip(*parts, strict=True))
+        possible = np.count_nonzero(scores > -np.inf)
+        order = np.lexsort((positions, features, np.rint(scores * (-1 / _GRAIN))))[: min(count, possible)]
         return cls(scores[order], positions[order], features[order])
 
 
 def reach(terms: Terms) -> Floats:
-    """For each feature, a bound on the part of its score that does not depend on the model."""
+    """For each vector of features, a bound on the part of a score that does not depend on the model."""
     bound = terms.bias
     if terms.law.repulsion:
         bound = bound + terms.law.repulsion * np.log(np.maximum(terms.diagonal, terms.law.tiny))
     with np.errstate(over="ignore"):
-        return np.exp(bound / terms.law.half_nu)
+        return np.exp(np.maximum.reduceat(bound, np.arange(0, len(bound), WIDTH)) / terms.law.half_nu)
 
 
-def best_moves(terms: Terms, factor: Factor, reaches: Floats, span: slice, count: int) -> Moves:
-    """The best neighbours that add a feature of the span, in no order."""
-    k = int(factor.k[0])
-    count = min(count, (k + 1) * (span.stop - span.start))
-    heap = Moves(np.full(count, -np.inf), *np.zeros((2, count), np.int64))
-    _sweep(
-        terms,
-        factor,
-        reaches,
-        span.start,
-        span.stop,
-        heap,
-        np.empty((2 * k + 1, WIDTH)),
-        np.empty((k + 1, 5)),
-    )
-    return heap
+class Sweep:
+    """Scratch space for one sweep at a time, of models of up to `capacity` members."""
+
+    def __init__(self, capacity: int) -> None:
+        self._rows = aligned((2 * capacity + 1, WIDTH))
+        self._tests = np.empty((capacity + 1, _DIRECTION + capacity))
+
+    def best_moves(self, terms: Terms, factor: Factor, reaches: Floats, span: slice, count: int) -> Moves:
+        """The best neighbours that add a feature of the span, in no order. It uses the factor's scratch."""
+        count = min(count, len(self._tests) * (span.stop - span.start))
+        heap = Moves(np.empty(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
+        _sweep(terms, factor, reaches, span.start, span.stop, heap, self._rows, self._tests)
+        return heap
 
 
 @inlined
@@ -92,14 +89,14 @@ def _offer(terms: Terms, factor: Factor, heap: Moves, i: int, first: int, lanes:
     """Score the features whose bits are set, each in place of the member at position i."""
     for lane in range(WIDTH):
         j = first + lane
-        if (lanes >> lane) & 1 and position_of(factor, j) == NONE:
+        if (lanes >> lane) & 1 and terms.bias[j] > -math.inf and position_of(factor, j) == NONE:
             value = move_score(terms, factor, i, j)
             if value > -math.inf and _is_worse(heap, 0, value, i, j):
                 _replace_worst(heap, value, i, j)
 
 
 # The columns of `tests`, which has a row for additions and then one for each member's swaps.
-_BASE, _FIT, _SLOPE, _INVERSE_A, _BETA = range(5)
+_BASE, _FIT, _SLOPE, _BETA, _DIRECTION = range(5)
 
 
 @routine
@@ -109,65 +106,60 @@ def _prepare_tests(terms: Terms, factor: Factor, tests: Floats) -> None:
         bias, logdet, residual, gram_logdet = parts(factor, i)
         additive = terms.size[k + (i == NONE)] + bias
         tests[i + 1, _BASE] = score(law, additive, logdet, 1.0, gram_logdet)
-        tests[i + 1, _FIT] = unexplained(law, residual) * (1 - 1e-11)
+        tests[i + 1, _FIT] = unexplained(law, residual) * (1 - 1e-11) / law.shrink
         tests[i + 1, _SLOPE] = math.inf
         if i != NONE:
-            tests[i + 1, _INVERSE_A], tests[i + 1, _BETA] = 1 / factor.variance[0, i], factor.beta[i]
+            scale = 1 / math.sqrt(factor.variance[0, i])
+            tests[i + 1, _BETA] = factor.beta[i] * scale
+            for r in range(i, k):
+                tests[i + 1, _DIRECTION + r] = factor.inverse[0, row_start(r) + i] * scale
 
 
 @inlined
-def _project_block(terms: Terms, factor: Factor, j: int, count: int, rows: Floats) -> Any:
-    """s and t for a block of features. The first k of `rows` get L⁻¹g."""
-    k, step = factor.k[0], rows.strides[0]
-    gathered = address(rows) + k * step
-    for q in range(k):
-        store(load_wide(factor.columns[q] + 8 * j, count), gathered + q * step, WIDTH)
-    s = load_wide(address(terms.diagonal) + 8 * j, count)
+def _project_block(terms: Terms, factor: Factor, j: int, count: int, rows: int) -> Any:
+    """s and t for a vector of features. The first k of `rows` get L⁻¹g, and the next k get g."""
+    k, step, entry = factor.k[0], 8 * WIDTH, address(factor.inverse)
+    s = load_wide(address(terms.diagonal) + 8 * j, count) + load_wide(address(terms.ridge) + 8 * j, count)
     t = load_wide(address(terms.zeta) + 8 * j, count)
     for r in range(k):
-        w, start = fill_wide(0.0), row_start(r)
-        for q in range(r + 1):
-            w = fma(fill_wide(factor.inverse[0, start + q]), load_wide(gathered + q * step, WIDTH), w)
-        store(w, address(rows) + r * step, WIDTH)
-        s = s - w * w
-        t = fma(w, fill_wide(-factor.solved[r]), t)
-    return s + load_wide(address(terms.ridge) + 8 * j, count), t
+        g = load_wide(factor.columns[r] + 8 * j, count)
+        store(g, rows + (k + r) * step, WIDTH)
+        w = g * peek(entry + 8 * r)
+        for q in range(r):
+            w = fma(fill_wide(peek(entry + 8 * q)), load_wide(rows + (k + q) * step, WIDTH), w)
+        store(w, rows + r * step, WIDTH)
+        s, t, entry = s - w * w, fma(w, fill_wide(-factor.solved[r]), t), entry + 8 * (r + 1)
+    return s, t
 
 
 @inlined
-def _without_member(factor: Factor, i: int, rows: Floats, tests: Floats, s: Any, t: Any) -> Any:
-    h = fill_wide(0.0)
-    for r in range(i, factor.k[0]):
-        w = load_wide(address(rows) + r * rows.strides[0], WIDTH)
-        h = fma(fill_wide(factor.inverse[0, row_start(r) + i]), w, h)
-    scaled = h * tests[i + 1, _INVERSE_A]
-    return fma(h, scaled, s), fma(scaled, fill_wide(tests[i + 1, _BETA]), t)
+def _without_member(k: int, i: int, rows: int, test: int, s: Any, t: Any) -> Any:
+    u = load_wide(rows + i * 8 * WIDTH, WIDTH) * peek(test + 8 * (_DIRECTION + i))
+    for r in range(i + 1, k):
+        u = fma(fill_wide(peek(test + 8 * (_DIRECTION + r))), load_wide(rows + r * 8 * WIDTH, WIDTH), u)
+    return fma(u, u, s), fma(u, fill_wide(peek(test + 8 * _BETA)), t)
 
 
 @kernel
 def _sweep(
-    terms: Terms,
-    factor: Factor,
-    reaches: Floats,
-    start: int,
-    stop: int,
-    heap: Moves,
-    rows: Floats,
-    tests: Floats,
-) -> None:
+    terms: Terms, factor: Factor, reaches: Floats, start: int, stop: int, heap: Moves, rows: Floats, tests: Floats
+) -> None:  # fmt: skip
     law, k = terms.law, factor.k[0]
     alpha, n = -law.logdet / law.half_nu, law.tiny / RANK_TOLERANCE
+    first = NONE if terms.size[k + 1] > -math.inf else 0
     _prepare_tests(terms, factor, tests)
+    for slot in range(len(heap.scores)):
+        heap.scores[slot] = -math.inf
     for j in range(start, stop, WIDTH):
-        count = min(WIDTH, stop - j)
-        s, t = _project_block(terms, factor, j, count, rows)
-        bound = load_wide(address(reaches) + 8 * j, count)
-        for i in range(NONE if terms.size[k + 1] > -math.inf else 0, k):
-            s_new, t_new = (s, t) if i == NONE else _without_member(factor, i, rows, tests, s, t)
-            left = s_new * tests[i + 1, _FIT] - t_new * t_new * law.shrink
-            right = bound * tests[i + 1, _SLOPE] * fma(s_new, fill_wide(1 - alpha), fill_wide(alpha * n))
-            lanes = not_above(left, right) & ((1 << count) - 1)
+        count, bound = min(WIDTH, stop - j), reaches[j // WIDTH]
+        s, t = _project_block(terms, factor, j, count, address(rows))
+        for i in range(first, k):
+            test = address(tests) + (i + 1) * tests.strides[0]
+            s_new, t_new = (s, t) if i == NONE else _without_member(k, i, address(rows), test, s, t)
+            slope = bound * peek(test + 8 * _SLOPE)
+            needed = fma(s_new, fill_wide(peek(test + 8 * _FIT) - slope * (1 - alpha)), fill_wide(-slope * alpha * n))
+            lanes = not_above(needed, t_new * t_new) & ((1 << count) - 1)
             if lanes:
                 _offer(terms, factor, heap, i, j, lanes)
-                threshold = heap.scores[0] - 2 * _GRAIN
-                tests[i + 1, _SLOPE] = math.exp((tests[i + 1, _BASE] - threshold) / law.half_nu) * n**-alpha
+                gap = tests[i + 1, _BASE] - (heap.scores[0] - 2 * _GRAIN)
+                tests[i + 1, _SLOPE] = math.exp(gap / law.half_nu) * n**-alpha / law.shrink

@@ -1,6 +1,7 @@
 """Sweeps over the columns that one process holds."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -8,47 +9,56 @@ from sven_ppl.data.design import Design
 from sven_ppl.model.terms import Terms
 from sven_ppl.scoring.factor import NONE, Factor, load, new_factor
 from sven_ppl.scoring.gram import GramCache, addresses
-from sven_ppl.scoring.sweep import Moves, best_moves, reach
+from sven_ppl.scoring.sweep import Moves, Sweep, reach
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.threads import in_parallel, spans
 
 Model = tuple[int, ...]
+_USUAL_SIZE = 32  # models up to this size reuse one workspace
 
 
 class Sweeper:
     def __init__(self, design: Design, terms: Terms, budget: int) -> None:
         self.terms, self.cache = terms, GramCache(design, budget)
         self._reach = reach(terms)
+        self._factor, self._sweep = new_factor(terms, _USUAL_SIZE), Sweep(_USUAL_SIZE)
 
     def is_ready(self, model: Model) -> bool:
-        return all(j in self.cache for j in model)
+        return all(map(self.cache.__contains__, model))
 
     def neighbours(self, models: Sequence[Model], likely: Iterable[int], count: int) -> list[list[Moves]]:
         """For each model: its deletions, and lists that hold its best `count` additions and swaps."""
-        wanted = list(dict.fromkeys(j for model in models for j in model))
-        columns = self.cache.columns(wanted, likely)
-        where = dict(zip(wanted, addresses(columns).tolist(), strict=True))
+        columns = self.cache.located(list(dict.fromkeys(chain.from_iterable(models))), likely)
         found = []
         for model in models:
-            at = np.array([where[j] for j in model], np.int64)
-            factor, deletions = factorise(self.terms, np.array(model, np.int64), at)
-            found.append([deletions, *self.sweep(factor, count)])
+            at = np.array([columns[j].address for j in model], np.int64)
+            factor = self._factor if len(model) <= _USUAL_SIZE else new_factor(self.terms, len(model))
+            found.append([factorise(self.terms, factor, np.array(model, np.int64), at), *self.sweep(factor, count)])
         return found
 
     def sweep(self, factor: Factor, count: int) -> list[Moves]:
+        k, p = int(factor.k[0]), len(self.terms.bias)
         # Pieces long enough to be worth a thread, and short enough for Ctrl-C.
-        pieces = spans(len(self._reach), max(256, 2**23 // (int(factor.k[0]) + 6) ** 2 // 32 * 32))
-        return in_parallel(lambda span: best_moves(self.terms, factor, self._reach, span, count), pieces)
+        length = max(256, 2**23 // (k + 6) ** 2 // 32 * 32)
+        if p <= length and factor is self._factor:
+            return [self._sweep.best_moves(self.terms, factor, self._reach, slice(0, p), count)]
+
+        def piece(span: slice) -> Moves:
+            own = factor._replace(entries=factor.entries.copy(), projection=factor.projection.copy())
+            return Sweep(k).best_moves(self.terms, own, self._reach, span, count)
+
+        return in_parallel(piece, spans(p, length))
 
 
-def factorise(terms: Terms, members: Ints, columns: Ints) -> tuple[Factor, Moves]:
-    """A model's factor, and its deletions."""
+def factorise(terms: Terms, factor: Factor, members: Ints, columns: Ints) -> Moves:
+    """Make a factor that of a model, and return the model's deletions."""
     k = len(members)
-    factor, deletions = new_factor(terms, k), Moves(np.empty(k), np.arange(k), np.full(k, NONE))
+    deletions = Moves(np.empty(k), np.arange(k), np.full(k, NONE))
     load(terms, factor, members, columns, deletions.scores)
-    return factor, deletions
+    return deletions
 
 
 def factorise_block(terms: Terms, members: Ints, gram: Floats) -> tuple[Factor, Moves]:
-    """The same from the model's own k × k Gram matrix. The factor's columns are then of no use."""
-    return factorise(terms.take(members), np.arange(len(members)), addresses(gram))
+    """From the model's own k × k Gram matrix. The factor's members and columns are then of no use."""
+    factor = new_factor(terms, len(members))
+    return factor, factorise(terms.take(members), factor, np.arange(len(members)), addresses(gram))

@@ -71,7 +71,7 @@ def sven(
         diagnostics = {
             "neighbourhoods": explorer.expanded,
             **scorer.counts,
-            "seconds_to_best": min(nodes[0].reached, time.perf_counter()) - started,
+            "seconds_to_best": (nodes[0].reached or time.perf_counter()) - started,
         }
         return assemble(
             model,

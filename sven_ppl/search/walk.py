@@ -2,14 +2,16 @@
 
 import math
 import time
-from bisect import bisect_right
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.scorer import Scorer, apply_move
 from sven_ppl.scoring.sweeper import Model
 from sven_ppl.support.progress import Progress
+
+_HOPED = 6
 
 
 class Node:
@@ -19,9 +21,10 @@ class Node:
         self.model, self.score = model, score
         #: The neighbours that a walk may step to, best first, once they have been scored.
         self.screened: list[Node] | None = None
-        #: The features that its best neighbours add, each with that neighbour's distance from the best.
-        self.hints: list[tuple[float, int]] = []
-        self.reached = math.inf
+        #: The features that its best neighbours add, best first, screened or not.
+        self.hints: list[int] = []
+        #: When a walk first stood here, or 0.
+        self.reached = 0.0
 
 
 class Explorer:
@@ -51,27 +54,31 @@ class Explorer:
     def _expand(self, nodes: list[Node], likely: list[int]) -> None:
         """Steps 1 and 2: score all neighbours, and screen them."""
         found = self._scorer.neighbours([node.model for node in nodes], self._screen, likely)
+        known = self._nodes
         for node, moves in zip(nodes, found, strict=True):
-            scores, node.screened = moves.scores.tolist(), []
-            for score, i, j in zip(scores, moves.positions.tolist(), moves.features.tolist(), strict=True):
-                if j != NONE:
-                    node.hints.append((scores[0] - score, j))
-                if score > scores[0] - self._window:
-                    model = apply_move(node.model, i, j)
-                    node.screened.append(
-                        self._nodes.get(model) or self._nodes.setdefault(model, Node(model, score))
-                    )
+            scores, node.hints, node.screened = moves.scores.tolist(), moves.features.tolist(), []
+            for score, i, j in zip(scores, moves.positions.tolist(), node.hints, strict=True):
+                if score <= scores[0] - self._window:
+                    break
+                model = apply_move(node.model, i, j)
+                node.screened.append(known.get(model) or known.setdefault(model, Node(model, score)))
         self.expanded += len(nodes)
 
     def _likely(self, waiting: list[list[Node]]) -> list[int]:
-        """What the waiting walks could have added a step ago, they tend to add next."""
+        """What the waiting walks could have added a step ago, they tend to add next.
+
+        They return to a peak again and again, so all that it screens will be needed. Of a model that
+        they only pass through, just the best few are worth fetching.
+        """
         parents = dict.fromkeys(path[-2] for path in waiting if len(path) > 1)
-        hints = sorted(
-            hint for parent in parents for hint in parent.hints if not self._scorer.is_ready(hint[1:])
+        peaks = [node for node in parents if node.screened and node.score > node.screened[0].score]
+        screened = [j for node in peaks for j in node.hints[: len(node.screened or ())]]
+        best = [j for rank in zip_longest(*(node.hints for node in parents), fillvalue=NONE) for j in rank]
+        needed, hoped = (
+            [j for j in dict.fromkeys(features) if j != NONE and not self._scorer.is_ready((j,))]
+            for features in (screened, best)
         )
-        features = list(dict.fromkeys(j for _, j in hints))
-        screened = len({j for distance, j in hints if distance < self._window})
-        return features[: max(screened, self._scorer.cache.batch // 2)]
+        return needed or hoped[: _HOPED]
 
 
 def _walk(path: list[Node], temperature: float, uniforms: list[float]) -> Iterator[bool]:
@@ -79,16 +86,15 @@ def _walk(path: list[Node], temperature: float, uniforms: list[float]) -> Iterat
     node = path[0]
     tables: dict[Node, tuple[list[float], list[Node]]] = {}
     for u in uniforms:
-        if node not in tables:
-            node.reached = min(node.reached, time.perf_counter())
+        table = tables.get(node)
+        if table is None:
+            node.reached = node.reached or time.perf_counter()
             while node.screened is None:
                 yield True
             options = node.screened or [node]
-            weights = list(
-                accumulate(math.exp((other.score - options[0].score) / temperature) for other in options)
-            )
-            tables[node] = [weight / weights[-1] for weight in weights], options
-        cumulative, options = tables[node]
-        node = options[bisect_right(cumulative, u)]
+            best = options[0].score
+            weights = [math.exp((other.score - best) / temperature) for other in options]
+            table = tables[node] = list(accumulate(weights)), options
+        running, options = table
+        node = options[bisect_left(running, u * running[-1])]
         path.append(node)
-    node.reached = min(node.reached, time.perf_counter())

@@ -1,6 +1,7 @@
 """The Numba settings of every kernel in the package."""
 
 import inspect
+import math
 import os
 import sys
 from collections.abc import Callable
@@ -59,6 +60,14 @@ def routine(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a small function of a hot loop into its callers."""
     return numba.njit(forceinline=True, **_INTERNAL)(function)
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + 64, np.uint8)
+    start = -room.__array_interface__["data"][0] % 64
+    return room[start : start + size].view(dtype).reshape(shape)
 
 
 def isolated(length: int, dtype: Any = np.int64) -> Array:

@@ -40,8 +40,9 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.llvm)
 
 
-#: The lanes of four registers: enough independent work to hide latency, and few enough not to spill.
-WIDTH = 32 if "+avx512f" in get_host_cpu_features() else 16
+#: The lanes of one register, and of four: enough independent work to hide latency.
+LANES = 8 if "+avx512f" in get_host_cpu_features() else 4
+WIDTH = 4 * LANES
 _EIGHT, _WIDE, _WORDS = Vector(8), Vector(WIDTH), Vector(8, integer=True)
 
 
@@ -101,6 +102,8 @@ def _filler(vector: Vector) -> Any:
 
 
 load8, load_wide, load_words = _loader(_EIGHT), _loader(_WIDE), _loader(_WORDS)
+load_one, fill_one = _loader(Vector(LANES)), _filler(Vector(LANES))
+load_two, fill_two = _loader(Vector(2 * LANES)), _filler(Vector(2 * LANES))
 fill8, fill_wide, fill_words = _filler(_EIGHT), _filler(_WIDE), _filler(_WORDS)
 
 
@@ -197,6 +200,8 @@ address = operation(
     lambda builder, _, array: builder.ptrtoint(builder.extract_value(array, 4), _I64),
     1,
 )
+#: lowest_bit(word) is the position of the lowest bit that is set.
+lowest_bit = operation(_same, lambda builder, _, word: builder.cttz(word, _BIT(0)), 1)
 #: as_bits(x) and from_bits(i) reinterpret 64 bits.
 as_bits = operation(lambda _: types.int64, lambda builder, _, x: builder.bitcast(x, _I64), 1)
 from_bits = operation(lambda _: types.float64, lambda builder, _, i: builder.bitcast(i, _DOUBLE), 1)

@@ -55,6 +55,7 @@ _define(operator.sub, _instruction("fsub", "sub"))
 _define(operator.mul, _instruction("fmul", "mul"))
 _define(operator.truediv, _instruction("fdiv", "sdiv"))
 _define(operator.and_, _instruction("and_", "and_"))
+_define(operator.xor, _instruction("xor", "xor"))
 _define(max, _choice(">"))
 _define(min, _choice("<"))
 

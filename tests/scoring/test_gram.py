@@ -12,7 +12,8 @@ def test_columns_stay_right_and_within_the_budget():
     cache, rng = GramCache(model.dataset.design, budget=12 * 8 * 200), np.random.default_rng(0)
     for _ in range(30):
         wanted = rng.choice(200, rng.integers(1, 20), replace=False).tolist()
-        columns = cache.columns(wanted, likely=rng.choice(200, 5).tolist())
+        columns = cache.located(wanted, likely=rng.choice(200, 5).tolist())
+        columns = [columns[j].values for j in wanted]
         np.testing.assert_allclose(columns, formula.X[:, wanted].T @ formula.X, atol=1e-11)
         assert sum(j in cache for j in range(200)) <= 12
 
