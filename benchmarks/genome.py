@@ -29,7 +29,9 @@ N, P = 3951, 546_034
 CAP = 1500 * 10**6
 
 
-def search(genotypes: Any, y: np.ndarray, threads: int = 1, **options: Any) -> tuple[sv.SpikeSlab, sv.Posterior]:
+def search(
+    genotypes: Any, y: np.ndarray, threads: int = 1, **options: Any
+) -> tuple[sv.SpikeSlab, sv.Posterior]:
     """At the settings of the paper's study."""
     model = sv.SpikeSlab(genotypes, y, prior=sv.Bernoulli(1 / genotypes.shape[1]), threads=threads)
     return model, sv.sven(model, temperatures=3, steps=100, threads=threads, **options)
@@ -54,7 +56,13 @@ def paper(folder: Path) -> Iterator[list[str]]:
             rows.append([one / read, one, one / two, found.map_log_posterior - model.log_posterior(causal)])
         reads, one, gain, ahead = np.array(rows).T
         summary = f"{np.median(reads):.0f} ({reads.min():.0f}–{reads.max():.0f})"
-        yield [name, summary, f"{np.median(one):.1f} s", f"{np.median(gain):.2f}×", f"{(ahead > -1e-6).sum()} of 3"]
+        yield [
+            name,
+            summary,
+            f"{np.median(one):.1f} s",
+            f"{np.median(gain):.2f}×",
+            f"{(ahead > -1e-6).sum()} of 3",
+        ]
 
 
 def in_own_process(bed: Path, runs: int, cap: int = 0) -> dict[str, float]:
@@ -77,7 +85,9 @@ def child(bed: str, runs: str, cap: str) -> None:
 
 
 def runs(folder: Path) -> Iterator[list[str]]:
-    bed = folder / "paper.bed" if (folder / "paper.bed").exists() else linkage.write_bed(folder / "paper", N, P)
+    bed = (
+        folder / "paper.bed" if (folder / "paper.bed").exists() else linkage.write_bed(folder / "paper", N, P)
+    )
     for count in (1, 50):
         found = in_own_process(bed, count)
         yield [count, f"{found['seconds']:.1f} s", found["gram_columns"], f"{found['peak'] / 1e9:.2f} GB"]
@@ -85,6 +95,12 @@ def runs(folder: Path) -> Iterator[list[str]]:
 
 def on_one_thread(X: Any, y: np.ndarray) -> sv.Posterior:
     return sv.sven(sv.SpikeSlab(X, y, threads=1), threads=1)
+
+
+def gram_seconds(X: Any, y: np.ndarray) -> float:
+    """Of eight Gram columns: the only part of a search that depends on how X is stored."""
+    design = sv.SpikeSlab(X, y).dataset.design
+    return median(seconds(partial(design.gram, design.probe(np.arange(8)))) for _ in range(9))
 
 
 def on_mice() -> Iterator[list[str]]:
@@ -98,7 +114,14 @@ def on_mice() -> Iterator[list[str]]:
         rounds = [[seconds(partial(on_one_thread, *source)) for source in sources] for _ in range(9)]
         packed, plain, trimmed = np.median(rounds, axis=0)
         gap = abs(fits[0].pip.to_numpy() - fits[1].pip.to_numpy()).max()
-        yield [name, f"{1e3 * packed:.0f} ms", f"{plain / packed:.1f}×", f"{trimmed / packed:.1f}×", f"{gap:.0e}"]
+        yield [
+            name,
+            f"{1e3 * packed:.0f} ms",
+            f"{gram_seconds(*sources[2]) / gram_seconds(*sources[0]):.1f}×",
+            f"{plain / packed:.1f}×",
+            f"{trimmed / packed:.1f}×",
+            f"{gap:.0e}",
+        ]
 
 
 def disk(folder: Path) -> Iterator[list[str]]:
@@ -106,7 +129,13 @@ def disk(folder: Path) -> Iterator[list[str]]:
         found = in_own_process(bed := linkage.write_bed(folder / "large", n, p), 1, CAP)
         sizes = f"{n:,} × {p:,}", f"{bed.stat().st_size / 1e9:.2f} GB"
         rate = f"{1e9 * found['seconds'] / n / p:.2f}"
-        yield [*sizes, f"{found['seconds']:.1f} s", rate, found["gram_columns"], "yes" if found["ahead"] > -1e-6 else "no"]
+        yield [
+            *sizes,
+            f"{found['seconds']:.1f} s",
+            rate,
+            found["gram_columns"],
+            "yes" if found["ahead"] > -1e-6 else "no",
+        ]
 
 
 def main() -> None:
@@ -119,12 +148,27 @@ def main() -> None:
         return child(*options.child)
     with tempfile.TemporaryDirectory() as folder:
         if "paper" in options.parts:
-            header = ["Genotypes", "Reads (range)", "Time", "Gain from a second thread", "Reached the true model's score"]
+            header = [
+                "Genotypes",
+                "Reads (range)",
+                "Time",
+                "Gain from a second thread",
+                "Reached the true model's score",
+            ]
             print_table(f"{N:,} × {P:,}", header, paper(Path(folder)))
         if "runs" in options.parts:
-            print_table("From the .bed", ["Runs", "Time", "Gram columns", "Peak resident memory"], runs(Path(folder)))
+            print_table(
+                "From the .bed", ["Runs", "Time", "Gram columns", "Peak resident memory"], runs(Path(folder))
+            )
         if "mice" in options.parts:
-            header = ["Trait", "From PLINK files", "Faster than dense float64", "Than dense, cut to the rows in use", "Largest difference in pip"]
+            header = [
+                "Trait",
+                "From PLINK files",
+                "Gram columns faster by",
+                "Faster than dense float64",
+                "Than dense, cut to the rows in use",
+                "Largest difference in pip",
+            ]
             print_table("The mice", header, on_mice())
         if "disk" in options.parts:
             header = ["n × p", "File", "Time", "ns a call", "Gram columns", "Reached the true model's score"]

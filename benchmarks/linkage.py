@@ -13,7 +13,7 @@ _CHUNK = 2000
 
 
 def haplotypes(markers: int, row_bytes: int, rng: np.random.Generator) -> np.ndarray:
-    """Rows of bits, in runs of 20 markers. Each differs from the one before in 1 bit of 32, so r is about 0.93."""
+    """Rows of bits, in runs of 20 markers. Each differs from the one before in 1 bit of 32."""
     runs, words = -(-markers // LINKED), -(-row_bytes // 8)
 
     def ones(halvings: int, length: int) -> np.ndarray:
@@ -50,7 +50,9 @@ def write_bed(stem: Path, n: int, p: int, missing: bool = False, seed: int = 0) 
                 lost = np.bitwise_and.reduce(rng.integers(256, size=(7, *codes.shape), dtype=np.uint8)) & low
                 codes = codes & ~(lost << 1) | lost
             file.write(codes.tobytes())
-    stem.with_suffix(".bim").write_text("".join(f"{1 + 10 * j // p}\trs{j}\t0\t{j}\tA\tG\n" for j in range(p)))
+    stem.with_suffix(".bim").write_text(
+        "".join(f"{1 + 10 * j // p}\trs{j}\t0\t{j}\tA\tG\n" for j in range(p))
+    )
     stem.with_suffix(".fam").write_text("".join(f"{i}\t{i}\t0\t0\t0\t-9\n" for i in range(n)))
     return stem.with_suffix(".bed")
 
@@ -60,5 +62,7 @@ def trait(genotypes: sv.Genotypes, seed: int = 0) -> tuple[np.ndarray, list]:
     rng = np.random.default_rng(seed)
     causal = genotypes.subset(markers=np.sort(rng.choice(genotypes.shape[1], 9, replace=False)))
     calls = causal.to_numpy()
-    signal = np.nan_to_num(calls - np.nanmean(calls, axis=0)) @ (rng.choice([-1, 1], 9) * rng.uniform(0.6, 1.4, 9))
+    signal = np.nan_to_num(calls - np.nanmean(calls, axis=0)) @ (
+        rng.choice([-1, 1], 9) * rng.uniform(0.6, 1.4, 9)
+    )
     return signal + signal.std() * rng.normal(size=len(signal)), causal.markers.index.tolist()

@@ -56,8 +56,8 @@ def bravo_seconds(X: np.ndarray, y: np.ndarray) -> float | None:
     return run_r(script, X, y)[0][0]
 
 
-def millipede_step_seconds(X: np.ndarray, y: np.ndarray, steps: int = 60) -> float | None:
-    """On one thread. $MILLIPEDE_PYTHON names the Python that has it, if this one does not."""
+def millipede_step_seconds(X: np.ndarray, y: np.ndarray, steps: int = 40) -> tuple[float, ...] | None:
+    """On one thread, without and with its Gram matrix. $MILLIPEDE_PYTHON can name a Python that has it."""
     script = """
 import sys, time, json, numpy as np, torch
 from millipede import NormalLikelihoodSampler
@@ -78,7 +78,9 @@ print(json.dumps(float(np.median(np.diff(stamps[20:])))))
         np.save(f"{folder}/y.npy", y - y.mean())
         command = [python, "-c", script, f"{folder}/X.npy", f"{folder}/y.npy", str(steps)]
         runs: list[Any] = [
-            subprocess.run([*command, gram], capture_output=True, text=True, check=True, env=os.environ | ONE_THREAD)
+            subprocess.run(
+                [*command, gram], capture_output=True, text=True, check=True, env=os.environ | ONE_THREAD
+            )
             for gram in "01"
         ]
-    return tuple(json.loads(run.stdout.splitlines()[-1]) for run in runs)  # type: ignore[return-value]
+    return tuple(json.loads(run.stdout.splitlines()[-1]) for run in runs)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tracemalloc
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -56,7 +57,13 @@ def scaling() -> Iterator[list[str]]:
         data = sv.datasets.simulate("independent", n=n, p=p, n_test=0)
         one_pass, one, two = timings(data.X, data.y, 5)
         first = first or one
-        yield [f"{n:,} × {p:,}", f"{1e3 * one:.0f} ms", f"{one / first:.1f}×", f"{one / one_pass:.1f}", f"{one / two:.2f}×"]
+        yield [
+            f"{n:,} × {p:,}",
+            f"{1e3 * one:.0f} ms",
+            f"{one / first:.1f}×",
+            f"{one / one_pass:.1f}",
+            f"{one / two:.2f}×",
+        ]
 
 
 def memory() -> Iterator[list[str]]:
@@ -66,7 +73,11 @@ def memory() -> Iterator[list[str]]:
         y = bits[:, :5] @ np.full(5, 3.0) + rng.normal(size=n)
         row = [f"{n:,} × {p:,}"]
         for store in (np.float64, np.float32, np.int8, sparse.csr_array, sparse.csc_array):
-            X = np.array(bits, store, order="F" if store is np.float32 else "C") if hasattr(store, "itemsize") else store(bits)
+            X = (
+                np.array(bits, store, order="F" if store is np.float32 else "C")
+                if hasattr(store, "itemsize")
+                else store(bits)
+            )
             search(X[:, :100], y)
             tracemalloc.start()
             cached = search(X, y).diagnostics["gram_columns"] * 8 * p
@@ -81,7 +92,8 @@ def startup() -> Iterator[list[str]]:
         [sys.executable, "-c", "import numpyro, numba, pandas"],
         [program, "fit", str(shared("data/wheat.csv.gz")), "--target", "yield", "--method", "sven"],
     ]
-    rounds = [[seconds(lambda: subprocess.run(c, check=True, capture_output=True)) for c in commands] for _ in range(6)]  # noqa: B023
+    run = partial(subprocess.run, check=True, capture_output=True)
+    rounds = [[seconds(partial(run, command)) for command in commands] for _ in range(6)]
     imports, command = np.median(rounds[1:], axis=0)
     yield [f"{imports:.2f} s", f"{command:.2f} s", f"{command / imports:.2f}"]
 

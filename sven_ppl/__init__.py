@@ -94,7 +94,9 @@ _HOMES = {
     "read_plink": "data.plink",
     "read_table": "data.tables",
     "sven": "search.sven",
-    **dict.fromkeys(["Bernoulli", "BetaBinomial", "Determinantal", "ModelPrior", "SizePrior"], "model.priors"),
+    **dict.fromkeys(
+        ["Bernoulli", "BetaBinomial", "Determinantal", "ModelPrior", "SizePrior"], "model.priors"
+    ),
     **dict.fromkeys(["GPrior", "Ridge"], "model.slabs"),
     **dict.fromkeys(["Comparison", "compare"], "posterior.comparison"),
     **{name: "report.plots" for name in __all__ if name.startswith("plot_")},

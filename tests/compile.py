@@ -11,7 +11,8 @@ model = sv.SpikeSlab(X, X[:, 0] + np.arange(40) % 3)
 """
 JOBS = [
     "sv.gibbs(model, steps=80)",
-    "sv.sven(model); sv.metropolis(model, steps=99); sv.exact(sv.SpikeSlab(np.asfortranarray(X[:, :5]), X[:, 9]));"
+    "sv.sven(model); sv.metropolis(model, steps=99);"
+    "sv.exact(sv.SpikeSlab(np.asfortranarray(X[:, :5]), X[:, 9]));"
     "sv.sven(sv.SpikeSlab(sv.Genotypes.from_array(X), np.arange(40))).predict(X, interval='exact')",
 ]
 

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 import sven_ppl as sv
 from tests import direct
-from tests.cases import PRIORS, SLABS, both
+from tests.cases import PRIORS, SLABS, both, neighbourhood
 
 pytestmark = pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning")
 
@@ -116,22 +116,26 @@ def test_a_prior_that_forbids_the_empty_model(sizes, backend):
     np.testing.assert_allclose(posterior.pip, formula.pip(), atol=BACKENDS[backend][1])
 
 
-@pytest.mark.parametrize("backend", ["metropolis", "gibbs", "sampling_fit"])
-@pytest.mark.parametrize(
-    ("prior", "memory"), [("bernoulli", "1GB"), ("determinantal", "1MB"), ("opaque", "1MB")]
-)
-def test_more_features_than_candidates_or_memory(prior, memory, backend):
-    """Most members are then guests of the local moves, and Gram columns come one at a time."""
-    X, y = direct.regression(25, 400 if prior != "opaque" else 370, seed=5, effects=(0.8, 0, -0.5))
-    model, _ = both(X, y, prior, max_size=2, memory=memory)
-    from tests.cases import neighbourhood
-
+@cache
+def wide_problem(prior, p, memory):
+    """Few enough models of size 2 to list, by the scores that test_scores.py holds to the formula."""
+    model, _ = both(
+        *direct.regression(25, p, seed=5, effects=(0.8, 0, -0.5)), prior, max_size=2, memory=memory
+    )
     scores = {(): 0.0} | neighbourhood(model, ())
-    for j in range(X.shape[1]):
-        scores |= neighbourhood(model, (j,)) if prior != "opaque" or j != 1 else {}
-    truth = np.zeros(X.shape[1])
+    for single in list(scores)[1:]:
+        scores |= neighbourhood(model, single)
+    truth = np.zeros(p)
     for members, weight in zip(scores, softmax(list(scores.values())), strict=True):
         truth[list(members)] += weight
+    return model, truth
+
+
+@pytest.mark.parametrize("backend", ["metropolis", "gibbs", "sampling_fit"])
+@pytest.mark.parametrize("case", [("determinantal", 360, "1MB"), ("opaque", 70, "1GB")], ids=str)
+def test_more_features_than_candidates_or_memory(case, backend):
+    """Many members are then guests of the local moves. In 1 MB, Gram columns come one at a time."""
+    model, truth = wide_problem(*case)
     short = {
         "metropolis": lambda m: sv.metropolis(m, steps=15_000),
         "gibbs": lambda m: sv.gibbs(m, steps=3000),

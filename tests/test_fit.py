@@ -72,6 +72,16 @@ def test_a_continued_gibbs_run_is_the_longer_run(tmp_path):
     assert longer.diagnostics["steps"] == 4800
 
 
+def test_two_correlated_signals_do_not_share_a_set():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 1)) * 1.3 + rng.normal(size=(100, 2))
+    y = X.sum(axis=1) * 0.4 + rng.normal(size=100)
+    posterior = sv.exact(sv.SpikeSlab(X, y))
+    level = (1 + posterior.pip.max()) / 2
+    assert posterior.pip.min() > 0.85 and posterior.pip.max() < level
+    assert posterior.credible_sets(level).empty
+
+
 def test_credible_sets_follow_the_joint_posterior():
     rng = np.random.default_rng(3)
     X = rng.normal(size=(150, 12))

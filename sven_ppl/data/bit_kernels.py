@@ -123,7 +123,9 @@ def sum_missing(codes: Array, markers: Ints, values: Floats, tile: Array, pendin
 
 
 @kernel
-def mix(sums: Floats, sources: Ints, steps: Floats, constants: Floats, mean: Floats, out: Floats, at: int) -> None:
+def mix(
+    sums: Floats, sources: Ints, steps: Floats, constants: Floats, mean: Floats, out: Floats, at: int
+) -> None:
     """Row c of `out`, from column `at` on: its two constants' line in the mean, plus its rows of sums."""
     for c in range(len(out)):
         row = out[c, at : at + len(mean)]

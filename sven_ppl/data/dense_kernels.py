@@ -8,7 +8,19 @@ they also add the squares, weighted by the first vector.
 from typing import Any
 
 from sven_ppl.support.compiled import Floats, inlined, kernel
-from sven_ppl.support.simd import LANES, address, fill_one, fill_two, fma, load_one, load_two, peek, prefetch, store, total
+from sven_ppl.support.simd import (
+    LANES,
+    address,
+    fill_one,
+    fill_two,
+    fma,
+    load_one,
+    load_two,
+    peek,
+    prefetch,
+    store,
+    total,
+)
 
 _STRIP = 512  # columns whose sums stay in cache while the rows stream past
 _TOGETHER = LANES // 2  # vectors whose sums with four columns fit in the registers
@@ -53,7 +65,14 @@ def _add_six_rows(at: int, stride: int, rows: int, count: int, centre: int, vect
 
 @kernel
 def cross_by_rows(
-    tile: int, stride: int, n: int, centre: Floats, vectors: Floats, out: int, out_stride: int, squares: Floats
+    tile: int,
+    stride: int,
+    n: int,
+    centre: Floats,
+    vectors: Floats,
+    out: int,
+    out_stride: int,
+    squares: Floats,
 ) -> None:
     """For a tile whose rows are contiguous. Each row of `vectors` ends with at least 8 zeros."""
     p, width = len(centre), 2 * LANES
@@ -131,5 +150,9 @@ def cross_by_columns(
             s0 = zeros
             for i in range(0, n, LANES):
                 x = _four_columns(tile + 8 * i, stride, centre, j, n - i)
-                s0 = _fma4((x[0] * x[0], x[1] * x[1], x[2] * x[2], x[3] * x[3]), load_one(address(vectors) + 8 * i, LANES), s0)
+                s0 = _fma4(
+                    (x[0] * x[0], x[1] * x[1], x[2] * x[2], x[3] * x[3]),
+                    load_one(address(vectors) + 8 * i, LANES),
+                    s0,
+                )
             _add_totals(s0, address(squares) + 8 * j, p - j)

@@ -1,5 +1,6 @@
 """Packed genotypes with the names of their samples and markers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from scipy import sparse
 from sven_ppl.data.packed import Packed, pack
 from sven_ppl.support.checks import number
 from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.machine import memory
 from sven_ppl.support.messages import listing, plural
 from sven_ppl.support.threads import spans, use_threads
 
@@ -77,6 +79,11 @@ class Genotypes:
 
     def to_numpy(self) -> Floats:
         """The calls as a dense float64 array, with NaN where they are missing."""
+        if 8 * math.prod(self.shape) > memory():
+            raise ValueError(
+                f"As float64 these genotypes take {8 * math.prod(self.shape) / 1e9:,.0f} GB, which is more than "
+                "the memory. Use them as X as they are, or take a subset first."
+            )
         return self.packed.calls(np.arange(self.shape[1])).T
 
     def subset(self, *, samples: Any = None, markers: Any = None) -> "Genotypes":

@@ -119,7 +119,9 @@ class Packed:
         out, missing, mean = aligned((m, p)), self.tally.missing, self.mean
         sign = 1.0 if self.bits == 1 else -1.0
         # The vectors sum to zero, so the 2 drops out, and an offset meets only the sum of the calls less 2.
-        constants = np.column_stack([-sign * query.excess - 2 * (self.bits - 1) * n * query.offsets, n * query.offsets])
+        constants = np.column_stack(
+            [-sign * query.excess - 2 * (self.bits - 1) * n * query.offsets, n * query.offsets]
+        )
         by_sample = aligned((4 * self._row_bytes if self._has_gaps else 0, -(-m // 8) * 8))
         if self._has_gaps:
             by_sample[self.samples, :m] = vectors.T - query.offsets
@@ -131,7 +133,9 @@ class Packed:
             if self._has_gaps:
                 gaps = np.flatnonzero(missing[part])
                 lost = np.empty((len(gaps), by_sample.shape[1]))
-                sum_missing(read_only(self.codes), markers[gaps], by_sample, self._tile(), self._tile()[0], lost)
+                sum_missing(
+                    read_only(self.codes), markers[gaps], by_sample, self._tile(), self._tile()[0], lost
+                )
                 out[:, part.start + gaps] += lost.T[:m] * (mean[part][gaps] - 1)
 
         in_parallel(add, self._pieces())

@@ -82,7 +82,9 @@ def as_matrix(X: Any, memory: int, name: str) -> Matrix:
     """An array without names. Only lists and arrays of objects are copied."""
     if np.ma.isMaskedArray(X):
         X = np.ma.filled(X.astype(np.float64), np.nan)
-    on_disk = getattr(X, "chunks", None) is not None and not hasattr(X, "dims")
+    if hasattr(X, "dims"):  # xarray, whose data may be on disk
+        X = X.data
+    on_disk = getattr(X, "chunks", None) is not None
     if not (on_disk or sparse.issparse(X) or isinstance(X, np.memmap)):
         X = as_array(X, name)
     if len(X.shape) != 2:

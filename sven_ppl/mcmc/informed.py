@@ -4,17 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from sven_ppl.mcmc.archive import make_archive
+from sven_ppl.mcmc.archive import MAX_MODELS, make_archive
 from sven_ppl.mcmc.birth_death import new_process
 from sven_ppl.mcmc.copies import groups_of_copies
 from sven_ppl.mcmc.local import new_local
 from sven_ppl.mcmc.pair_scan import hidden_pairs
 from sven_ppl.mcmc.planning import CENTRE, Layout, choose_layout, flips_cost, make_plan, turn_cost
 from sven_ppl.mcmc.rounds import run_rounds
-from sven_ppl.mcmc.sampler import Sampler, rectangle
+from sven_ppl.mcmc.sampler import Sampler, rectangle, require_within
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.factor import NONE
-from sven_ppl.scoring.pairs import SUBSETS
+from sven_ppl.scoring.pairs import BLOCK, SUBSETS
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sweeper import Model
 from sven_ppl.support.compiled import Array, Floats, Ints
@@ -152,7 +152,14 @@ class Informed(Sampler):
         super().restore(earlier)
         assert earlier._sample is not None
         state = earlier._sample.state
-        leading, size = state["layout"].tolist()
-        self._adopt(Layout(state["candidates"], state["blocks"], int(leading), size), [state["archive"]])
-        for local, ladder in zip(self._locals, state["ladders"], strict=True):
+        (leading, size), p = state["layout"].tolist(), self.scorer.width
+        candidates, ladders = state["candidates"], state["ladders"]
+        require_within(candidates, (p,), p)
+        require_within(np.array([int(leading) - 1]), (1,), len(candidates))
+        require_within(state["blocks"], (p, BLOCK), p)
+        require_within(state["archive"], (MAX_MODELS, self.scorer.terms.limit), p)
+        require_within(ladders[..., 0], ladders.shape[:2], ladders.shape[2])
+        require_within(ladders[..., 1:], (*ladders.shape[:2], self.scorer.terms.limit), len(candidates))
+        self._adopt(Layout(candidates, state["blocks"], int(leading), size), [state["archive"]])
+        for local, ladder in zip(self._locals, ladders, strict=True):
             local.models[:, : ladder.shape[1]] = ladder

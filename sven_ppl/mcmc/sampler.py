@@ -11,7 +11,7 @@ from sven_ppl.mcmc.record import Record
 from sven_ppl.mcmc.verdict import judge
 from sven_ppl.model.terms import is_possible
 from sven_ppl.posterior.assembly import assemble, same_signature, signature
-from sven_ppl.posterior.history import Sample, Search
+from sven_ppl.posterior.history import Sample
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sweeper import Model
@@ -99,20 +99,16 @@ class Sampler(ABC):
 
     def verdict(self, errors: Floats, tolerance: float) -> tuple[bool, str]:
         models, draws = self.record.models(self.best())
-        labels, size = self.scorer.model.labels, self.scorer.terms.size
-        return judge(errors, labels, tolerance, models, draws, size, self.record.done)
+        return judge(self.scorer.model, errors, tolerance, models, draws, self.record.done)
 
     def posterior(
-        self, method: str, settings: dict[str, Any], started: float, advice: str, search: Search | None = None,
-        **diagnostics: Any,
-    ) -> Posterior:  # fmt: skip
+        self, method: str, settings: dict[str, Any], started: float, advice: str, **diagnostics: Any
+    ) -> Posterior:
         """`advice` is what to do if the run has not converged."""
         inclusion, errors = self.estimates()
         models, draws = self.record.models(self.best())
         if not is_possible(models.log_posterior[draws]).all():
-            raise ValueError(
-                "The chains had not reached a size that the prior allows. Raise warmup."
-            )
+            raise ValueError("The chains had not reached a size that the prior allows. Raise warmup.")
         converged, reason = self.verdict(errors, settings["tolerance"])
         counts = (
             np.array([getattr(chain.log, name)[: len(self.moves)] for chain in self.chains])
@@ -128,7 +124,6 @@ class Sampler(ABC):
             converged=converged,
             inclusion=inclusion,
             error=errors,
-            search=search,
             sample=Sample(draws, *counts, state=self.state()),  # type: ignore[misc, arg-type]
             diagnostics={"moves": list(self.moves), "thin": self.record.thin, **diagnostics},
         )
@@ -142,6 +137,8 @@ class Sampler(ABC):
     def restore(self, earlier: Posterior) -> None:
         sample, models = earlier._sample, earlier._models
         assert sample is not None
+        terms = self.scorer.terms
+        require_within(sample.state["members"], (len(self.chains), terms.limit), len(terms.bias))
         self.record = Record.restored(sample.state, models, sample.draws)
         undrawn = models.take(np.flatnonzero(models.weight == 0))
         self.known = dict(zip(undrawn.tuples(), undrawn.log_posterior.tolist(), strict=True))
@@ -160,6 +157,13 @@ def rectangle(rows: Sequence[Sequence[int]]) -> Ints:
     for target, row in zip(out, rows, strict=True):
         target[: len(row)] = row
     return out
+
+
+def require_within(positions: Array, shape: tuple[int, ...], count: int) -> None:
+    """Kernels check no bounds, and a saved fit may have been edited. -1 stands for no feature."""
+    fits = positions.ndim == len(shape) and all(a <= b for a, b in zip(positions.shape, shape, strict=True))
+    if not (fits and positions.dtype == np.int64 and ((positions >= -1) & (positions < count)).all()):
+        raise ValueError("resume holds a sampler's state that does not fit this model. Start a new run.")
 
 
 def earlier_settings(earlier: Any, scorer: Scorer, methods: tuple[str, ...]) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """Whether a sampler's probabilities can be trusted, and what to do if not."""
 
 import numpy as np
-import pandas as pd
 
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.posterior.mass import missed_share
 from sven_ppl.posterior.models import Models
 from sven_ppl.support.compiled import Floats, Ints
@@ -12,18 +13,15 @@ LEAST_DRAWS = 100
 
 
 def judge(
-    errors: Floats,
-    labels: pd.Index,
-    tolerance: float,
-    models: Models,
-    draws: Ints,
-    size_terms: Floats,
-    length: int,
+    model: SpikeSlab, errors: Floats, tolerance: float, models: Models, draws: Ints, length: int
 ) -> tuple[bool, str]:
     """The verdict and its reason. `length` is the number of draws that each chain could have given."""
+    labels, capped = model.labels, model.space.largest > MAX_MODEL_SIZE
     worst = f"the largest Monte Carlo error is {errors.max():.4f} (for {quote(labels[int(errors.argmax())])})"
-    if (size_terms[:-1] == -np.inf).any():
+    if (model.terms.size[:-1] == -np.inf).any():
         return False, "the prior forbids some sizes between allowed ones, and the chains may not cross them"
+    if capped and models.weight[models.sizes == MAX_MODEL_SIZE].sum() > tolerance:
+        return False, f"the chains reach the limit of {MAX_MODEL_SIZE} features, which cuts the posterior off"
     if errors.max() > tolerance:
         return False, f"{worst}, above the tolerance of {tolerance:g}"
     if length < LEAST_DRAWS:

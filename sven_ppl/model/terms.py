@@ -101,8 +101,8 @@ def combine(dataset: Dataset, prior: PriorTerms, slab: SlabTerms) -> Terms:
     allowed = np.flatnonzero(size > -np.inf)
     if not len(allowed):
         raise ValueError(
-            f"prior gives probability 0 to every model of up to {len(size) - 1:,} features, the most that fit "
-            "here. Allow smaller models, or raise max_size."
+            f"prior gives probability 0 to every model of up to {len(size) - 1:,} features, the most "
+            "that fit here. Allow smaller models, or raise max_size."
         )
     size = np.append(size[: allowed[-1] + 1] - reference_level(size), -np.inf)
     size[: allowed[0]] = -_SHORTFALL * np.arange(allowed[0], 0, -1)

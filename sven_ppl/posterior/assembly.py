@@ -77,7 +77,9 @@ def _saturation(model: SpikeSlab, models: Models) -> str:
 
     cap, dof = min(model.space.largest, MAX_MODEL_SIZE), model.dataset.baseline.dof
     if cap < model.p and reaches(cap):
-        limit, cure = (f"max_size={cap}", "Raise it, or use") if cap == model.max_size else (f"{cap} features", "Use")
+        limit, cure = (
+            (f"max_size={cap}", "Raise it, or use") if cap == model.max_size else (f"{cap} features", "Use")
+        )
         cause = f"reach the limit of {limit}"
     elif reaches(0.75 * dof):
         cause, cure = f"have nearly a feature for each of the {model.n} rows", "Set max_size, or use"

@@ -8,7 +8,7 @@ from sven_ppl.posterior.evidence import Evidence
 from sven_ppl.posterior.models import Models
 from sven_ppl.support.compiled import Array, Floats, Ints
 
-_COPY = 1 - 1e-9
+_COPY, _NEAR_COPY, _ALONE = 1 - 1e-9, 0.9, 0.2
 
 
 class CredibleSet(NamedTuple):
@@ -31,7 +31,7 @@ def find_credible_sets(
             continue
         covers, related = holds[near].astype(bool).toarray(), correlation[np.ix_(near, near)]
         chosen = _grow(
-            covers, models.weight, related >= min_correlation, int(np.searchsorted(near, seed)), level
+            covers, models.weight, related, min_correlation, int(np.searchsorted(near, seed)), level
         )
         if chosen:
             chosen = _shed(covers, models.weight, chosen, level)
@@ -50,14 +50,17 @@ def _mass(covers: Array, weight: Floats) -> float:
     return min(1.0, float(weight[covers.any(axis=0)].sum()))
 
 
-def _grow(covers: Array, weight: Floats, compatible: Array, seed: int, level: float) -> list[int]:
-    chosen, uncovered, allowed = [seed], ~covers[seed], compatible[seed]
+def _grow(covers: Array, weight: Floats, related: Floats, least: float, seed: int, level: float) -> list[int]:
+    chosen, uncovered, inclusion = [seed], ~covers[seed], covers @ weight
     while weight[uncovered].sum() > 1 - level + 1e-12:
-        gains = np.where(allowed, covers[:, uncovered] @ weight[uncovered], 0.0)
+        gains = covers[:, uncovered] @ weight[uncovered]
+        # A feature that is nearly always in the model beside the set is another signal, not a stand-in.
+        stands_in = (gains >= _ALONE * inclusion) | (related[chosen].max(axis=0) >= _NEAR_COPY)
+        gains[~stands_in | (related[chosen].min(axis=0) < least)] = 0.0
         if gains.sum() < weight[uncovered].sum() - (1 - level):
             return []
         chosen.append(int(gains.argmax()))
-        uncovered, allowed = uncovered & ~covers[chosen[-1]], allowed & compatible[chosen[-1]]
+        uncovered = uncovered & ~covers[chosen[-1]]
     return chosen
 
 

@@ -16,6 +16,7 @@ _TITLES = {
     "exact": "enumeration",
 }
 _WIDTH = 100
+_CAPTION = "text-align:left;caption-side:top;padding-top:.8em;font-weight:600;white-space:nowrap"
 
 
 def leading_features(posterior: Posterior, least: int = 5, most: int = 20) -> pd.DataFrame:
@@ -85,7 +86,7 @@ def as_html(posterior: Posterior) -> str:
     title, data = map(html.escape, _heading(posterior))
     parts = [f"<p><strong>{title}</strong><br>{data}</p>"]
     for caption, rows, text in _tables(posterior):
-        parts.append(f'<table><caption style="text-align:left;caption-side:top">{caption}</caption>')
+        parts.append(f'<table><caption style="{_CAPTION}">{caption}</caption>')
         for tag, row in zip(["th", *["td"] * (len(rows) - 1)], rows, strict=True):
             sides = ["left" if i == text else "right" for i in range(len(row))]
             cells = (

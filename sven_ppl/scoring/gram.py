@@ -53,7 +53,10 @@ class GramCache:
         return [found[j].values for j in features]
 
     def located(
-        self, features: Sequence[int], likely: Iterable[int] = (), probe: Callable[[Ints], Probe] | None = None
+        self,
+        features: Sequence[int],
+        likely: Iterable[int] = (),
+        probe: Callable[[Ints], Probe] | None = None,
     ) -> dict[int, Column]:
         """The columns of some features. A pass also fetches some that are `likely` to be needed next."""
         if self._whole is not None:
@@ -75,7 +78,9 @@ class GramCache:
     def _store(self, features: list[int], rows: Floats) -> dict[int, Column]:
         with self._lock:
             self.passes, self.computed = self.passes + 1, self.computed + len(features)
-            columns = [Column(row, at, self.passes) for row, at in zip(rows, addresses(rows).tolist(), strict=True)]
+            columns = [
+                Column(row, at, self.passes) for row, at in zip(rows, addresses(rows).tolist(), strict=True)
+            ]
             made = dict(zip(features, columns, strict=True))
             fresh = {j: column for j, column in made.items() if j not in self._columns}
             while self._batches and len(self._columns) + len(fresh) > self._room:

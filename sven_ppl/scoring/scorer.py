@@ -5,9 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from sven_ppl.data.packed import Packed
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
+from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.scoring.factor import NONE, load, new_factor
 from sven_ppl.scoring.gram import GramCache, addresses
 from sven_ppl.scoring.sweep import Moves
@@ -25,6 +27,7 @@ class Scorer:
         self.model = require_model(model)
         self.design, self.terms, self.opaque = model.dataset.design, model.terms, model.opaque
         self.width = len(self.terms.bias)
+        _require_small_models(model)
         #: Where searches start: the empty model, unless an opaque prior forbids it.
         self.origin: Model = () if self.opaque is None else self.opaque.origin
         #: Whether some neighbourhood was too large to show to an opaque prior in full.
@@ -84,6 +87,24 @@ class Scorer:
             priors = self.opaque.of_changes(members[:-1], toggles)
             found.append(Moves.best([moves._replace(scores=moves.scores + priors)], count))
         return found
+
+
+def _require_small_models(model: SpikeSlab) -> None:
+    """Refuse where even features that explain nothing would fill a model past the limit."""
+    terms = model.terms
+    capped = terms.limit == MAX_MODEL_SIZE < model.space.largest and terms.law.half_nu > MAX_MODEL_SIZE / 2
+    if not capped or model.opaque is not None or terms.law.repulsion:
+        return
+    step = terms.size[-2] - terms.size[-3]
+    # A bound on each feature's odds settles most cases without a pass over the features.
+    if step + terms.bias.max() + terms.law.logdet * np.log(model.n) + np.log(model.p / MAX_MODEL_SIZE) < 0:
+        return
+    odds = step + terms.bias + terms.law.logdet * np.log(model.n + terms.ridge)
+    if expit(odds).sum() > MAX_MODEL_SIZE:
+        raise ValueError(
+            f"Whatever the data, this prior and slab favour models beyond the limit of {MAX_MODEL_SIZE} features. "
+            "Use a sparser prior, such as Bernoulli(expected_size=...) with a small size, or set max_size."
+        )
 
 
 def apply_move(model: Model, position: int, feature: int) -> Model:

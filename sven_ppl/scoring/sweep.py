@@ -142,8 +142,15 @@ def _without_member(k: int, i: int, rows: int, test: int, s: Any, t: Any) -> Any
 
 @kernel
 def _sweep(
-    terms: Terms, factor: Factor, reaches: Floats, start: int, stop: int, heap: Moves, rows: Floats, tests: Floats
-) -> None:  # fmt: skip
+    terms: Terms,
+    factor: Factor,
+    reaches: Floats,
+    start: int,
+    stop: int,
+    heap: Moves,
+    rows: Floats,
+    tests: Floats,
+) -> None:
     law, k = terms.law, factor.k[0]
     alpha, n = -law.logdet / law.half_nu, law.tiny / RANK_TOLERANCE
     first = NONE if terms.size[k + 1] > -math.inf else 0
@@ -157,7 +164,9 @@ def _sweep(
             test = address(tests) + (i + 1) * tests.strides[0]
             s_new, t_new = (s, t) if i == NONE else _without_member(k, i, address(rows), test, s, t)
             slope = bound * peek(test + 8 * _SLOPE)
-            needed = fma(s_new, fill_wide(peek(test + 8 * _FIT) - slope * (1 - alpha)), fill_wide(-slope * alpha * n))
+            needed = fma(
+                s_new, fill_wide(peek(test + 8 * _FIT) - slope * (1 - alpha)), fill_wide(-slope * alpha * n)
+            )
             lanes = not_above(needed, t_new * t_new) & ((1 << count) - 1)
             if lanes:
                 _offer(terms, factor, heap, i, j, lanes)

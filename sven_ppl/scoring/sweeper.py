@@ -1,6 +1,7 @@
 """Sweeps over the columns that one process holds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -14,14 +15,15 @@ from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.threads import in_parallel, spans
 
 Model = tuple[int, ...]
-_USUAL_SIZE = 32  # models up to this size reuse one workspace
+_USUAL_SIZE = 32  # models up to this size reuse their work space
+_AT_ONCE = 16
 
 
 class Sweeper:
     def __init__(self, design: Design, terms: Terms, budget: int) -> None:
         self.terms, self.cache = terms, GramCache(design, budget)
         self._reach = reach(terms)
-        self._factor, self._sweep = new_factor(terms, _USUAL_SIZE), Sweep(_USUAL_SIZE)
+        self._spaces: list[tuple[Factor, Sweep]] = []
 
     def is_ready(self, model: Model) -> bool:
         return all(map(self.cache.__contains__, model))
@@ -29,25 +31,39 @@ class Sweeper:
     def neighbours(self, models: Sequence[Model], likely: Iterable[int], count: int) -> list[list[Moves]]:
         """For each model: its deletions, and lists that hold its best `count` additions and swaps."""
         columns = self.cache.located(list(dict.fromkeys(chain.from_iterable(models))), likely)
-        found = []
-        for model in models:
-            at = np.array([columns[j].address for j in model], np.int64)
-            factor = self._factor if len(model) <= _USUAL_SIZE else new_factor(self.terms, len(model))
-            found.append([factorise(self.terms, factor, np.array(model, np.int64), at), *self.sweep(factor, count)])
+        found: list[list[Moves]] = []
+        for part in spans(len(models), _AT_ONCE):
+            jobs = []
+            for slot, model in enumerate(models[part]):
+                factor, sweep = self._space(slot, len(model))
+                at = np.array([columns[j].address for j in model], np.int64)
+                found.append([factorise(self.terms, factor, np.array(model, np.int64), at)])
+                jobs += [(found[-1], job) for job in self._jobs(factor, sweep, count)]
+            for (parts, _), moves in zip(jobs, in_parallel(lambda pair: pair[1](), jobs), strict=True):
+                parts.append(moves)
         return found
 
     def sweep(self, factor: Factor, count: int) -> list[Moves]:
+        """For a factor from elsewhere."""
+        return in_parallel(lambda job: job(), self._jobs(factor, Sweep(int(factor.k[0])), count))
+
+    def _space(self, slot: int, k: int) -> tuple[Factor, Sweep]:
+        if slot == len(self._spaces):
+            self._spaces.append((new_factor(self.terms, _USUAL_SIZE), Sweep(_USUAL_SIZE)))
+        return self._spaces[slot] if k <= _USUAL_SIZE else (new_factor(self.terms, k), Sweep(k))
+
+    def _jobs(self, factor: Factor, sweep: Sweep, count: int) -> list[Callable[[], Moves]]:
+        """Pieces of a sweep, long enough to be worth a thread, and short enough for Ctrl-C."""
         k, p = int(factor.k[0]), len(self.terms.bias)
-        # Pieces long enough to be worth a thread, and short enough for Ctrl-C.
         length = max(256, 2**23 // (k + 6) ** 2 // 32 * 32)
-        if p <= length and factor is self._factor:
-            return [self._sweep.best_moves(self.terms, factor, self._reach, slice(0, p), count)]
+        if p <= length:
+            return [partial(sweep.best_moves, self.terms, factor, self._reach, slice(0, p), count)]
 
         def piece(span: slice) -> Moves:
             own = factor._replace(entries=factor.entries.copy(), projection=factor.projection.copy())
             return Sweep(k).best_moves(self.terms, own, self._reach, span, count)
 
-        return in_parallel(piece, spans(p, length))
+        return [partial(piece, span) for span in spans(p, length)]
 
 
 def factorise(terms: Terms, factor: Factor, members: Ints, columns: Ints) -> Moves:

@@ -78,7 +78,7 @@ class Explorer:
             [j for j in dict.fromkeys(features) if j != NONE and not self._scorer.is_ready((j,))]
             for features in (screened, best)
         )
-        return needed or hoped[: _HOPED]
+        return needed or hoped[:_HOPED]
 
 
 def _walk(path: list[Node], temperature: float, uniforms: list[float]) -> Iterator[bool]:

@@ -9,11 +9,13 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 import sven_ppl.support.simd_math  # noqa: F401  # defines the vector operators
+from sven_ppl.support.progress import is_watched
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -41,6 +43,26 @@ def kernel(function: Callable[..., Any]) -> Any:
         ]
         index._source_stamp = index._source_stamp, [(file.st_mtime, file.st_size) for file in files]
     return compiled
+
+
+class _FirstCompilation(event.Listener):
+    """Says once why a first run is slow, where somebody is watching."""
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.said and happening.data["dispatcher"].__module__.startswith("sven_ppl.") and is_watched():
+            self.said = True
+            print(
+                "Compiling for this machine. That takes up to a minute, and is kept for later runs.",
+                file=sys.stderr,
+            )
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompilation())
 
 
 def _callees(module: str) -> set[str]:

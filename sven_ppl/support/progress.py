@@ -7,7 +7,7 @@ from typing import Any
 _QUIET_SECONDS = 1.0
 
 
-def _watched() -> bool:
+def is_watched() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
@@ -16,7 +16,7 @@ class Progress:
 
     def __init__(self, label: str, total: float, show: bool | None) -> None:
         self._label, self._total = label, total
-        self._show = _watched() if show is None else show
+        self._show = is_watched() if show is None else show
         self._due = time.perf_counter() + (0.0 if show else _QUIET_SECONDS)
         self._done = 0.0
         self._bar: Any = None

@@ -6,6 +6,7 @@ number is summed in the same order however many threads share the pieces.
 
 import functools
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -55,12 +56,37 @@ def use_threads(threads: int | None) -> Iterator[None]:
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`work` on each item, in order. Ctrl-C cancels the items that have not started."""
-    items = list(items)
-    threads = _threads.get() or 1
-    if threads == 1 or len(items) < 2:
-        return [work(item) for item in items]
-    return list(_pool(threads, os.getpid()).map(work, items))
+    """`work` on each item, in order. An error or Ctrl-C drops the items that have not started."""
+    pending, threads = deque(enumerate(items)), _threads.get() or 1
+    if threads == 1 or len(pending) < 2:
+        return [work(item) for _, item in pending]
+    results: list[Any] = [None] * len(pending)
+
+    def drain() -> None:
+        try:
+            while (job := _next_job(pending)) is not None:
+                results[job[0]] = work(job[1])
+        finally:
+            pending.clear()
+
+    # This thread works too, so that short jobs do not wait for a sleeping one to wake.
+    pool = _pool(threads, os.getpid())
+    helpers, token = [pool.submit(drain) for _ in range(min(threads, len(pending)) - 1)], _threads.set(1)
+    try:
+        drain()
+    finally:
+        _threads.reset(token)
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+def _next_job(pending: deque[Item]) -> Item | None:
+    try:
+        return pending.popleft()
+    except IndexError:
+        return None
 
 
 def in_background(

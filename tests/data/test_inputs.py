@@ -59,7 +59,7 @@ def test_units_and_offsets_do_not_matter(store, scale):
 
 
 def test_every_dtype_and_layout_gives_the_result_of_float64_and_is_unchanged(tmp_path):
-    bits = (X > np.median(X, axis=0)).astype(np.float64)
+    bits = (np.median(X, axis=0) < X).astype(np.float64)
     read_only = bits.copy()
     read_only.flags.writeable = False
     np.save(tmp_path / "X.npy", bits)
@@ -139,6 +139,12 @@ def test_saturation_is_warned_of():
         sv.exact(sv.SpikeSlab(X, y, max_size=1))
     with pytest.warns(sv.SvenWarning, match="saturated.*8 rows.*sparser"):
         sv.sven(sv.SpikeSlab(*regression(8, 60), prior=sv.Bernoulli(0.3)))
+
+
+def test_a_prior_that_favours_models_past_the_limit_is_refused():
+    model = sv.SpikeSlab(*regression(600, 2000), prior=sv.Bernoulli(0.5), slab=sv.Ridge(600))
+    with pytest.raises(ValueError, match=r"limit of 500 features.*sparser"):
+        sv.fit(model)
 
 
 def test_collinear_covariates_work_on_their_span():

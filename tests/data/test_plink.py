@@ -60,8 +60,14 @@ def test_subsets_in_any_order():
     np.testing.assert_allclose(sv.exact(sv.SpikeSlab(part, y)).pip, sv.exact(dense).pip)
     with pytest.raises(ValueError, match="Unknown markers: 'z'"):
         genotypes.subset(markers=["z"])
-    with pytest.raises(ValueError, match="holds 0.5 in row 0"):
+    with pytest.raises(ValueError, match=r"holds 0\.5 in row 0"):
         sv.Genotypes.from_array(X + 0.5)
+
+
+def test_unpacking_beyond_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("sven_ppl.data.genotypes.memory", lambda: 1000)
+    with pytest.raises(ValueError, match=r"more than the memory.*subset"):
+        sv.Genotypes.from_array(calls(20, 20)).to_numpy()
 
 
 def test_phenotypes_are_joined_by_id_as_text(bed):

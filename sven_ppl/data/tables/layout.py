@@ -134,9 +134,14 @@ def _skip_title(records: Records, head: list[list[str]], numeric: list[int], wid
             return i
         if _is_data(cells, numeric) and len(names) == width and not _is_header(below, numeric):
             return i
+        if cells[0] in ("#FID", "#IID"):
+            return i
         apart = records.lines[i + 1] > records.lines[i] + 1 or cells[0].startswith("#")
         outdone = (filled < filled_below or apart) and _is_header(below, numeric) and i + 2 < len(head)
-        if not (outdone or (filled == 1 and filled_below > 2) or not fits or _is_preamble(head, i, width)):
+        # A header can be sparse too, but then it has names over the numbers, and the next row has none.
+        named = _is_header(cells, numeric) and not _is_header(below, numeric) and filled_below > 0
+        preamble = _is_preamble(head, i, width) and not (named and not cells[0])
+        if not (outdone or (filled == 1 and filled_below > 2) or not fits or preamble):
             return i
     if len(head) > 1:
         _require_width(records, 0, width)

@@ -1,11 +1,8 @@
 """How large a table may be, checked before the memory is asked for."""
 
-import os
-import sys
-from contextlib import suppress
 from math import ceil
-from pathlib import Path
 
+from sven_ppl.support.machine import memory
 from sven_ppl.support.messages import plural
 
 MAX_BYTES = 4 << 30
@@ -41,17 +38,3 @@ def check_shape(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise LimitError(f"It has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. {WAY_OUT}")
     check_memory(rows * columns * BYTES_PER_CELL, f"{plural(rows, 'row')} by {plural(columns, 'column')}")
-
-
-def memory() -> int:
-    """The least of the machine's memory, the container's share and the process's own cap, in bytes."""
-    caps = [sys.maxsize]
-    if sys.platform != "win32":
-        import resource
-
-        caps += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-        with suppress(OSError, ValueError):
-            caps.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        with suppress(OSError, ValueError):
-            caps.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(cap for cap in caps if cap > 0)

@@ -60,7 +60,7 @@ def name_points(ax: Axes, x: Floats, y: Floats, labels: Iterable[Any]) -> None:
     taken = [(across - 2, across + 2, up) for across, up in spots]
     for point, (across, up), label in zip(zip(x, y, strict=True), spots, labels, strict=True):
         text = short(label)
-        for lift, side in product((0, -10, 10), (1, -1)):
+        for lift, side in product((0, -10, 10, -20), (1, -1)):
             start, stop = sorted([across + 5 * side, across + (5 + LETTER * len(text)) * side])
             covers = any(start < b and a < stop and abs(up + lift - level) < 9 for a, b, level in taken)
             if start > 0 and stop < width and 4 < up + lift < height - 4 and not covers:

@@ -52,7 +52,7 @@ def plot_manhattan(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
     else:
         x, band = _along_genome(ax, markers.reindex(labels))
     margin = max(0.5, 0.01 * np.ptp(x))
-    ax.set(xlim=(x.min() - margin, x.max() + margin), ylim=(-0.02, 1.05), ylabel="inclusion probability")
+    ax.set(xlim=(x.min() - margin, x.max() + margin), ylim=(-0.02, 1.1), ylabel="inclusion probability")
     # The rest lie on the axis. One for each sliver of its width draws the same picture.
     slivers = np.round((x - x.min()) / max(np.ptp(x), 1) * _FLOOR_POINTS)
     floor, raised = np.unique(slivers, return_index=True)[1], np.flatnonzero(pip >= _FAINT)

@@ -251,3 +251,15 @@ def test_missing_file_and_folder(tmp_path):
         read_table(tmp_path / "absent.csv")
     with pytest.raises(ValueError, match="folder"):
         read_table(tmp_path)
+
+
+def test_a_sparse_header_over_a_row_with_a_gap_is_no_title(read):
+    frame = read(",y\nA9,\nA7,1.5\nA3,2.5\nA4,0.5\nA5,1\n")
+    assert frame["y"].tolist()[1:] == [1.5, 2.5, 0.5, 1] and len(frame) == 5
+
+
+def test_plinks_header_is_no_comment_where_the_first_id_is_text(read):
+    frame = read(
+        "#FID IID y\nA1 A1 1.5\n" + "".join(f"{i} {i} 0.{i}\n" for i in range(2, 9)), text_columns=True
+    )
+    assert frame.columns.tolist() == ["FID", "IID", "y"] and len(frame) == 8

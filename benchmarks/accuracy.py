@@ -1,0 +1,192 @@
+"""`fit` on hard, real data: its accuracy, the honesty of its errors, and its speed beside peers.
+
+python -m benchmarks.accuracy [--parts seeds others peers curves] [--seeds 10]
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+import sven_ppl as sv
+from benchmarks.common import RESULTS, mice, print_table, reference, wheat
+from benchmarks.peers import bravo_seconds, millipede_step_seconds
+from sven_ppl.mcmc.informed import Informed
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support.threads import use_threads
+
+HDL = "mice Biochem.HDL"
+OTHERS = [
+    "Obesity.BodyLength",
+    "Obesity.EndNormalBW",
+    "Biochem.LDL",
+    "Biochem.Glucose",
+    "Biochem.Urea",
+    "Biochem.Sodium",
+]
+
+
+def model_of(name: str) -> sv.SpikeSlab:
+    if name == "wheat yield":
+        return sv.SpikeSlab(*wheat())
+    genotypes, phenotypes = mice()
+    return sv.SpikeSlab(genotypes, phenotypes[name.removeprefix("mice ")])
+
+
+def distance(posterior: sv.Posterior, name: str) -> float:
+    """A feature that the reference does not list has a probability under 0.005 there, taken as 0."""
+    return abs(posterior.pip.sub(pd.Series(reference("sampled_posteriors")[name]["pip"]), fill_value=0)).max()
+
+
+def spread_over_error(fits: list[sv.Posterior]) -> str:
+    """Over the features with a probability from 0.05 to 0.95: the root mean square ratio, and the largest."""
+    pips, errors = np.array([fit.pip for fit in fits]), np.array([fit.pip_error for fit in fits])
+    busy = abs(pips.mean(axis=0) - 0.5) < 0.45
+    ratios = pips.std(axis=0, ddof=1)[busy] / np.sqrt((errors**2).mean(axis=0))[busy]
+    return f"{np.sqrt((ratios**2).mean()):.2f} ({ratios.max():.2f})"
+
+
+def by_seed(seeds: int) -> Iterator[list[str]]:
+    for name, known in reference("sampled_posteriors").items():
+        if not isinstance(known, dict):
+            continue
+        model = model_of(name)
+        fits = [sv.fit(model, seed=seed) for seed in range(seeds)]
+        gaps = np.array([distance(fit, name) for fit in fits])
+        best = sum(fit.map_log_posterior > known["best"]["log_posterior"] - 1e-3 for fit in fits)
+        counts = (
+            f"{count}/{seeds}" for count in (best, (gaps <= 0.05).sum(), sum(bool(f.converged) for f in fits))
+        )
+        times = [fit.seconds for fit in fits]
+        yield [
+            name,
+            *counts,
+            f"{gaps.max():.3f}",
+            spread_over_error(fits),
+            f"{np.median(times):.0f} s ({max(times):.0f})",
+        ]
+
+
+def other_traits() -> Iterator[list[str]]:
+    for trait in OTHERS:
+        model = model_of(trait)
+        first, second = (sv.fit(model, seed=seed) for seed in (0, 1))
+        best = f"{first.map_log_posterior:.2f}, {second.map_log_posterior:.2f}"
+        converged, gap = (
+            f"{int(first.converged) + int(second.converged)}/2",
+            abs(first.pip - second.pip).max(),
+        )
+        yield [trait, best, converged, f"{gap:.3f}", f"{max(first.seconds, second.seconds):.0f} s"]
+
+
+def step_seconds(model: sv.SpikeSlab) -> tuple[float, float]:
+    """On one thread: a flip with its share of the other moves, and a flip alone."""
+    with use_threads(1):
+        sampler, found = Informed(Scorer(model), chains=1, seed=0), []
+        sampler.disperse()
+        sampler.warm_up(500)
+        for turns in (sampler.plan.turns, 0):
+            sampler.plan = sampler.plan._replace(turns=turns)
+            sampler.begin(2000)
+            start = time.perf_counter()
+            sampler.batch(2000)
+            found.append((time.perf_counter() - start) / sampler.chains[0].log.accepted[0])
+    return found[0], found[1]
+
+
+def peers() -> Iterator[list[str]]:
+    genotypes, phenotypes = mice()
+    model, y = model_of(HDL), phenotypes["Biochem.HDL"].reindex(genotypes.samples).to_numpy()
+    X, y = genotypes.to_numpy()[~np.isnan(y)], y[~np.isnan(y)]
+    sv.gibbs(sv.SpikeSlab(X[:, :50], y), steps=100)
+    whole, alone = step_seconds(model)
+    theirs = millipede_step_seconds(X, y) or ()
+    for mode, step in zip(["by default", "with precompute_XX"], theirs, strict=False):
+        for what, ours in (("A flip alone", alone), ("A flip, with its share of the other moves", whole)):
+            yield [
+                what,
+                f"{1e6 * ours:.0f} µs",
+                f"millipede {mode}",
+                f"{1e3 * step:.0f} ms",
+                f"{step / ours:,.0f}×",
+            ]
+    fits = {threads: sv.fit(model, threads=threads).seconds for threads in (2, 1)}
+    search = bravo_seconds(X, y)
+    for threads, ours in fits.items() if search else ():
+        yield [
+            f"`fit`, threads={threads}",
+            f"{ours:.0f} s",
+            "one bravo search",
+            f"{search:.0f} s",
+            f"{search / ours:.1f}×",
+        ]
+
+
+def curves() -> None:
+    from matplotlib.figure import Figure
+
+    model = model_of(HDL)
+    ladders: dict[str, tuple[Callable[..., sv.Posterior], str, list[float]]] = {
+        "sven": (sv.sven, "runs", [1, 10, 100]),
+        "metropolis": (sv.metropolis, "steps", [10**5, 3 * 10**6, 3 * 10**7]),
+        "gibbs": (sv.gibbs, "steps", [500, 4000, 32_000]),
+        "fit": (sv.fit, "budget", [0.01, 0.07, 1]),
+    }
+    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
+    ax = figure.subplots()
+    for name, (backend, option, values) in ladders.items():
+        backend(sv.SpikeSlab(*wheat()), **{option: values[0]})
+        fits = [backend(model, **{option: value}) for value in values]
+        ax.loglog([fit.seconds for fit in fits], [distance(fit, HDL) for fit in fits], "o-", label=name)
+        print(
+            name,
+            [(f"{fit.seconds:.1f} s", f"{distance(fit, HDL):.3f}", fit.converged) for fit in fits],
+            flush=True,
+        )
+    floor = reference("sampled_posteriors")[HDL]["largest_standard_error"]
+    ax.axhspan(0, 2 * floor, color="0.92", label="two standard errors of the reference")
+    ax.set(
+        xlabel="Seconds",
+        ylabel="Largest error of a probability",
+        title="HDL cholesterol of the mice",
+        ylim=(0.005, 1.3),
+    )
+    ax.set_yticks([0.01, 0.05, 0.1, 0.5, 1], ["0.01", "0.05", "0.1", "0.5", "1"])
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.legend(frameon=False, loc="lower left")
+    RESULTS.mkdir(exist_ok=True)
+    figure.savefig(RESULTS / "error-against-time.png", dpi=120)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", default=["seeds", "others", "peers", "curves"])
+    parser.add_argument("--seeds", type=int, default=10)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", sv.SvenWarning)
+    sv.fit(model_of("wheat yield"), budget=0.001)
+    if "seeds" in options.parts:
+        header = [
+            "Data",
+            "Best model",
+            "Within 0.05",
+            "Converged",
+            "Largest difference",
+            "Spread / error",
+            "Time (longest)",
+        ]
+        print_table("Against the reference probabilities", header, by_seed(options.seeds))
+    if "others" in options.parts:
+        header = ["Trait", "Best log posterior", "Converged", "Largest difference", "Longer time"]
+        print_table("Two seeds on traits without a reference", header, other_traits())
+    if "peers" in options.parts:
+        print_table("Beside peers, on HDL", ["Ours", "Time", "Peer", "Time", "Faster by"], peers())
+    if "curves" in options.parts:
+        curves()
+
+
+if __name__ == "__main__":
+    main()
