@@ -81,8 +81,8 @@ class Genotypes:
         """The calls as a dense float64 array, with NaN where they are missing."""
         if 8 * math.prod(self.shape) > memory():
             raise ValueError(
-                f"As float64 these genotypes take {8 * math.prod(self.shape) / 1e9:,.0f} GB, which is more than "
-                "the memory. Use them as X as they are, or take a subset first."
+                f"As float64 these genotypes take {8 * math.prod(self.shape) / 1e9:,.0f} GB, which is "
+                "more than the memory. Use them as X as they are, or take a subset first."
             )
         return self.packed.calls(np.arange(self.shape[1])).T
 

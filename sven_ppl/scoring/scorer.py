@@ -102,8 +102,9 @@ def _require_small_models(model: SpikeSlab) -> None:
     odds = step + terms.bias + terms.law.logdet * np.log(model.n + terms.ridge)
     if expit(odds).sum() > MAX_MODEL_SIZE:
         raise ValueError(
-            f"Whatever the data, this prior and slab favour models beyond the limit of {MAX_MODEL_SIZE} features. "
-            "Use a sparser prior, such as Bernoulli(expected_size=...) with a small size, or set max_size."
+            f"Whatever the data, this prior and slab favour models beyond the limit of {MAX_MODEL_SIZE} "
+            "features. Use a sparser prior, such as Bernoulli(expected_size=...) with a small size, or set "
+            "max_size."
         )
 
 
