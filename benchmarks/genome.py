@@ -7,6 +7,7 @@ It writes up to 3 GB of temporary files.
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -67,7 +68,9 @@ def paper(folder: Path) -> Iterator[list[str]]:
 
 def in_own_process(bed: Path, runs: int, cap: int = 0) -> dict[str, float]:
     command = [sys.executable, "-m", "benchmarks.genome", "--child", str(bed), str(runs), str(cap)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout)
+    # Arrow's own allocator reserves a gigabyte that it does not use, which a cap would count.
+    environment = os.environ | ({"ARROW_DEFAULT_MEMORY_POOL": "system"} if cap else {})
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=environment).stdout)
 
 
 def child(bed: str, runs: str, cap: str) -> None:
