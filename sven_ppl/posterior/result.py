@@ -226,7 +226,7 @@ class Posterior:
         rng = np.random.default_rng(seed_or_fresh(seed))
         return predictor.draws(whole_number("draws", draws, most=10**7), rng)
 
-    def credible_sets(self, level: float = 0.95, *, min_correlation: float = 0.5) -> pd.DataFrame:
+    def credible_sets(self, level: float = 0.95, *, min_correlation: float = 0.3) -> pd.DataFrame:
         """For each signal, a smallest set of correlated features that holds an included one.
 
         `probability` is that of at least one being in the model. `min_correlation` is the lowest

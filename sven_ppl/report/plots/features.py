@@ -59,7 +59,7 @@ def plot_manhattan(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
     shown, colours = np.union1d(floor, raised), np.array([canvas.BLUE, canvas.SKY])[band % 2]
     ax.vlines(x[raised], 0, pip[raised], colours[raised].tolist(), linewidth=0.6)
     ax.scatter(x[shown], pip[shown], 4 + 20 * np.sqrt(pip[shown]), colours[shown].tolist(), linewidth=0)
-    named = canvas.highest(pip, min(12, int((pip >= 0.1).sum())))
+    named = canvas.highest(pip, min(12, int((pip >= 0.25).sum())))
     canvas.name_points(ax, x[named], pip[named], labels[named])
     canvas.caution(ax, posterior)
     return ax
