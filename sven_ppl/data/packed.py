@@ -189,7 +189,7 @@ class Packed:
         rows[:] = np.packbits(self._spread(chosen), axis=1, bitorder="little")
         owners = np.array(sources, np.int64)
         excess = np.bincount(owners, self.bits * chosen[1::2].sum(axis=1) * np.array(steps), len(vectors))
-        return _Query(rows, owners, np.array(steps), offsets, excess)
+        return _Query(rows, owners, np.array(steps), offsets, excess.astype(np.float64))
 
     def _tile(self) -> Ints:
         return aligned((4, self._row_bytes // 8), np.int64)

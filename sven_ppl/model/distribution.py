@@ -74,7 +74,7 @@ class ModelDistribution(Distribution):
             if own.repulsion:
                 some = np.unique(np.linspace(0, len(space.labels) - 1, 32).astype(np.int64))
                 grams = [each.dataset.design.gram_between(some) for each in (self.space, space)]
-                same = same and np.allclose(*grams, atol=1e-6 * space.n)
+                same = same and np.allclose(grams[0], grams[1], atol=1e-6 * space.n)
         except ValueError:  # it has no density of its own to differ from, or the model will report why
             return True
         return bool(same)

@@ -116,7 +116,9 @@ def positions(labels: pd.Index, features: Any, name: str) -> Ints:
     """Where some labels stand. One label alone, or a boolean mask, will do too."""
     if isinstance(features, pd.Series) and features.dtype.kind == "b" and _is_labelled(features, labels):
         features = features.index[features]
-    wanted = [features] if isinstance(features, str) or not np.iterable(features) else list(features)
+    wanted: list[Any] = (
+        [features] if isinstance(features, str) or not np.iterable(features) else list(features)
+    )
     wanted = [label.item() if getattr(label, "shape", None) == () else label for label in wanted]
     if wanted and all(isinstance(flag, bool) for flag in wanted):
         if len(wanted) != len(labels):

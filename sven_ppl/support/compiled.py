@@ -25,7 +25,7 @@ Array = NDArray[Any]
 # Kernels never allocate. That lets reference counting go, whose atomic updates would
 # otherwise cost more than a Metropolis step, and contend between threads.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True}
+_INTERNAL: Any = _OPTIONS | {"no_cpython_wrapper": True}
 _SHARED: set[int] = set()
 
 
