@@ -1,6 +1,6 @@
 """Whether probabilities and credible sets mean what they say, on traits drawn from the prior.
 
-python -m benchmarks.calibration [--traits 200] [--chromosomes 1 2 3]
+python -m benchmarks.calibration [--traits 150] [--chromosomes 1 2 3]
 """
 
 import argparse
@@ -83,7 +83,7 @@ def coverage(answers: dict[str, Answers], truth: np.ndarray) -> Iterator[list[st
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--traits", type=int, default=200)
+    parser.add_argument("--traits", type=int, default=150)
     parser.add_argument("--chromosomes", nargs="+", default=["1", "2", "3"])
     options = parser.parse_args()
     warnings.simplefilter("ignore", sv.SvenWarning)

@@ -118,10 +118,12 @@ def _read_markers(bim: Path) -> pd.DataFrame:
         table["position"] = table["position"].astype("int64[pyarrow]").to_numpy(np.int64)
     except ValueError:
         numbers = pd.to_numeric(table["position"], errors="coerce")  # R writes 100000 as 1e+05
-        wrong = np.flatnonzero(~np.isfinite(numbers))
+        wrong = np.flatnonzero(~(abs(numbers) < 2**53) | (numbers != numbers.round()))
         if len(wrong):
             cell = table["position"].iloc[wrong[0]]
-            raise ValueError(f"{bim}, line {wrong[0] + 1}: the position {cell!r} is not a number.") from None
+            raise ValueError(
+                f"{bim}, line {wrong[0] + 1}: the position {cell!r} is no whole number."
+            ) from None
         table["position"] = numbers.astype(np.int64)
     names = pd.Index(table["name"]).rename(None)
     if not names.is_unique:

@@ -97,6 +97,7 @@ def test_phenotypes_are_joined_by_id_as_text(bed):
         (".bim", lambda raw: raw.split(b"\n", 1)[1], "the 5 markers of its .bim"),
         (".bim", lambda raw: raw.replace(b"\tG\n", b"\n", 1), "set.bim"),
         (".bim", lambda raw: b"", "set.bim"),
+        (".bim", lambda raw: raw.replace(b"\t3\tA", b"\t3.500\tA"), "line 4: the position '3.500'"),
         (".fam", lambda raw: raw.replace(b"001", b"002"), "repeats the IDs"),
     ],
 )
