@@ -26,7 +26,7 @@ from sven_ppl.support.progress import Progress
 from sven_ppl.support.threads import use_threads
 
 ENUMERATED = 22
-#: The default budget, in the units of `mcmc.planning`: two or three minutes of one core.
+#: The default budget, in the units of `mcmc.planning`: about five minutes of one core.
 _WORK = 1.2e11
 _WARM_UP, _FIRST_RUN, _PROBE = 500, 768, 4
 _ADVICE = (
@@ -51,7 +51,7 @@ def fit(
     Args:
         tolerance: Sampling stops once no inclusion probability has a larger Monte Carlo error.
         budget: Sampling also stops, with a warning, after this multiple of the default amount of work,
-            which is two or three minutes of one core. Work is counted, not timed.
+            which is about five minutes of one core. Work is counted, not timed.
         resume: An earlier result of `fit` or `gibbs` to continue, with a new budget.
         threads: The default is all cores. The result does not depend on it.
         progress: The default shows a bar during long work, on a terminal or in a notebook.
