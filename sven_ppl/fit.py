@@ -13,7 +13,7 @@ from sven_ppl.mcmc.sampler import TOLERANCE, earlier_settings
 from sven_ppl.mcmc.verdict import LEAST_DRAWS
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import is_possible
-from sven_ppl.posterior.models import ranking
+from sven_ppl.posterior.models import best_first
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sweeper import Model
@@ -78,15 +78,10 @@ def fit(
         _sample(sampler, settings["tolerance"], work, progress)
         drawn = {model: score for draws in sampler.record.draws for model, score in draws}
         found = sampler.best() | drawn
-        sampler.known |= [climb(scorer, best, found[best]) for best in _best_first(found)[:5]]
+        sampler.known |= [climb(scorer, best, found[best]) for best in best_first(found)[:5]]
         return sampler.posterior(
             "fit", settings, started, _ADVICE, steps=FLIPS_PER_ROUND * sampler.record.done
         )
-
-
-def _best_first(scores: dict[Model, float]) -> list[Model]:
-    models = list(scores)
-    return [models[m] for m in ranking(models, np.array(list(scores.values())))]
 
 
 def _search(scorer: Scorer, seed: int, progress: bool | None) -> dict[Model, float]:
@@ -100,7 +95,7 @@ def _search(scorer: Scorer, seed: int, progress: bool | None) -> dict[Model, flo
 
 def _distinct_modes(scorer: Scorer, found: dict[Model, float], count: int) -> list[Model]:
     """The best model, and then again and again the good one that shares least with those already chosen."""
-    ranked = _best_first(found) or [scorer.origin]
+    ranked = best_first(found) or [scorer.origin]
     good = [model for model in ranked[:1000] if found.get(model, 0) >= found.get(ranked[0], 0) - 16]
     chosen = good[:1]
     while len(chosen) < count:
@@ -111,7 +106,7 @@ def _distinct_modes(scorer: Scorer, found: dict[Model, float], count: int) -> li
 def _start(sampler: Informed, found: dict[Model, float], work: float, progress: bool | None) -> None:
     """Half of the chains start at the search's modes. The others start at random, in case it missed some."""
     scorer = sampler.scorer
-    sampler.known = {model: found[model] for model in _best_first(found)[:2000]}
+    sampler.known = {model: found[model] for model in best_first(found)[:2000]}
     sampler.disperse(_distinct_modes(scorer, found, -(-len(sampler.chains) // 2)))
     with Progress("Warming up", _WARM_UP, progress) as bar:
         sampler.warm_up(_WARM_UP, bar, work=work / 4)

@@ -137,8 +137,8 @@ def mix(
 
 
 @kernel
-def find_levels(vector: Floats, levels: Floats, counts: Ints) -> int:
-    """The distinct values of a vector and their counts; returns how many, or 0 if they do not fit."""
+def find_levels(vector: Floats, levels: Floats) -> int:
+    """The distinct values of a vector; returns how many, or 0 if they do not fit."""
     found = 0
     for value in vector:
         level = 0
@@ -147,7 +147,6 @@ def find_levels(vector: Floats, levels: Floats, counts: Ints) -> int:
         if level == len(levels):
             return 0
         if level == found:
-            levels[level], counts[level] = value, 0
+            levels[level] = value
             found += 1
-        counts[level] += 1
     return found

@@ -64,7 +64,7 @@ def encode(frame: Any, *, name: str = "X") -> Encoded:
     the values exactly, or read on demand if the copy would pass `MAX_COPY_BYTES`.
     """
     frame = to_pandas(frame)
-    _require_unique(frame.columns, name)
+    require_unique(frame.columns, name)
     if _is_one_numeric_block(frame):
         return Encoded(frame.to_numpy(), frame.columns, {}, [], [])
 
@@ -80,7 +80,7 @@ def encode(frame: Any, *, name: str = "X") -> Encoded:
     names = frame.columns.tolist()
     levels = {names[j]: column.levels for j, column in converted.items() if isinstance(column, Factor)}
     sources, codes, labels = _layout(names, levels, unusable)
-    _require_unique(labels, name)
+    require_unique(labels, name)
     lazy = FrameValues(frame.copy(deep=False), sources, codes, converted)
     small = lazy.shape[0] * lazy.shape[1] * lazy.dtype.itemsize <= MAX_COPY_BYTES
     left_out = {names[position]: reason for position, reason in unusable.items()}
@@ -128,7 +128,7 @@ def _numeric_columns(frame: pd.DataFrame) -> np.ndarray:
     return np.array([is_numeric(dtype) for dtype in frame.dtypes.to_numpy()], dtype=bool)
 
 
-def _require_unique(labels: pd.Index, name: str) -> None:
+def require_unique(labels: pd.Index, name: str) -> None:
     if not labels.is_unique:
         repeated = labels[labels.duplicated()].unique()
         raise ValueError(f"{name} has repeated column names: {listing(repeated)}. Rename or remove them.")
@@ -182,7 +182,7 @@ def _take(frame: Any, wanted: list[Hashable], name: str) -> pd.DataFrame:
         raise ValueError(
             f"{name} lacks {plural(len(absent), 'column')} that the fit needs: {listing(absent)}."
         )
-    _require_unique(pd.Index([names[j] for j in sorted({j for js in found for j in js})], dtype=object), name)
+    require_unique(pd.Index([names[j] for j in sorted({j for js in found for j in js})], dtype=object), name)
     positions = [js[0] for js in found]
     if isinstance(frame, pd.DataFrame):
         return frame.iloc[:, positions]

@@ -170,10 +170,10 @@ class Packed:
 
     def _query(self, vectors: Floats, centred: bool) -> _Query:
         """A marker has at most four values, so it is a sum of masks, and its products are popcounts."""
-        levels, counts = np.empty(4), np.empty(4, np.int64)
+        levels = np.empty(4)
         masks, sources, steps, offsets = [], [], [], np.zeros(len(vectors))
         for c, vector in enumerate(np.ascontiguousarray(vectors)):
-            found = find_levels(vector, levels, counts)
+            found = find_levels(vector, levels)
             if not found:
                 values = aligned((len(vectors), 8 * self._row_bytes))
                 values[:] = self._spread(vectors)

@@ -74,7 +74,7 @@ def as_source(X: Any, notes: Notes, memory: int = DEFAULT_MEMORY, name: str = "X
     if 0 in source.matrix.shape:
         n, p = source.matrix.shape
         raise ValueError(f"{name} has {n:,} rows and {p:,} usable columns; it needs at least one of each.")
-    _require_unique(source.labels, name)
+    _require_names(source.labels, name)
     return source
 
 
@@ -146,7 +146,7 @@ def _from_blocks(X: Blocks, notes: Notes, memory: int) -> Source:
     matrix = SideBySide(tuple(part.matrix for part in parts.values()))
     names = [block_labels(name, part.labels) for name, part in parts.items()]
     labels = names[0].append(names[1:])
-    _require_unique(labels, "Blocks")
+    _require_names(labels, "Blocks")
     markers = [
         part.markers.set_axis(own)
         for part, own in zip(parts.values(), names, strict=True)
@@ -173,9 +173,7 @@ def block_labels(block: str, labels: pd.Index) -> pd.Index:
     return labels if has_names(labels) else pd.Index([f"{block}[{j}]" for j in labels])
 
 
-def _require_unique(labels: pd.Index, name: str) -> None:
-    if not labels.is_unique:
-        repeated = labels[labels.duplicated()].unique()
-        raise ValueError(f"{name} has repeated column names: {listing(repeated)}. Rename or remove them.")
+def _require_names(labels: pd.Index, name: str) -> None:
+    frames.require_unique(labels, name)
     if labels.nlevels == 1 and labels.hasnans:
         raise ValueError(f"{name} has a column without a name, among {listing(labels)}. Name it.")

@@ -12,6 +12,7 @@ from sven_ppl.mcmc.pair_scan import hidden_pairs
 from sven_ppl.mcmc.planning import CENTRE, Layout, choose_layout, flips_cost, make_plan, turn_cost
 from sven_ppl.mcmc.rounds import run_rounds
 from sven_ppl.mcmc.sampler import Sampler, rectangle, require_within
+from sven_ppl.posterior.models import best_first
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.pairs import BLOCK, SUBSETS
@@ -90,8 +91,7 @@ class Informed(Sampler):
         return totals / done
 
     def _leaders(self, count: int) -> list[Model]:
-        best = self.best()
-        return sorted(best, key=lambda model: (-round(best[model], 7), model))[:count]
+        return best_first(self.best())[:count]
 
     def _scan(self) -> None:
         """Look for hidden pairs beside the best model, unless a nearly as good one has been scanned."""

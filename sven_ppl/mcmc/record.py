@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from sven_ppl.posterior.models import Models, ranking
+from sven_ppl.posterior.models import Models, best_first
 from sven_ppl.scoring.sweeper import Model
 from sven_ppl.support.batch_means import standard_errors
 from sven_ppl.support.compiled import Array, Floats, Ints
@@ -71,8 +71,7 @@ class Record:
     def models(self, known: dict[Model, float]) -> tuple[Models, Ints]:
         """The drawn and the known models, best first and weighted by draws; and each draw's number."""
         scores = {model: score for kept in self.draws for model, score in kept} | known
-        listed = list(scores)
-        listed = [listed[m] for m in ranking(listed, np.array(list(scores.values())))]
+        listed = best_first(scores)
         number = {model: m for m, model in enumerate(listed)}
         draws = np.array([[number[model] for model, _ in kept] for kept in self.draws], np.int64)
         weights = np.bincount(draws.ravel(), minlength=len(listed)).astype(np.float64)

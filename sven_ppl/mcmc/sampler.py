@@ -109,7 +109,9 @@ class Sampler(ABC):
         models, draws = self.record.models(self.best())
         if not is_possible(models.log_posterior[draws]).all():
             raise ValueError("The chains had not reached a size that the prior allows. Raise warmup.")
-        converged, reason = self.verdict(errors, settings["tolerance"])
+        converged, reason = judge(
+            self.scorer.model, errors, settings["tolerance"], models, draws, self.record.done
+        )
         counts = (
             np.array([getattr(chain.log, name)[: len(self.moves)] for chain in self.chains])
             for name in ("proposed", "accepted")

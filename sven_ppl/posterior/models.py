@@ -68,3 +68,9 @@ def ranking(models: Sequence[tuple[int, ...]], scores: Floats) -> Ints:
     """Best first. Among scores that differ by rounding alone, the earlier features come first."""
     rounded = np.round(scores, 7).tolist()
     return np.array(sorted(range(len(models)), key=lambda m: (-rounded[m], models[m])), np.int64)
+
+
+def best_first(scores: dict[tuple[int, ...], float]) -> list[tuple[int, ...]]:
+    """The models of a table of scores, in the order of `ranking`."""
+    models = list(scores)
+    return [models[m] for m in ranking(models, np.array(list(scores.values())))]

@@ -202,6 +202,5 @@ address = operation(
 )
 #: lowest_bit(word) is the position of the lowest bit that is set.
 lowest_bit = operation(_same, lambda builder, _, word: builder.cttz(word, _BIT(0)), 1)
-#: as_bits(x) and from_bits(i) reinterpret 64 bits.
-as_bits = operation(lambda _: types.int64, lambda builder, _, x: builder.bitcast(x, _I64), 1)
+#: from_bits(i) is the float64 with those 64 bits.
 from_bits = operation(lambda _: types.float64, lambda builder, _, i: builder.bitcast(i, _DOUBLE), 1)
