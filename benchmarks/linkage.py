@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import sven_ppl as sv
-from sven_ppl.data.packed import Packed
+from sven_ppl.matrices.packed import Packed
 
 LINKED = 20
 _CHUNK = 2000

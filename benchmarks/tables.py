@@ -13,7 +13,7 @@ import pandas as pd
 import polars as pl
 import pyarrow.csv
 
-from sven_ppl.data.tables import read_table
+from sven_ppl.io.tables import read_table
 
 READERS: dict[str, Callable[[Path], object]] = {
     "read_table": read_table,

@@ -10,11 +10,11 @@ from sven_ppl.support.version import __version__
 if TYPE_CHECKING:
     from sven_ppl import datasets
     from sven_ppl.data.blocks import Blocks
-    from sven_ppl.data.genotypes import Genotypes
-    from sven_ppl.data.plink import read_plink
-    from sven_ppl.data.tables import read_table
     from sven_ppl.estimator import SvenRegressor
     from sven_ppl.fit import fit
+    from sven_ppl.io.genotypes import Genotypes
+    from sven_ppl.io.plink import read_plink
+    from sven_ppl.io.tables import read_table
     from sven_ppl.mcmc.gibbs import gibbs
     from sven_ppl.mcmc.kernel import AddDeleteSwap
     from sven_ppl.mcmc.metropolis import metropolis
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from sven_ppl.model.slabs import GPrior, Ridge
     from sven_ppl.model.spike_slab import SpikeSlab
     from sven_ppl.posterior.comparison import Comparison, compare
+    from sven_ppl.posterior.loading import load
     from sven_ppl.posterior.result import Posterior
-    from sven_ppl.posterior.storage import load
     from sven_ppl.report.plots import (
         plot_comparison,
         plot_manhattan,
@@ -79,7 +79,7 @@ __all__ = [
 _HOMES = {
     "AddDeleteSwap": "mcmc.kernel",
     "Blocks": "data.blocks",
-    "Genotypes": "data.genotypes",
+    "Genotypes": "io.genotypes",
     "MarginalLinear": "model.likelihood",
     "Posterior": "posterior.result",
     "SpikeSlab": "model.spike_slab",
@@ -89,10 +89,10 @@ _HOMES = {
     "exact": "search.exact",
     "fit": "fit",
     "gibbs": "mcmc.gibbs",
-    "load": "posterior.storage",
+    "load": "posterior.loading",
     "metropolis": "mcmc.metropolis",
-    "read_plink": "data.plink",
-    "read_table": "data.tables",
+    "read_plink": "io.plink",
+    "read_table": "io.tables",
     "sven": "search.sven",
     **dict.fromkeys(
         ["Bernoulli", "BetaBinomial", "Determinantal", "ModelPrior", "SizePrior"], "model.priors"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sven_ppl.export.models import best_first
 from sven_ppl.mcmc.informed import Informed
 from sven_ppl.mcmc.planning import FLIPS_PER_ROUND
 from sven_ppl.mcmc.record import BATCHES
@@ -13,7 +14,6 @@ from sven_ppl.mcmc.sampler import TOLERANCE, earlier_settings
 from sven_ppl.mcmc.verdict import LEAST_DRAWS
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import is_possible
-from sven_ppl.posterior.models import best_first
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sweeper import Model
@@ -65,7 +65,7 @@ def fit(
     }
     if len(scorer.selectable) <= ENUMERATED:
         enumerated = exact(model, threads=threads, progress=progress)
-        return replace(enumerated, _facts=enumerated._facts._replace(settings=settings))
+        return replace(enumerated, _record=enumerated._record.described(settings=settings))
     if resume is not None:
         earlier = earlier_settings(resume, scorer, ("fit", "gibbs"))
         settings |= {"chains": earlier["chains"], "seed": earlier["seed"], "resumed": True}
@@ -87,7 +87,7 @@ def fit(
 def _search(scorer: Scorer, seed: int, progress: bool | None) -> dict[Model, float]:
     """The models that the paper's search visits. Where a step is costly, it takes fewer."""
     (n, p), explorer = scorer.design.shape, Explorer(scorer, SCREEN, SCREEN_WINDOW)
-    large = n * p * scorer.cell_cost > 2e7 or p > 10**5 or (scorer.opaque is not None and p > 500)
+    large = n * p * scorer.cell_cost > 2e7 or p > 10**5 or (scorer.custom_prior is not None and p > 500)
     temperatures, steps = (3, 100) if large else (9, 200)
     (paths,) = explore(explorer, temperature_schedule(scorer.model.p, temperatures), steps, 1, seed, progress)
     return {node.model: node.score for path in paths for node in path if is_possible(node.score)}

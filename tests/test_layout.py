@@ -18,9 +18,12 @@ LAYERS = [
     {"fit"},
     {"search", "mcmc"},
     {"posterior"},
+    {"export"},
     {"scoring"},
     {"model"},
     {"data"},
+    {"io"},
+    {"matrices"},
     {"support"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

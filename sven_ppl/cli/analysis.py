@@ -58,7 +58,7 @@ def _overruled(posterior: Posterior, name: str, doubt: str) -> Posterior:
     if not (doubt and posterior.converged):
         return posterior
     verdict = f"Not converged: it passed its own checks, but beside the other methods {name} {doubt}."
-    return replace(posterior, _facts=posterior._facts._replace(converged=False, verdict=verdict))
+    return replace(posterior, _record=posterior._record.described(converged=False, verdict=verdict))
 
 
 def _answer(run: Run, as_json: bool) -> str:

@@ -18,14 +18,14 @@ if TYPE_CHECKING:
 
 def reworded(posterior: Posterior) -> Posterior:
     """The same fit, whose verdict and notes name flags."""
-    facts = posterior._facts
+    facts = posterior._record.description
     verdict, notes = for_command_line(facts.verdict), list(map(for_command_line, facts.notes))
-    return replace(posterior, _facts=facts._replace(verdict=verdict, notes=notes))
+    return replace(posterior, _record=posterior._record.described(verdict=verdict, notes=notes))
 
 
 def fit_text(posterior: Posterior) -> str:
     """Without the notes, which standard error has."""
-    return replace(posterior, _facts=reworded(posterior)._facts._replace(notes=[])).summary()
+    return replace(posterior, _record=reworded(posterior)._record.described(notes=[])).summary()
 
 
 def comparison_text(comparison: "Comparison") -> str:
@@ -39,7 +39,7 @@ def fit_object(method: str, posterior: Posterior, notes: list[str]) -> dict[str,
     return {
         "version": __version__,
         "method": method,
-        "target": posterior._schema.target,
+        "target": posterior._record.schema.target,
         "n": posterior.n,
         "p": posterior.p,
         "converged": posterior.converged,
@@ -54,9 +54,9 @@ def fit_object(method: str, posterior: Posterior, notes: list[str]) -> dict[str,
         "covariate_coef": _by_name(posterior.covariate_coef()),
         "top_models": _records(posterior.top_models()),
         "credible_sets": _records(posterior.credible_sets()),
-        "prior": posterior._facts.prior,
-        "slab": posterior._facts.slab,
-        "max_size": posterior._facts.max_size,
+        "prior": posterior._record.description.prior,
+        "slab": posterior._record.description.slab,
+        "max_size": posterior._record.description.max_size,
         "settings": posterior.settings,
         "seconds": posterior.seconds,
         "notes": notes,

@@ -76,7 +76,7 @@ def fit_file(path: str) -> Path:
 
 def _earlier(arguments: dict[str, Any]) -> Posterior:
     # The netCDF libraries load only here.
-    from sven_ppl.posterior.storage import load
+    from sven_ppl.posterior.loading import load
 
     earlier = load(fit_file(arguments["resume"]))
     for name in ("seed", "chains"):

@@ -20,13 +20,14 @@ from sven_ppl.cli.wording import for_command_line
 from sven_ppl.data.columns import dummy_label
 from sven_ppl.data.dataset import Schema
 from sven_ppl.data.frames import Levels
-from sven_ppl.data.genotypes import Genotypes
-from sven_ppl.data.tables import match_column, write_csv
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.tables import match_column, write_csv
+from sven_ppl.posterior.loading import load
 from sven_ppl.posterior.result import Posterior
-from sven_ppl.posterior.storage import load
 from sven_ppl.report.folder import require_other_file
 from sven_ppl.support.atomic import atomic_path
-from sven_ppl.support.messages import Notes, listing, plural
+from sven_ppl.support.messages import Notes
+from sven_ppl.support.phrases import listing, plural
 
 
 def run(options: Namespace, console: Console) -> None:
@@ -63,7 +64,7 @@ def _settings(options: Namespace) -> dict[str, Any]:
 
 def _answer(options: Namespace, settings: dict[str, Any], console: Console) -> tuple[str, int]:
     posterior, notes = load(fit_file(options.fit)), Notes()
-    X, extras = _new_rows(posterior._schema, options, notes)
+    X, extras = _new_rows(posterior._record.schema, options, notes)
     console.notes(notes)
     table = posterior.predict(X, **extras, **settings)
     if posterior.converged is False:
@@ -139,7 +140,7 @@ def _row_ids(X: Any, extras: dict[str, Any], count: int) -> pd.Index:
 def _as_object(table: pd.DataFrame, posterior: Posterior, settings: dict[str, Any]) -> dict[str, Any]:
     ids = [list(label) if isinstance(label, tuple) else str(label) for label in table.index.tolist()]
     return {
-        "target": posterior._schema.target,
+        "target": posterior._record.schema.target,
         "n": len(table),
         "converged": posterior.converged,
         "model": settings["model"],

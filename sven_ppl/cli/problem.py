@@ -11,10 +11,11 @@ from sven_ppl.cli.priors import model_options
 from sven_ppl.cli.sources import Sources, columns_of, gather, open_sources, relevant
 from sven_ppl.data.columns import MISSING_NUMBERS, Factor, as_numbers, interpret, is_numeric
 from sven_ppl.data.frames import without
-from sven_ppl.data.genotypes import Genotypes
-from sven_ppl.data.tables import match_column
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.tables import match_column
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.support.messages import Notes, listing, plural, quote
+from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.phrases import listing, plural, quote
 
 # Among categories, these are usually answers.
 _MISSING_LEVELS = MISSING_NUMBERS - {"none", "?", "-", "--", "–", "—"}
@@ -129,7 +130,8 @@ def _response(column: pd.Series, from_plink: bool, notes: Notes) -> pd.Series:
         column = pd.Series(values, column.index, name=column.name)
     if from_plink and set(column.dropna()) == {0, 1, 2}:
         notes.warn(
+            Kind.VALUES,
             f"Read the 0, 1 and 2 of {name} as numbers. If they are PLINK's codes for missing, control and "
-            "case, write NA for 0."
+            "case, write NA for 0.",
         )
     return column

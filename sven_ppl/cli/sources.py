@@ -11,12 +11,13 @@ import pandas as pd
 from sven_ppl.cli.parser import UsageError, flag
 from sven_ppl.data.columns import Unusable, interpret, is_numeric
 from sven_ppl.data.frames import without
-from sven_ppl.data.genotypes import Genotypes
-from sven_ppl.data.phenotypes import ID_NAMES, read_phenotypes, require_distinct, without_minus_nine
-from sven_ppl.data.plink import read_plink
 from sven_ppl.data.source import opened
-from sven_ppl.data.tables import match_column, read_table
-from sven_ppl.support.messages import Notes, plural, quote
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.phenotypes import ID_NAMES, read_phenotypes, require_distinct, without_minus_nine
+from sven_ppl.io.plink import read_plink
+from sven_ppl.io.tables import match_column, read_table
+from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.phrases import plural, quote
 
 _PLINK = (".bed", ".bim", ".fam")
 _FILTERS = ("min_maf", "max_missing", "drop_duplicates")
@@ -73,10 +74,11 @@ def shared_rows(ours: pd.Index, theirs: pd.Index, options: Namespace, notes: Not
     """A mask of the data's rows that --pheno has too."""
     both = ours.isin(theirs)
     count = int(both.sum())
-    (notes.append if count == len(ours) == len(theirs) else notes.warn)(
+    (notes.add if count == len(ours) == len(theirs) else notes.warn)(
+        Kind.JOIN,
         f"Joined by ID: {plural(count, 'row')} in both, "
         f"{len(ours) - count:,} only in {Path(options.data).name}, "
-        f"{len(theirs) - count:,} only in {Path(options.pheno).name}."
+        f"{len(theirs) - count:,} only in {Path(options.pheno).name}.",
     )
     return both
 
@@ -107,7 +109,7 @@ def relevant(notes: Notes, sources: Sources, used: Collection[Hashable]) -> list
     idle = {quote(name) for name in sources.pheno if name not in used and name not in features}
 
     def is_idle(note: str) -> bool:
-        found = re.search(r"\bRead .*? in ('.*?')\.(?: |$)", note)
+        found = re.search(r"\bRead .*? in ('.*?')\.(?: |$)", str(note))
         return found is not None and idle.issuperset(found[1].split(", "))
 
     return [note for note in notes if not is_idle(note)]

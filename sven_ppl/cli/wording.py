@@ -24,6 +24,7 @@ _PHRASES = [
 
 
 def for_command_line(message: str) -> str:
+    message = str(message)
     for pattern, replacement in _PHRASES:
         message = re.sub(pattern, replacement, message)  # type: ignore[call-overload]
     return message

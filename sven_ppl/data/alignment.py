@@ -9,7 +9,8 @@ from sven_ppl.data import frames
 from sven_ppl.data.columns import as_numbers, is_numeric
 from sven_ppl.data.source import as_array, has_names
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import Notes, listing, plural
+from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.phrases import listing, plural
 
 
 class Rows:
@@ -67,7 +68,9 @@ class Rows:
         if values.index.equals(self.index):
             return values
         if self._has_ids and not has_names(values.index) and len(values) == self.count:
-            self._notes.warn(f"{name} has no sample IDs as its index, so it was paired with X by position.")
+            self._notes.warn(
+                Kind.VALUES, f"{name} has no sample IDs as its index, so it was paired with X by position."
+            )
             return values.set_axis(self.index)
         places = self._join(values.index, name) if self._has_ids else self._reorder(values.index, name)
         return values.reset_index(drop=True).reindex(places).set_axis(self.index)
@@ -106,8 +109,8 @@ class Rows:
             f"Joined by ID: {plural(found, 'sample')} in both, {self.count - found:,} with genotypes only, "
             f"{len(ids) - found:,} with phenotypes only."
         )
-        if note not in self._notes:
-            (self._notes.append if found == self.count == len(ids) else self._notes.warn)(note)
+        if note not in map(str, self._notes):
+            (self._notes.add if found == self.count == len(ids) else self._notes.warn)(Kind.JOIN, note)
         self.present &= places >= 0
         return places
 

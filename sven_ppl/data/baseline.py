@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.data.matrix import is_spread
+from sven_ppl.matrices.protocol import is_spread
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import plural
+from sven_ppl.support.phrases import plural
 
 #: The least share of a column's sum of squares that must be left for it to lie outside a span.
 RANK_TOLERANCE = 1e-10

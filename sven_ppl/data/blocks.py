@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.data.matrix import Matrix, Moments
+from sven_ppl.matrices.protocol import Matrix, Moments
 from sven_ppl.support.compiled import Floats, Ints
 
 
@@ -45,6 +45,8 @@ class SideBySide:
     """The matrix of some `Blocks`."""
 
     parts: tuple[Matrix, ...]
+    cell_cost = 0.4
+    is_remote = False
 
     @cached_property
     def edges(self) -> Ints:

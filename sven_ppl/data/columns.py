@@ -12,7 +12,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from sven_ppl.support.messages import listing, quote
+from sven_ppl.support.phrases import listing, quote
 
 MAX_LEVELS = 5_000
 

@@ -9,15 +9,18 @@ import pandas as pd
 
 from sven_ppl.data import frames
 from sven_ppl.data.alignment import Rows
-from sven_ppl.data.baseline import Baseline, fit_baseline, require_rows
-from sven_ppl.data.dense import Dense
+from sven_ppl.data.baseline import fit_baseline, require_rows
 from sven_ppl.data.design import Design
-from sven_ppl.data.matrix import Matrix, Moments
+from sven_ppl.data.gram_source import GramSource
 from sven_ppl.data.missing import POLICIES, find_gaps
+from sven_ppl.data.response import Response
 from sven_ppl.data.source import DEFAULT_MEMORY, Source, as_source, opened
+from sven_ppl.matrices.dense import Dense
+from sven_ppl.matrices.protocol import Matrix, Moments
 from sven_ppl.support.checks import one_of
 from sven_ppl.support.compiled import Array, Floats
-from sven_ppl.support.messages import Notes, listing, nearest, plural, quote
+from sven_ppl.support.messages import Kind, Message, Notes
+from sven_ppl.support.phrases import listing, nearest, plural, quote
 
 
 class Schema(NamedTuple):
@@ -40,19 +43,15 @@ class Dataset:
 
     schema: Schema
     design: Design
-    baseline: Baseline
-    basis: Floats  #: the orthonormal covariates, a row for each
-    residual: Floats  #: ỹ, at unit length
-    y: Floats
+    response: Response
     covariates: Floats
     rows: pd.Index
-    notes: list[str]
+    notes: list[Message]
 
-    def projected(self, features: Array) -> Floats:
-        """A few columns of the paper's X, as rows."""
-        design = self.design
-        rows = design.standardised(features) * np.sqrt(design.weights)
-        return (rows - design.loadings.T[features] @ self.basis) * (design.diagonal[features, None] > 0)
+    @property
+    def gram_source(self) -> GramSource:
+        baseline = self.response.baseline
+        return GramSource(self.design, self.design.diagonal, self.response.cross_y, baseline.n, baseline.dof)
 
 
 def prepare(
@@ -99,25 +98,24 @@ def prepare(
             )
         fill = _mend(chosen, suspects, source.labels, keep, rows.labels, missing, "X", notes)
 
-    design = _design(chosen, relative, moments, source, notes)
+    design = _design(chosen, relative, basis, moments, source, notes)
     if len(np.unique(response[used])) == 2:
-        notes.warn("y takes only two values. The model is still linear, not logistic.")
+        notes.warn(Kind.VALUES, "y takes only two values. The model is still linear, not logistic.")
     name = getattr(y, "name", None)
     schema = Schema(
         *(source.labels, source.levels, source.markers, source.blocks, fixed.labels, fixed.levels),
         *(missing, mean_weight, "y" if name is None else str(name)),
     )
-    data = response[used], fixed_values[used], rows.labels[used]
-    return Dataset(schema, design, baseline, basis, residual, *data, list(notes))
+    target = Response(response[used], baseline, residual, design.standardise_products(moments.products[0]))
+    return Dataset(schema, design, target, fixed_values[used], rows.labels[used], list(notes))
 
 
 def with_response(dataset: Dataset, y: Floats) -> Dataset:
-    """The same rows and columns with another y."""
-    matrix, weights = dataset.design.matrix, dataset.design.weights
-    baseline, basis, residual = fit_baseline(y, dataset.covariates, weights)
-    moments = matrix.moments(weights, np.vstack([residual, basis]) * np.sqrt(weights))
-    design = Design.from_moments(matrix, weights, moments)
-    return replace(dataset, design=design, baseline=baseline, residual=residual, y=y)
+    """The same design with another y."""
+    design = dataset.design
+    baseline, _, residual = fit_baseline(y, dataset.covariates, design.weights)
+    (products,) = design.matrix.cross(residual[None] * np.sqrt(design.weights), design.mean)
+    return replace(dataset, response=Response(y, baseline, residual, design.standardise_products(products)))
 
 
 def _split_off(X: Any, covariates: Any) -> tuple[Any, Any]:
@@ -157,9 +155,9 @@ def _usable_rows(y: Floats, weights: Floats, rows: Rows, notes: Notes) -> Array:
             f"weights must be finite and not negative; row {quote(rows.labels[i])} has {weights[i]}."
         )
     if absent.any():
-        notes.warn(f"Dropped {plural(int(absent.sum()), 'row')} where y is missing.")
+        notes.warn(Kind.VALUES, f"Dropped {plural(int(absent.sum()), 'row')} where y is missing.")
     if weightless := int((keep & (weights == 0)).sum()):
-        notes.warn(f"Dropped {plural(weightless, 'row')} of weight 0.")
+        notes.warn(Kind.VALUES, f"Dropped {plural(weightless, 'row')} of weight 0.")
     return keep & (weights > 0)
 
 
@@ -197,15 +195,17 @@ def _mend(
         return None
     where = f"in {name} ({listing(labels[suspects], 4)})"
     if policy == "mean":
-        notes.warn(f"Imputed column means for {plural(gaps.cells, 'missing value')} {where}.")
+        notes.warn(Kind.VALUES, f"Imputed column means for {plural(gaps.cells, 'missing value')} {where}.")
         return gaps.fill
     keep[np.flatnonzero(keep)[gaps.rows]] = False
-    notes.warn(f"Dropped {plural(int(gaps.rows.sum()), 'row')} with missing values {where}.")
+    notes.warn(Kind.VALUES, f"Dropped {plural(int(gaps.rows.sum()), 'row')} with missing values {where}.")
     return None
 
 
-def _design(matrix: Matrix, weights: Floats, moments: Moments, source: Source, notes: Notes) -> Design:
-    design = Design.from_moments(matrix, weights, moments)
+def _design(
+    matrix: Matrix, weights: Floats, basis: Floats, moments: Moments, source: Source, notes: Notes
+) -> Design:
+    design = Design.from_moments(matrix, weights, basis, moments)
     varies = design.varies
     if not varies.any():
         raise ValueError(
@@ -215,7 +215,10 @@ def _design(matrix: Matrix, weights: Floats, moments: Moments, source: Source, n
         notes.append(f"Imputed marker means for {plural(moments.imputed, 'missing call')}.")
     if not varies.all():
         constant = source.labels[~varies]
-        notes.warn(f"Gave probability 0 to {plural(len(constant), 'constant column')}: {listing(constant)}.")
+        notes.warn(
+            Kind.VALUES,
+            f"Gave probability 0 to {plural(len(constant), 'constant column')}: {listing(constant)}.",
+        )
     spanned = varies & (design.diagonal == 0)
     if spanned.any():
         notes.append(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sven_ppl.data.baseline import RANK_TOLERANCE
-from sven_ppl.data.matrix import Matrix, Moments, is_spread
+from sven_ppl.matrices.protocol import Matrix, Moments, is_spread
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.threads import in_parallel, spans
 
@@ -33,20 +33,50 @@ class Design:
     scale: Floats  #: infinite for a constant column
     loadings: Floats  #: on the orthonormal covariates, a row for each
     diagonal: Floats  #: x_j'x_j: n less the squared loadings, and exactly 0 where nothing is left
-    zeta: Floats  #: ζ = X'ỹ
+    basis: Floats  #: the orthonormal covariates, a row for each
 
     @classmethod
-    def from_moments(cls, matrix: Matrix, weights: Floats, moments: Moments) -> "Design":
+    def from_moments(cls, matrix: Matrix, weights: Floats, basis: Floats, moments: Moments) -> "Design":
         """`moments` holds the products with ỹ and then with each orthonormal covariate."""
         n = len(weights)
         scale = np.sqrt(np.maximum(moments.squares, 0) / n)
         varies = is_spread(scale, moments.mean)
         scale[~varies] = np.inf
-        zeta, loadings = moments.products[0] / scale, moments.products[1:] / scale
+        loadings = moments.products[1:] / scale
         diagonal = n * varies - np.einsum("cj,cj->j", loadings, loadings)
         void = diagonal <= RANK_TOLERANCE * n
-        diagonal[void] = zeta[void] = 0.0
-        return cls(matrix, weights, moments.mean, scale, loadings, diagonal, zeta)
+        diagonal[void] = 0.0
+        return cls(matrix, weights, moments.mean, scale, loadings, diagonal, basis)
+
+    def standardise_products(self, products: Floats) -> Floats:
+        """From products with the stored columns to those with the paper's X, off the covariates' span."""
+        return np.where(self.diagonal > 0, products / self.scale, 0.0)
+
+    @property
+    def batch(self) -> int:
+        return self.matrix.batch
+
+    @property
+    def column_cost(self) -> float:
+        n, p = self.shape
+        return n * p * self.matrix.cell_cost
+
+    @property
+    def is_remote(self) -> bool:
+        return self.matrix.is_remote
+
+    def gram_columns(self, features: Ints) -> Floats:
+        return self.gram(self.probe(features))
+
+    def products(self, vectors: Floats) -> Floats:
+        weighted = vectors * np.sqrt(self.weights)
+        weighted -= np.outer(weighted.sum(axis=1) / len(self.weights), self.weights)
+        return self.gram(Probe(weighted, vectors @ self.basis.T))
+
+    def projected(self, features: Ints) -> Floats:
+        """A few columns of the paper's X, as rows."""
+        rows = self.standardised(features) * np.sqrt(self.weights)
+        return (rows - self.loadings.T[features] @ self.basis) * (self.diagonal[features, None] > 0)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -58,8 +88,8 @@ class Design:
 
     def part(self, span: slice, matrix: Matrix) -> "Design":
         """The design of consecutive columns, which `matrix` holds."""
-        fields = self.mean, self.scale, self.loadings, self.diagonal, self.zeta
-        return Design(matrix, self.weights, *(field[..., span] for field in fields))
+        fields = self.mean, self.scale, self.loadings, self.diagonal
+        return Design(matrix, self.weights, *(field[..., span] for field in fields), self.basis)  # type: ignore[call-arg]
 
     def standardised(self, features: Ints) -> Floats:
         """A few columns as rows: centred and scaled, but neither weighted nor projected."""

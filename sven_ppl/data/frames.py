@@ -19,7 +19,7 @@ from sven_ppl.data.columns import (
     lookalikes,
 )
 from sven_ppl.data.frame_values import FrameValues, as_float64
-from sven_ppl.support.messages import listing, plural, quote
+from sven_ppl.support.phrases import listing, plural, quote
 
 MAX_COPY_BYTES = 256 << 20
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sven_ppl.data.matrix import Matrix
+from sven_ppl.matrices.protocol import Matrix
 from sven_ppl.support.compiled import Array, Floats, Ints
-from sven_ppl.support.messages import quote
+from sven_ppl.support.phrases import quote
 from sven_ppl.support.threads import spans
 
 POLICIES = ("error", "mean", "drop")

@@ -12,12 +12,13 @@ from sven_ppl.data.alignment import Rows
 from sven_ppl.data.blocks import Blocks
 from sven_ppl.data.columns import dummy_codes, dummy_label
 from sven_ppl.data.dataset import Schema
-from sven_ppl.data.dense import Dense
-from sven_ppl.data.genotypes import Genotypes
 from sven_ppl.data.missing import describe
 from sven_ppl.data.source import DEFAULT_MEMORY, as_array, as_matrix, block_labels, has_names, opened
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.matrices.dense import Dense
 from sven_ppl.support.compiled import Array, Floats, Ints
-from sven_ppl.support.messages import Notes, listing, plural, quote
+from sven_ppl.support.messages import Notes
+from sven_ppl.support.phrases import listing, plural, quote
 from sven_ppl.support.threads import spans
 
 

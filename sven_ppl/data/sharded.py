@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from sven_ppl.data.blocks import Blocks, SideBySide, group_by_part
-from sven_ppl.data.dense import Dense
-from sven_ppl.data.matrix import Matrix, Moments
-from sven_ppl.data.packed import Packed
-from sven_ppl.data.plink import map_bed
 from sven_ppl.data.source import opened
-from sven_ppl.data.sparse import Sparse
+from sven_ppl.io.plink import map_bed
+from sven_ppl.matrices.dense import Dense
+from sven_ppl.matrices.packed import Packed
+from sven_ppl.matrices.protocol import Matrix, Moments
+from sven_ppl.matrices.sparse import Sparse
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.threads import spans
 
@@ -47,6 +47,8 @@ class Sharded:
     edges: Ints
     height: int
     batch: int
+    cell_cost = 0.4
+    is_remote = True
 
     @property
     def shape(self) -> tuple[int, int]:

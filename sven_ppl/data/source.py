@@ -11,12 +11,13 @@ from scipy import sparse
 
 from sven_ppl.data import frames
 from sven_ppl.data.blocks import Blocks, SideBySide
-from sven_ppl.data.dense import Dense
-from sven_ppl.data.genotypes import Genotypes
-from sven_ppl.data.matrix import Matrix
-from sven_ppl.data.plink import read_plink
-from sven_ppl.data.sparse import Sparse
-from sven_ppl.support.messages import Notes, listing
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.plink import read_plink
+from sven_ppl.matrices.dense import Dense
+from sven_ppl.matrices.protocol import Matrix
+from sven_ppl.matrices.sparse import Sparse
+from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.phrases import listing
 
 DEFAULT_MEMORY = 2**30
 
@@ -118,7 +119,7 @@ def _from_frame(frame: Any, notes: Notes, memory: int, name: str) -> Source:
         return Source(Sparse.of(frame.sparse.to_coo()), frame.columns, rows)
     encoded = frames.encode(frame, name=name)
     for note in encoded.notes:
-        (notes.warn if note.startswith("Left out") else notes.append)(note)
+        (notes.warn if note.startswith("Left out") else notes.add)(Kind.CODING, note)
     return Source(Dense(encoded.values, memory // 8), encoded.labels, rows, levels=encoded.levels)
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.mcmc.birth_death import Process
 from sven_ppl.mcmc.chain import load_members
+from sven_ppl.mcmc.moves.flip import Process
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.support.compiled import Floats, Ints, inlined, kernel
 from sven_ppl.support.rng import scramble

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.model.terms import Terms
+from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import NONE, Factor, extend, model_score, new_factor, settle
 from sven_ppl.scoring.links import Host, Links, column_of, with_prior
 from sven_ppl.scoring.scorer import Scorer
@@ -75,12 +75,12 @@ class Chain:
 
 
 @routine
-def present_score(terms: Terms, factor: Factor, links: Links) -> float:
+def present_score(terms: ScoreTerms, factor: Factor, links: Links) -> float:
     return with_prior(links, factor, model_score(terms, factor, NONE), NONE, NONE)
 
 
 @routine
-def load_members(terms: Terms, factor: Factor, links: Links, model: Ints) -> float:
+def load_members(terms: ScoreTerms, factor: Factor, links: Links, model: Ints) -> float:
     """Add the members of a written model to those of the factor, and return the score."""
     if factor.k[0] + model[0] > len(terms.size) - 2:
         return -np.inf
@@ -91,7 +91,7 @@ def load_members(terms: Terms, factor: Factor, links: Links, model: Ints) -> flo
 
 
 @kernel
-def _move_to(terms: Terms, factor: Factor, links: Links, model: Ints) -> float:
+def _move_to(terms: ScoreTerms, factor: Factor, links: Links, model: Ints) -> float:
     factor.k[0] = 0
     score = load_members(terms, factor, links, model)
     settle(factor)

@@ -12,7 +12,7 @@ def groups_of_copies(scorer: Scorer) -> Ints:
 
     By symmetry their probabilities are equal, so their average is a better estimate of each.
     """
-    if scorer.opaque is not None:
+    if scorer.custom_prior is not None:
         return np.arange(scorer.width)
     design, terms, n = scorer.design, scorer.terms, scorer.design.shape[0]
     vectors = np.random.default_rng(0).standard_normal((2, n))

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sven_ppl.export.models import best_first
 from sven_ppl.mcmc.archive import MAX_MODELS, make_archive
-from sven_ppl.mcmc.birth_death import new_process
 from sven_ppl.mcmc.copies import groups_of_copies
 from sven_ppl.mcmc.local import new_local
+from sven_ppl.mcmc.moves.flip import new_process
 from sven_ppl.mcmc.pair_scan import hidden_pairs
 from sven_ppl.mcmc.planning import CENTRE, Layout, choose_layout, flips_cost, make_plan, turn_cost
 from sven_ppl.mcmc.rounds import run_rounds
 from sven_ppl.mcmc.sampler import Sampler, rectangle, require_within
-from sven_ppl.posterior.models import best_first
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.pairs import BLOCK, SUBSETS
@@ -114,7 +114,7 @@ class Informed(Sampler):
         self._locals = [new_local(chain, self.plan, (1 + rows, 1 + room)) for chain in self.chains]
         for chain, local in zip(self.chains, self._locals, strict=True):
             own = [c for c in self.plan.place[chain.members].tolist() if c != NONE]
-            own = own if self.scorer.opaque is None else self._allowed_part(own)
+            own = own if self.scorer.custom_prior is None else self._allowed_part(own)
             local.models[:, : 1 + len(own)] = len(own), *own
         cores = [self._cores(models) for models in seen]
         width = max(core.shape[1] for core in cores)
@@ -127,7 +127,7 @@ class Informed(Sampler):
 
     def _allowed_part(self, own: list[int]) -> list[int]:
         """Without its guests, a model can be one that an opaque prior forbids."""
-        opaque = self.scorer.opaque
+        opaque = self.scorer.custom_prior
         assert opaque is not None
         allowed = opaque(opaque.indicators([self.plan.features[own].tolist()]))[0] > -np.inf
         return own if allowed else [c for c in self.plan.place[list(opaque.origin)].tolist() if c != NONE]
@@ -150,8 +150,8 @@ class Informed(Sampler):
 
     def restore(self, earlier: Posterior) -> None:
         super().restore(earlier)
-        assert earlier._sample is not None
-        state = earlier._sample.state
+        assert earlier._record.sample is not None
+        state = earlier._record.sample.state
         (leading, size), p = state["layout"].tolist(), self.scorer.width
         candidates, ladders = state["candidates"], state["ladders"]
         require_within(candidates, (p,), p)

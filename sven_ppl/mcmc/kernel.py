@@ -13,10 +13,10 @@ from numpyro.util import is_prng_key
 
 from sven_ppl.mcmc.kernel_walks import Walk, walk_for
 from sven_ppl.model import tracing
+from sven_ppl.model.custom_prior import WithSupport
 from sven_ppl.model.host import is_traced
-from sven_ppl.model.opaque import WithSupport
+from sven_ppl.model.signature import same_signature, signature
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.posterior.assembly import same_signature, signature
 from sven_ppl.support.checks import whole_number
 
 
@@ -63,7 +63,7 @@ class AddDeleteSwap(MCMCKernel):
 
     def _complete(self, site: dict[str, Any]) -> Any:
         """ArviZ reads a prior's `support` and draws from it, to find the sites. A user's may have neither."""
-        prior = None if self._walk is None else self._walk.model.opaque
+        prior = None if self._walk is None else self._walk.model.custom_prior
         if prior is None or site["name"] != self._site:
             return None
         if site["fn"].support is None:

@@ -15,13 +15,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sven_ppl.mcmc.add_delete_swap import propose
 from sven_ppl.mcmc.chain import Chain
 from sven_ppl.mcmc.metropolis import Metropolis
+from sven_ppl.mcmc.moves.add_delete_swap import propose
+from sven_ppl.model.custom_prior import CustomPrior
 from sven_ppl.model.host import on_host, several_on_host
-from sven_ppl.model.opaque import OpaquePrior
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.model.terms import Terms, is_possible
+from sven_ppl.model.terms import ScoreTerms, is_possible
 from sven_ppl.scoring.factor import NONE, Factor, move_score
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Array, Floats, Ints, kernel
@@ -33,7 +33,7 @@ _NO_DRAWS = 2**62
 
 
 def walk_for(model: SpikeSlab, steps: int | None) -> "Walk":
-    scorer, opaque = Scorer(model), model.opaque
+    scorer, opaque = Scorer(model), model.custom_prior
     if (model.terms.size[:-1] == -np.inf).any():
         raise ValueError(
             "prior forbids a size between two that it allows, and no single move crosses that gap. Give "
@@ -135,9 +135,9 @@ class _SplitWalk(Walk):
     goes as far as the first that is accepted.
     """
 
-    def __init__(self, scorer: Scorer, steps: int, prior: OpaquePrior) -> None:
+    def __init__(self, scorer: Scorer, steps: int, prior: CustomPrior) -> None:
         likelihood = copy.copy(scorer)
-        likelihood.opaque = None
+        likelihood.custom_prior = None
         super().__init__(likelihood, steps)
         self._prior, self._ahead = prior, min(steps, 64, max(1, 2**20 // scorer.width))
 
@@ -193,7 +193,7 @@ class _SplitWalk(Walk):
 
 @kernel
 def _propose_many(
-    terms: Terms, factor: Factor, pool: Ints, rng: Ints, toggles: Ints, hurdles: Floats, scores: Floats
+    terms: ScoreTerms, factor: Factor, pool: Ints, rng: Ints, toggles: Ints, hurdles: Floats, scores: Floats
 ) -> None:
     """A move is accepted if the log prior gains more than its hurdle."""
     for m in range(len(hurdles)):

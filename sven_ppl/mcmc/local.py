@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sven_ppl.mcmc.archive import Archive, core_key, find, first_above
-from sven_ppl.mcmc.birth_death import Process, flip_for, new_process
-from sven_ppl.mcmc.block_move import Workspace, block_move, new_workspace
 from sven_ppl.mcmc.chain import Chain, Log, load_members, present_score
+from sven_ppl.mcmc.moves.block import Workspace, block_move, new_workspace
+from sven_ppl.mcmc.moves.flip import Process, flip_for, new_process
 from sven_ppl.scoring.factor import NONE, extend, new_factor, position_of
 from sven_ppl.scoring.flips import flip_in, flip_out, refresh
 from sven_ppl.scoring.links import column_of
@@ -70,7 +70,7 @@ def _admit(chain: Process, plan: Plan, local: Local) -> int:
         else:
             at, terms = first + guests, chain.terms
             names[at], own.bias[at], own.ridge[at] = j, terms.bias[j], terms.ridge[j]
-            own.diagonal[at], own.zeta[at] = terms.diagonal[j], terms.zeta[j]
+            own.diagonal[at], own.cross_y[at] = terms.diagonal[j], terms.cross_y[j]
             guests += 1
     for guest in range(guests):
         column = factor.columns[position_of(factor, names[first + guest])]

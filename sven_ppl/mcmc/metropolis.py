@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.mcmc.add_delete_swap import MOVES, run_steps
+from sven_ppl.mcmc.moves.add_delete_swap import MOVES, run_steps
 from sven_ppl.mcmc.sampler import MAX_DRAWS, TOLERANCE, Sampler, earlier_settings
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
@@ -72,7 +72,7 @@ def metropolis(
     """
     started, scorer = time.perf_counter(), Scorer(model)
     if steps is None:
-        steps = 200_000 if scorer.opaque else int(np.clip(20_000 * model.p, 200_000, 25_000_000))
+        steps = 200_000 if scorer.custom_prior else int(np.clip(20_000 * model.p, 200_000, 25_000_000))
     steps = whole_number("steps", steps, most=10**15)
     settings: dict[str, Any] = {
         "steps": steps,

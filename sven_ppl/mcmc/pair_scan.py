@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sven_ppl.mcmc.birth_death import Process, new_process, score_births
 from sven_ppl.mcmc.chain import Chain
+from sven_ppl.mcmc.moves.flip import Process, new_process, score_births
 from sven_ppl.scoring.factor import NONE, model_score
 from sven_ppl.scoring.flips import Flips, flip_in, highest, new_flips, refresh
 from sven_ppl.scoring.links import column_of

@@ -42,7 +42,7 @@ def choose_layout(scorer: Scorer, interest: Floats, partners: dict[int, int], si
 def _choose_blocks(scorer: Scorer, interest: Floats, partners: dict[int, int]) -> Ints:
     """Each has a centre, its partner, its most probable relatives, and its most correlated features."""
     pool = scorer.selectable
-    lengths = np.sqrt(np.maximum(scorer.terms.diagonal, scorer.terms.law.tiny))
+    lengths = np.sqrt(np.maximum(scorer.terms.diagonal, scorer.terms.constants.tiny))
     wanted = pool[_largest(interest, int(np.clip((interest > CENTRE).sum(), 1, 4 * _MAX_BLOCKS)))]
     blocks, covered, count = np.full((_MAX_BLOCKS, BLOCK), NONE), np.zeros(scorer.width, bool), 0
     for part in spans(len(wanted), scorer.cache.batch):
@@ -76,7 +76,7 @@ def make_plan(scorer: Scorer, whole: Floats | None, layout: Layout) -> Plan:
     # The log posterior spreads as the root of the size, and so must the steps of the ladder shrink.
     powers = np.exp(-np.arange(_LEVELS) * 0.8 / math.sqrt(max(size, 4)))
     redraws = min(_REDRAWS, len(blocks))
-    turns = 1 if scorer.opaque else round(flips_cost(scorer.width, size) / turn_cost(layout, redraws))
+    turns = 1 if scorer.custom_prior else round(flips_cost(scorer.width, size) / turn_cost(layout, redraws))
     block_grams = gram[blocks[:, :, None], blocks[:, None, :]]
     duration = round_duration(size)
     return Plan(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from sven_ppl.posterior.models import Models, best_first
+from sven_ppl.export.models import WeightedModels, best_first
 from sven_ppl.scoring.sweeper import Model
 from sven_ppl.support.batch_means import standard_errors
 from sven_ppl.support.compiled import Array, Floats, Ints
@@ -68,14 +68,14 @@ class Record:
         chosen = slice(None) if groups is None else groups
         return np.clip(by_chain.mean(axis=0), 0, 1)[chosen], errors[chosen]
 
-    def models(self, known: dict[Model, float]) -> tuple[Models, Ints]:
+    def models(self, known: dict[Model, float]) -> tuple[WeightedModels, Ints]:
         """The drawn and the known models, best first and weighted by draws; and each draw's number."""
         scores = {model: score for kept in self.draws for model, score in kept} | known
         listed = best_first(scores)
         number = {model: m for m, model in enumerate(listed)}
         draws = np.array([[number[model] for model, _ in kept] for kept in self.draws], np.int64)
         weights = np.bincount(draws.ravel(), minlength=len(listed)).astype(np.float64)
-        return Models.of(listed, np.array([scores[model] for model in listed]), weights), draws
+        return WeightedModels.of(listed, np.array([scores[model] for model in listed]), weights), draws
 
     def state(self) -> dict[str, Array]:
         stacked = sparse.vstack(self.batches).tocoo()
@@ -88,7 +88,7 @@ class Record:
         }
 
     @classmethod
-    def restored(cls, state: dict[str, Array], models: Models, draws: Ints) -> "Record":
+    def restored(cls, state: dict[str, Array], models: WeightedModels, draws: Ints) -> "Record":
         chains, width = state["totals"].shape
         record = cls(chains, width, 1, None)
         record.batch_length, record.thin, automatic = state["schedule"].tolist()

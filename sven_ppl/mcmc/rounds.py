@@ -3,9 +3,9 @@
 import numpy as np
 
 from sven_ppl.mcmc.archive import Archive
-from sven_ppl.mcmc.birth_death import Process, flip_for
 from sven_ppl.mcmc.chain import Log, note_draw, present_score
 from sven_ppl.mcmc.local import Local, Plan, local_moves
+from sven_ppl.mcmc.moves.flip import Process, flip_for
 from sven_ppl.scoring.flips import refresh
 from sven_ppl.support.compiled import Ints, kernel
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from sven_ppl.export.record import Sample
 from sven_ppl.mcmc.chain import Chain
 from sven_ppl.mcmc.record import Record
 from sven_ppl.mcmc.verdict import judge
+from sven_ppl.model.signature import same_signature, signature
 from sven_ppl.model.terms import is_possible
-from sven_ppl.posterior.assembly import assemble, same_signature, signature
-from sven_ppl.posterior.history import Sample
+from sven_ppl.posterior.assembly import assemble
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sweeper import Model
@@ -48,7 +49,7 @@ class Sampler(ABC):
         scorer = self.scorer
         for chain, start in zip(self.chains, starts, strict=False):
             chain.move_to(start)
-        most = min(scorer.terms.limit, len(scorer.selectable), 20, int(scorer.terms.law.half_nu))
+        most = min(scorer.terms.limit, len(scorer.selectable), 20, int(scorer.terms.constants.half_nu))
         for chain in self.chains[len(starts) :]:
             model = list(scorer.origin)
             picked = self.rng.choice(scorer.selectable, self.rng.integers(most + 1), replace=False).tolist()
@@ -137,7 +138,7 @@ class Sampler(ABC):
         }
 
     def restore(self, earlier: Posterior) -> None:
-        sample, models = earlier._sample, earlier._models
+        sample, models = earlier._record.sample, earlier._record.models
         assert sample is not None
         terms = self.scorer.terms
         require_within(sample.state["members"], (len(self.chains), terms.limit), len(terms.bias))
@@ -173,6 +174,6 @@ def earlier_settings(earlier: Any, scorer: Scorer, methods: tuple[str, ...]) -> 
     if not isinstance(earlier, Posterior) or earlier.method not in methods:
         found = f"one of {earlier.method}" if isinstance(earlier, Posterior) else type(earlier).__name__
         raise ValueError(f"resume takes a Posterior of {' or '.join(methods)}; got {found}.")
-    if not same_signature(earlier._facts.signature, signature(scorer.model)):
+    if not same_signature(earlier._record.description.signature, signature(scorer.model)):
         raise ValueError("resume is a fit of another model. Pass the same data, prior and slab.")
     return earlier.settings

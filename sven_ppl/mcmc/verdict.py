@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from sven_ppl.export.models import WeightedModels
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.posterior.mass import missed_share
-from sven_ppl.posterior.models import Models
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import quote
+from sven_ppl.support.phrases import quote
 
 LEAST_DRAWS = 100
 
 
 def judge(
-    model: SpikeSlab, errors: Floats, tolerance: float, models: Models, draws: Ints, length: int
+    model: SpikeSlab, errors: Floats, tolerance: float, models: WeightedModels, draws: Ints, length: int
 ) -> tuple[bool, str]:
     """The verdict and its reason. `length` is the number of draws that each chain could have given."""
     labels, capped = model.labels, model.space.largest > MAX_MODEL_SIZE

@@ -6,7 +6,7 @@ import numpy as np
 
 from sven_ppl.data.baseline import RANK_TOLERANCE
 from sven_ppl.data.dataset import Dataset
-from sven_ppl.model.terms import SlabTerms, make_law, score
+from sven_ppl.model.terms import SlabTerms, score, score_constants
 from sven_ppl.support.compiled import Floats, Ints
 
 
@@ -14,25 +14,25 @@ def log_bayes_factor(dataset: Dataset, slab: SlabTerms, features: Ints) -> float
     """log p(y | γ) - log p(y | the empty model)."""
     if not dataset.design.varies[features].all():
         return -math.inf
-    k, law = len(features), make_law(dataset, slab, repulsion=0.0)
-    data = np.vstack([dataset.projected(features), dataset.residual])
+    k, constants = len(features), score_constants(dataset.gram_source, slab, repulsion=0.0)
+    data = np.vstack([dataset.design.projected(features), dataset.response.residual])
     penalty = np.vstack([np.diag(np.sqrt(slab.ridge[features])), np.zeros(k)])
     pivots = _pivots(np.hstack([data, penalty]))
-    if (pivots[:k] <= law.singular).any():
+    if (pivots[:k] <= constants.singular).any():
         return -math.inf
-    return float(score(law, slab.bias[features].sum(), np.log(pivots[:k]).sum(), pivots[k], 0.0))
+    return float(score(constants, slab.bias[features].sum(), np.log(pivots[:k]).sum(), pivots[k], 0.0))
 
 
 def gram_logdet(dataset: Dataset, features: Ints) -> float:
     """log det X_γ'X_γ."""
-    pivots = _pivots(dataset.projected(features))
-    full_rank = len(pivots) == len(features) and (pivots > RANK_TOLERANCE * dataset.baseline.n).all()
+    pivots = _pivots(dataset.design.projected(features))
+    full_rank = len(pivots) == len(features) and (pivots > RANK_TOLERANCE * dataset.response.baseline.n).all()
     return float(np.log(pivots).sum()) if full_rank else -math.inf
 
 
 def empty_log_likelihood(dataset: Dataset) -> float:
     """With flat priors on the intercept, log σ², and the coefficients of the orthonormal covariates."""
-    baseline = dataset.baseline
+    baseline = dataset.response.baseline
     half_nu, weights = baseline.dof / 2, dataset.design.weights
     spread = half_nu * (math.log(math.pi) + 2 * math.log(baseline.y_norm))
     return math.lgamma(half_nu) - spread + 0.5 * (float(np.log(weights).sum()) - math.log(baseline.n))

@@ -39,7 +39,7 @@ class MarginalLinear(Distribution):
         require_fixed("MarginalLinear", X=X, covariates=covariates, weights=weights)
         self.X, self.gamma, self.slab = opened(X), gamma, as_slab(slab)
         self.covariates, self.weights, self.max_size, self.missing = covariates, weights, max_size, missing
-        n = len(X.y) if isinstance(X, Dataset) else np.shape(self.X)[0]
+        n = len(X.response.y) if isinstance(X, Dataset) else np.shape(self.X)[0]
         super().__init__(batch_shape=np.shape(gamma)[:-1], event_shape=(n,), validate_args=False)
 
     def _dataset(self, y: Any) -> Dataset:
@@ -48,7 +48,7 @@ class MarginalLinear(Distribution):
             return prepare(self.X, y, covariates=self.covariates, weights=self.weights, missing=self.missing)
         y = np.asarray(y)
         # JAX may have rounded the model's own y to float32.
-        same = y.dtype.kind == "f" and np.array_equal(y, self.X.y.astype(y.dtype))
+        same = y.dtype.kind == "f" and np.array_equal(y, self.X.response.y.astype(y.dtype))
         return self.X if same else with_response(self.X, y.astype(np.float64))
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:

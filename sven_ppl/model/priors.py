@@ -12,7 +12,7 @@ from sven_ppl.model.space import Space, as_floats
 from sven_ppl.model.terms import PriorTerms
 from sven_ppl.support.checks import number
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import call_text
+from sven_ppl.support.phrases import call_text
 
 
 class ModelPrior:

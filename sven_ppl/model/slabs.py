@@ -10,7 +10,7 @@ import numpy as np
 from sven_ppl.model.space import Space, as_floats
 from sven_ppl.model.terms import SlabTerms
 from sven_ppl.support.checks import number
-from sven_ppl.support.messages import call_text
+from sven_ppl.support.phrases import call_text
 
 
 class Slab(ABC):

@@ -12,7 +12,7 @@ from sven_ppl.data.dataset import Dataset
 from sven_ppl.data.source import has_names
 from sven_ppl.support.checks import between, whole_number
 from sven_ppl.support.compiled import Array, Floats, Ints
-from sven_ppl.support.messages import listing, nearest, quote
+from sven_ppl.support.phrases import listing, nearest, quote
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Space:
 
     @property
     def n(self) -> int:
-        return self.dataset.baseline.n
+        return self.dataset.response.baseline.n
 
     def log_choose(self, k: Array) -> Floats:
         """The log of the number of models of size k."""

@@ -11,9 +11,9 @@ import pandas as pd
 from sven_ppl.data.dataset import Dataset, prepare
 from sven_ppl.data.source import DEFAULT_MEMORY
 from sven_ppl.model import tracing
+from sven_ppl.model.custom_prior import CustomPrior, as_prior, over_features, recognise
 from sven_ppl.model.direct import gram_logdet, log_bayes_factor
 from sven_ppl.model.likelihood import MarginalLinear
-from sven_ppl.model.opaque import OpaquePrior, as_prior, over_features, recognise
 from sven_ppl.model.priors import ModelPrior
 from sven_ppl.model.slabs import Slab, as_slab
 from sven_ppl.model.space import Space
@@ -81,16 +81,16 @@ class SpikeSlab:
         declared = tracing.read(self)
         known = recognise(declared.prior)
         #: The prior, where only its `log_prob` is known. `terms` then holds the likelihood alone.
-        self.opaque = OpaquePrior(declared.prior, self.space) if known is None else None
+        self.custom_prior = CustomPrior(declared.prior, self.space) if known is None else None
         self.known_prior = known or ModelPrior()
         self._slab_terms = declared.likelihood.slab.terms(self.space)
         prior_terms = self.known_prior.terms(self.space, min(self.space.largest, MAX_MODEL_SIZE))
-        self.terms = combine(self.dataset, prior_terms, self._slab_terms)
+        self.terms = combine(self.dataset.gram_source, self.space.varies, prior_terms, self._slab_terms)
 
     def __call__(self) -> None:
         gamma = numpyro.sample("gamma", self._gamma, infer={"event_dims": ["feature"]})
         likelihood = MarginalLinear(self.dataset, gamma, self.slab, max_size=self.max_size)
-        numpyro.sample("y", likelihood, obs=self.dataset.y)
+        numpyro.sample("y", likelihood, obs=self.dataset.response.y)
 
     @classmethod
     def from_numpyro(cls, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Self:
@@ -131,15 +131,15 @@ class SpikeSlab:
     @property
     def notes(self) -> list[str]:
         """What was dropped, imputed or recoded."""
-        return list(self.dataset.notes)
+        return [str(note) for note in self.dataset.notes]
 
     def log_posterior(self, features: Iterable[Hashable]) -> float:
         """log p(γ | y) for the model with these labels, relative to the empty model."""
         chosen = np.sort(self.space.positions(features))
         if len(chosen) > self.space.largest:
             return -np.inf
-        if self.opaque is not None:
-            log_prior = self.opaque(self.opaque.indicators([chosen.tolist()]))[0]
+        if self.custom_prior is not None:
+            log_prior = self.custom_prior(self.custom_prior.indicators([chosen.tolist()]))[0]
         else:
             prior = self.known_prior.terms(self.space, max(len(chosen), self.terms.limit))
             log_prior = prior.size[len(chosen)] - reference_level(prior.size) + prior.odds[chosen].sum()
@@ -148,7 +148,7 @@ class SpikeSlab:
 
     def describe(self) -> dict[str, str]:
         """The prior and the slab in words, with their defaults filled in."""
-        prior = self.known_prior.describe(self.space) if self.opaque is None else self.opaque.name
+        prior = self.known_prior.describe(self.space) if self.custom_prior is None else self.custom_prior.name
         return {"prior": prior, "slab": self.slab.describe(self.space)}
 
     def __repr__(self) -> str:

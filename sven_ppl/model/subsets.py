@@ -84,7 +84,7 @@ class RepellingSubsets:
         self.log_total = self._directions.log_total
 
     def _rows(self, features: Ints) -> Floats:
-        return self._scale[features] * self._dataset.projected(features)
+        return self._scale[features] * self._dataset.design.projected(features)
 
     def draw(self, rng: np.random.Generator) -> Ints:
         picked = self._directions.draw(rng)

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sven_ppl.data.baseline import RANK_TOLERANCE
-from sven_ppl.data.dataset import Dataset
-from sven_ppl.support.compiled import Floats, Ints, shared
+from sven_ppl.data.gram_source import GramSource
+from sven_ppl.support.compiled import Array, Floats, Ints, shared
 
 #: No backend visits a larger model.
 MAX_MODEL_SIZE = 500
@@ -38,7 +38,7 @@ class SlabTerms(NamedTuple):
     shrink: float
 
 
-class Law(NamedTuple):
+class ScoreConstants(NamedTuple):
     """The coefficients that are the same for all features."""
 
     logdet: float
@@ -50,42 +50,42 @@ class Law(NamedTuple):
     singular: float  #: the same for A: `tiny`, or minus infinity where there is a ridge
 
 
-class Terms(NamedTuple):
+class ScoreTerms(NamedTuple):
     """All that compiled code knows of a problem, besides the Gram matrix."""
 
-    law: Law
+    constants: ScoreConstants
     size: Floats  #: by k; its last entry, past the largest model, is minus infinity
     bias: Floats
     ridge: Floats
     diagonal: Floats
-    zeta: Floats
+    cross_y: Floats
 
     @property
     def limit(self) -> int:
         return len(self.size) - 2
 
-    def take(self, features: Ints | slice) -> "Terms":
-        return Terms(self.law, self.size, *(field[features] for field in self[2:]))
+    def take(self, features: Ints | slice) -> "ScoreTerms":
+        return ScoreTerms(self.constants, self.size, *(field[features] for field in self[2:]))
 
 
 @shared
-def unexplained(law: Law, residual: Any) -> Any:
+def unexplained(constants: ScoreConstants, residual: Any) -> Any:
     """The sum of squares in the posterior of σ², from R."""
-    return law.floor + law.shrink * max(residual, LEAST_RESIDUAL)
+    return constants.floor + constants.shrink * max(residual, LEAST_RESIDUAL)
 
 
 @shared
-def score(law: Law, additive: Any, logdet: Any, residual: Any, gram_logdet: Any) -> Any:
+def score(constants: ScoreConstants, additive: Any, logdet: Any, residual: Any, gram_logdet: Any) -> Any:
     """`additive` is size(k) + Σ bias_j."""
-    determinants = law.logdet * logdet + law.repulsion * gram_logdet
-    return additive + determinants - law.half_nu * math.log(unexplained(law, residual))
+    determinants = constants.logdet * logdet + constants.repulsion * gram_logdet
+    return additive + determinants - constants.half_nu * math.log(unexplained(constants, residual))
 
 
-def make_law(dataset: Dataset, slab: SlabTerms, repulsion: float) -> Law:
-    tiny = RANK_TOLERANCE * dataset.baseline.n
+def score_constants(source: GramSource, slab: SlabTerms, repulsion: float) -> ScoreConstants:
+    tiny = RANK_TOLERANCE * source.n
     singular = -math.inf if slab.ridge.any() else tiny
-    return Law(
-        slab.logdet, float(repulsion), dataset.baseline.dof / 2, slab.floor, slab.shrink, tiny, singular
+    return ScoreConstants(
+        slab.logdet, float(repulsion), source.dof / 2, slab.floor, slab.shrink, tiny, singular
     )
 
 
@@ -94,10 +94,10 @@ def reference_level(size: Floats) -> float:
     return float(size[np.argmax(size > -np.inf)])
 
 
-def combine(dataset: Dataset, prior: PriorTerms, slab: SlabTerms) -> Terms:
-    law, design = make_law(dataset, slab, prior.repulsion), dataset.design
-    needs_full_rank = law.repulsion or law.singular > 0
-    size = prior.size[: dataset.baseline.dof + 1] if needs_full_rank else prior.size
+def combine(source: GramSource, varies: Array, prior: PriorTerms, slab: SlabTerms) -> ScoreTerms:
+    constants = score_constants(source, slab, prior.repulsion)
+    needs_full_rank = constants.repulsion or constants.singular > 0
+    size = prior.size[: source.dof + 1] if needs_full_rank else prior.size
     allowed = np.flatnonzero(size > -np.inf)
     if not len(allowed):
         raise ValueError(
@@ -106,8 +106,8 @@ def combine(dataset: Dataset, prior: PriorTerms, slab: SlabTerms) -> Terms:
         )
     size = np.append(size[: allowed[-1] + 1] - reference_level(size), -np.inf)
     size[: allowed[0]] = -_SHORTFALL * np.arange(allowed[0], 0, -1)
-    bias = np.where(design.varies, prior.odds + slab.bias, -np.inf)
-    return Terms(law, size, bias, slab.ridge, design.diagonal, design.zeta)
+    bias = np.where(varies, prior.odds + slab.bias, -np.inf)
+    return ScoreTerms(constants, size, bias, slab.ridge, source.diagonal, source.cross_y)
 
 
 def is_possible(scores: Any) -> Any:

@@ -10,10 +10,10 @@ from numpyro import handlers
 from numpyro.distributions import Distribution, MaskedDistribution
 from scipy import sparse
 
+from sven_ppl.model.custom_prior import is_continuous
 from sven_ppl.model.likelihood import MarginalLinear
-from sven_ppl.model.opaque import is_continuous
 from sven_ppl.model.slabs import Slab
-from sven_ppl.support.messages import listing
+from sven_ppl.support.phrases import listing
 
 _FORM = "The model must be: gamma ~ a prior; y ~ MarginalLinear(X, gamma, slab), with obs=y."
 _FIXED = ("X", "covariates", "weights", "slab", "max_size")

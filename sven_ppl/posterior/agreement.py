@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from sven_ppl.export.models import WeightedModels
 from sven_ppl.posterior.mass import Share, exact_share, missed_share, sampled_share
-from sven_ppl.posterior.models import Models
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import plural, quote
+from sven_ppl.support.phrases import plural, quote
 
 #: Probabilities this close lead to the same conclusions.
 CLOSE = 0.05
@@ -29,17 +29,20 @@ class Reference(NamedTuple):
 
 
 def is_search(fit: Posterior) -> bool:
-    return fit._sample is None and fit.method != "exact"
+    return fit._record.sample is None and fit.method != "exact"
 
 
-def held_models(search: Posterior) -> Models:
-    return search._models.take(np.flatnonzero(search._models.weight))
+def held_models(search: Posterior) -> WeightedModels:
+    return search._record.models.take(np.flatnonzero(search._record.models.weight))
 
 
 def gaps(first: Posterior, second: Posterior) -> tuple[Floats, Floats]:
     """Absolute differences of the probabilities, and their errors. A search counts as it stands."""
-    errors = (np.zeros(len(fit._inclusion)) if fit._error is None else fit._error for fit in (first, second))
-    return abs(first._inclusion - second._inclusion), np.hypot(*errors)
+    errors = (
+        np.zeros(len(fit._record.inclusion)) if fit._record.error is None else fit._record.error
+        for fit in (first, second)
+    )
+    return abs(first._record.inclusion - second._record.inclusion), np.hypot(*errors)
 
 
 def choose_reference(fits: Fits) -> Reference | None:
@@ -47,7 +50,7 @@ def choose_reference(fits: Fits) -> Reference | None:
     for name, fit in fits.items():
         if fit.method == "exact":
             return Reference(name, "")
-    errors = {name: fit._error.max() for name, fit in fits.items() if fit._error is not None}
+    errors = {name: fit._record.error.max() for name, fit in fits.items() if fit._record.error is not None}
     faults = {name: _fault(fits[name], fits) for name in errors}
     if not errors:
         return None
@@ -58,9 +61,9 @@ def choose_reference(fits: Fits) -> Reference | None:
 
 
 def share_held(search: Posterior, reference: Posterior) -> Share:
-    if reference._sample is None:
+    if reference._record.sample is None:
         return exact_share(held_models(search), reference.diagnostics["log_total"])
-    return sampled_share(held_models(search), reference._models, reference._sample.draws)
+    return sampled_share(held_models(search), reference._record.models, reference._record.sample.draws)
 
 
 def share_at_most(search: Posterior, fits: Fits) -> float:
@@ -96,12 +99,12 @@ def verdict(fits: Fits, reference: Reference | None, shares: dict[str, Share]) -
 
 def _fault(sampler: Posterior, fits: Fits) -> str:
     """A sampler can pass its own checks and still have missed a mode that another backend found."""
-    if sampler._sample is None:
+    if sampler._record.sample is None:
         return ""
     if not sampler.converged:
         return "has not converged"
     known = known_scores([sampler, *fits.values()])  # its own models come first, as its draws number them
-    missed = missed_share(np.array(list(known.values())), sampler._sample.draws)
+    missed = missed_share(np.array(list(known.values())), sampler._record.sample.draws)
     if missed > _SLACK:
         return f"has not converged: it never drew known models that hold about {missed:.0%} of the posterior"
     return ""
@@ -110,7 +113,7 @@ def _fault(sampler: Posterior, fits: Fits) -> str:
 def known_scores(fits: Iterable[Posterior]) -> dict[tuple[int, ...], float]:
     known: dict[tuple[int, ...], float] = {}
     for fit in fits:
-        known.update(zip(fit._models.tuples(), fit._models.log_posterior.tolist(), strict=True))
+        known.update(zip(fit._record.models.tuples(), fit._record.models.log_posterior.tolist(), strict=True))
     return known
 
 
@@ -126,7 +129,7 @@ def _best_models(fits: Fits) -> str:
     if missed:
         leader = min(behind, key=behind.__getitem__)
         return f"The best model ({top:.2f}) was found by {leader} and missed by {', '.join(missed)}."
-    same = len({tuple(fit._models.features(0)) for fit in fits.values()}) == 1
+    same = len({tuple(fit._record.models.features(0)) for fit in fits.values()}) == 1
     everyone = "Both" if len(fits) == 2 else "All"
     return f"{everyone} found {'the same best model' if same else 'equally good best models'}."
 
@@ -136,14 +139,14 @@ def _widest(first: Posterior, second: Posterior) -> str:
     if gap.max() < 0.0005:
         return "give the same probabilities to three decimals"
     j = int(gap.argmax())
-    values = f"{first._inclusion[j]:.3f} against {second._inclusion[j]:.3f}"
+    values = f"{first._record.inclusion[j]:.3f} against {second._record.inclusion[j]:.3f}"
     return f"differ by up to {gap[j]:.3f} ({quote(first._names(np.array([j]))[0])}: {values})"
 
 
 def _of_search(name: str, fits: Fits, reference: Reference, share: Share) -> str:
     search, other = fits[name], fits[reference.name]
     amount = f"{share.value:.1%}" + (f" ± {share.error:.1%}" if share.error else "")
-    count = plural(int(np.count_nonzero(search._models.weight)), "model")
+    count = plural(int(np.count_nonzero(search._record.models.weight)), "model")
     facts = (
         f"With {count}, {name} holds {amount} of the posterior mass. "
         f"It and {reference.name} {_widest(search, other)}"
@@ -171,5 +174,5 @@ def _of_sampler(name: str, fits: Fits, reference: Reference) -> str:
     if _conflict(*pair):
         return f"{facts}, which is more than their Monte Carlo errors allow."
     gap, error = gaps(*pair)
-    by_chance = pair[0]._sample is not None and gap.max() <= _CHANCE * error[gap.argmax()]
+    by_chance = pair[0]._record.sample is not None and gap.max() <= _CHANCE * error[gap.argmax()]
     return f"{facts}, which is within their Monte Carlo errors." if by_chance else f"{facts}."

@@ -5,24 +5,25 @@ from typing import Any
 
 import numpy as np
 
+from sven_ppl.export.data_summary import summarise_data
+from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.record import Description, FitRecord, Sample, Search
 from sven_ppl.model.priors import BetaBinomial
+from sven_ppl.model.signature import signature
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import MAX_MODEL_SIZE, is_possible
-from sven_ppl.posterior.evidence import gather_evidence
-from sven_ppl.posterior.history import Facts, Sample, Search
-from sven_ppl.posterior.models import Models
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Notes, warn
+from sven_ppl.support.messages import Kind, Message, Notes, warn
 
 
 def assemble(
     model: SpikeSlab,
-    models: Models,
+    models: WeightedModels,
     *,
     method: str,
     settings: dict[str, Any],
-    verdict: str,
+    verdict: Message,
     started: float,
     converged: bool | None = None,
     inclusion: Floats | None = None,
@@ -43,15 +44,15 @@ def assemble(
     priority = inclusion.copy()
     if search is not None:  # the analysis of runs needs the correlations within their best models
         priority[models.take(search.kept.argmax(axis=1)).members] += 1
-    evidence = gather_evidence(model.dataset, model.terms, [models, *map(Models.one, extra)], priority)
+    evidence = summarise_data(model.dataset, model.terms, [models, *map(WeightedModels.one, extra)], priority)
 
-    notes = Notes(model.notes)
+    notes = Notes(model.dataset.notes)
     if saturation := _saturation(model, models):
-        notes.warn(saturation)
+        notes.warn(Kind.SATURATED, saturation)
     if converged is False:
         warn(verdict)
     prior = model.known_prior
-    facts = Facts(
+    facts = Description(
         method=method,
         n=model.n,
         p=model.p,
@@ -68,14 +69,27 @@ def assemble(
     )
     mean = None if exact_mean is None else exact_mean[evidence.features]
     dataset = model.dataset
-    return Posterior(facts, dataset.schema, models, evidence, inclusion, error, mean, search, sample, dataset)
+    return Posterior(
+        FitRecord(
+            description=facts,
+            schema=dataset.schema,
+            models=models,
+            data=evidence,
+            inclusion=inclusion,
+            error=error,
+            exact_mean=mean,
+            search=search,
+            sample=sample,
+        ),
+        dataset,
+    )
 
 
-def _saturation(model: SpikeSlab, models: Models) -> str:
+def _saturation(model: SpikeSlab, models: WeightedModels) -> str:
     def reaches(size: float) -> bool:
         return bool(models.sizes[0] >= size or models.weight[models.sizes >= size].sum() > 0.25)
 
-    cap, dof = min(model.space.largest, MAX_MODEL_SIZE), model.dataset.baseline.dof
+    cap, dof = min(model.space.largest, MAX_MODEL_SIZE), model.dataset.response.baseline.dof
     if cap < model.p and reaches(cap):
         limit, cure = (
             (f"max_size={cap}", "Raise it, or use") if cap == model.max_size else (f"{cap} features", "Use")
@@ -87,34 +101,3 @@ def _saturation(model: SpikeSlab, models: Models) -> str:
         return ""
     sparser = "a sparser prior, such as Bernoulli(expected_size=...) with a small size"
     return f"The fit is saturated: its models {cause}. {cure} {sparser}."
-
-
-def signature(model: SpikeSlab) -> list[float]:
-    """Sums that are equal, up to rounding, only for the same posterior, however X is stored."""
-    terms, opaque = model.terms, model.opaque
-
-    def sums(values: Floats) -> list[float]:
-        finite = np.where(values > -np.inf, values, 1.0)
-        return [float(finite @ finite), float(finite @ ramp[: len(values)])]
-
-    ramp = np.sqrt(np.arange(1.0, max(len(terms.bias), len(terms.size), 64) + 1))
-    # A constant can sit in either of the size and bias terms, so it is moved to the first.
-    shift = terms.bias.max() if terms.bias.max() > -np.inf else 0.0
-    fields = [
-        abs(terms.zeta),
-        terms.diagonal,
-        terms.bias - shift,
-        terms.size + shift * np.arange(len(terms.size)),
-    ]
-    if opaque is not None:
-        rng = np.random.default_rng(0)
-        toggles = np.where(rng.random((64, 3)) < 0.6, rng.integers(opaque.width, size=(64, 3)), -1)
-        fields.append(opaque.of_changes(np.array(opaque.origin, np.int64), toggles))
-    law = terms.law
-    constants = [law.half_nu, law.logdet, law.repulsion, float(np.log(law.floor + terms.ridge.mean()))]
-    return constants + [value for field in fields for value in sums(field)]
-
-
-def same_signature(first: list[float], second: list[float]) -> bool:
-    # float32 inputs to NumPyro's own distributions are off by parts in ten million.
-    return len(first) == len(second) and bool(np.allclose(first, second, rtol=1e-6, atol=1e-6))

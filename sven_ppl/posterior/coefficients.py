@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
-from sven_ppl.posterior.evidence import Evidence
+from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.quantiles import t_quantiles
 from sven_ppl.support.compiled import Floats, Ints
 
 
 def baseline_coefficients(
-    evidence: Evidence, beta: Any, level: Any, covariates: Floats
+    evidence: DataSummary, beta: Any, level: Any, covariates: Floats
 ) -> tuple[Any, Floats]:
     """The intercept and the covariates' coefficients, for one set of parameters or for rows of draws."""
     baseline = evidence.baseline

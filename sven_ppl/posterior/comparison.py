@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sven_ppl.model.signature import same_signature
 from sven_ppl.posterior import agreement
 from sven_ppl.posterior.agreement import Fits
-from sven_ppl.posterior.assembly import same_signature
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.posterior.summary import _joined
 from sven_ppl.support.checks import whole_number
@@ -44,7 +44,7 @@ class Comparison:
 
     def __init__(self, fits: Fits) -> None:
         self._fits = fits
-        self._labels = next(iter(fits.values()))._schema.labels
+        self._labels = next(iter(fits.values()))._record.schema.labels
         self._reference = reference = agreement.choose_reference(fits)
         self._shares = {
             name: agreement.share_held(fit, fits[reference.name])
@@ -66,12 +66,15 @@ class Comparison:
     @property
     def pip(self) -> pd.DataFrame:
         """Inclusion probabilities, with a column for each fit."""
-        return pd.DataFrame({name: fit._inclusion for name, fit in self._fits.items()}, self._labels)
+        return pd.DataFrame({name: fit._record.inclusion for name, fit in self._fits.items()}, self._labels)
 
     @property
     def pip_error(self) -> pd.DataFrame:
         """Their Monte Carlo standard errors. A search has NaN."""
-        errors = {name: np.nan if fit._error is None else fit._error for name, fit in self._fits.items()}
+        errors = {
+            name: np.nan if fit._record.error is None else fit._record.error
+            for name, fit in self._fits.items()
+        }
         return pd.DataFrame(errors, self._labels)
 
     @property
@@ -98,7 +101,7 @@ class Comparison:
         """How many of their ten most probable models each two fits have in common."""
         tops = []
         for fit in self._fits.values():
-            tops.append(set(fit._models.take(fit._listed()[:_TOP_MODELS]).tuples()))
+            tops.append(set(fit._record.models.take(fit._listed()[:_TOP_MODELS]).tuples()))
         return pd.DataFrame([[len(a & b) for b in tops] for a in tops], list(self._fits), list(self._fits))
 
     def disagreements(self, count: int = 10) -> pd.DataFrame:
@@ -119,7 +122,7 @@ class Comparison:
         backends = self.backends.to_dict("index")
         for name, fit in self._fits.items():
             backends[name]["pip"] = by_name(pip[name])
-            backends[name]["pip_error"] = None if fit._error is None else by_name(errors[name])
+            backends[name]["pip_error"] = None if fit._record.error is None else by_name(errors[name])
         disputed = self.disagreements()
         first = next(iter(self._fits.values()))
         content = {
@@ -158,17 +161,17 @@ class Comparison:
         return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
 
     def _disputed(self, count: int) -> list[int]:
-        spread = np.ptp([fit._inclusion for fit in self._fits.values()], axis=0)
+        spread = np.ptp([fit._record.inclusion for fit in self._fits.values()], axis=0)
         return np.argsort(-spread, kind="stable")[: int(count)].tolist()
 
     def _widest(self, j: int) -> tuple[str, str, float, float]:
-        low, *_, high = sorted(self._fits, key=lambda name: self._fits[name]._inclusion[j])
+        low, *_, high = sorted(self._fits, key=lambda name: self._fits[name]._record.inclusion[j])
         pair = self._fits[high], self._fits[low]
         gap, error = agreement.gaps(*pair)
         return high, low, float(gap[j]), np.nan if all(map(agreement.is_search, pair)) else float(error[j])
 
     def _heading(self) -> str:
-        facts = next(iter(self._fits.values()))._facts
+        facts = next(iter(self._fits.values()))._record.description
         data = f"n = {facts.n:,}, p = {facts.p:,}"
         return f"{len(self._fits)} fits of one model: {data}; {facts.prior}, {facts.slab}"
 
@@ -186,7 +189,7 @@ class Comparison:
             }
             for name, fit in fits.items()
         }
-        highest = np.max([fit._inclusion for fit in fits.values()], axis=0)
+        highest = np.max([fit._record.inclusion for fit in fits.values()], axis=0)
         leading = np.argsort(-highest, kind="stable")[: int(np.clip((highest >= 0.05).sum(), 5, 15))]
         return [
             (
@@ -201,8 +204,12 @@ class Comparison:
 
     def _side_by_side(self, features: list[int]) -> pd.DataFrame:
         def cell(fit: Posterior, j: int) -> str:
-            error = "" if fit._sample is None or fit._error is None else f" ± {fit._error[j]:.3f}"
-            return f"{fit._inclusion[j]:.3f}{error}"
+            error = (
+                ""
+                if fit._record.sample is None or fit._record.error is None
+                else f" ± {fit._record.error[j]:.3f}"
+            )
+            return f"{fit._record.inclusion[j]:.3f}{error}"
 
         cells = {name: [cell(fit, j) for j in features] for name, fit in self._fits.items()}
         return pd.DataFrame(cells, [str(label) for label in self._labels[features]])
@@ -210,14 +217,16 @@ class Comparison:
 
 def _difference(first: Posterior, second: Posterior) -> str:
     """What tells the two models apart, or ""."""
-    if not first._schema.labels.equals(second._schema.labels):
+    if not first._record.schema.labels.equals(second._record.schema.labels):
         return "their features differ, in name, number or order"
     if first.n != second.n:
         return f"one has {first.n:,} rows and the other {second.n:,}"
-    if same_signature(first._facts.signature, second._facts.signature) and _same_scores(first, second):
+    if same_signature(
+        first._record.description.signature, second._record.description.signature
+    ) and _same_scores(first, second):
         return ""
     for part in ("prior", "slab", "max_size"):
-        a, b = getattr(first._facts, part), getattr(second._facts, part)
+        a, b = getattr(first._record.description, part), getattr(second._record.description, part)
         if a != b:
             return f"the {part} is {a} in one and {b} in the other"
     return "their data, covariates, weights or priors differ"
@@ -226,7 +235,7 @@ def _difference(first: Posterior, second: Posterior) -> str:
 def _same_scores(first: Posterior, second: Posterior) -> bool:
     """The signature does not see how the columns are correlated, but the models' scores do."""
     scores = agreement.known_scores([first])
-    own = np.array([scores.get(model, np.nan) for model in second._models.tuples()])
+    own = np.array([scores.get(model, np.nan) for model in second._record.models.tuples()])
     shared = np.isfinite(own)
     # Models with near-copies of a column are ill-conditioned, and backends round them differently.
-    return bool(np.allclose(own[shared], second._models.log_posterior[shared], rtol=1e-6, atol=0.01))
+    return bool(np.allclose(own[shared], second._record.models.log_posterior[shared], rtol=1e-6, atol=0.01))

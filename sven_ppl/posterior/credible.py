@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.posterior.evidence import Evidence
-from sven_ppl.posterior.models import Models
+from sven_ppl.export.data_summary import DataSummary
+from sven_ppl.export.models import WeightedModels
 from sven_ppl.support.compiled import Array, Floats, Ints
 
 _COPY, _NEAR_COPY, _ALONE = 1 - 1e-9, 0.9, 0.2
@@ -18,7 +18,7 @@ class CredibleSet(NamedTuple):
 
 
 def find_credible_sets(
-    models: Models, evidence: Evidence, level: float, min_correlation: float
+    models: WeightedModels, evidence: DataSummary, level: float, min_correlation: float
 ) -> list[CredibleSet]:
     """Disjoint sets. Each grows by the feature that adds most probability, then sheds spare ones."""
     core = evidence.features[evidence.core]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from sven_ppl.posterior.models import Models
+from sven_ppl.export.models import WeightedModels
 from sven_ppl.support.batch_means import standard_errors
 from sven_ppl.support.compiled import Array, Floats, Ints
 
@@ -15,11 +15,11 @@ class Share(NamedTuple):
     error: float
 
 
-def exact_share(held: Models, log_total: float) -> Share:
+def exact_share(held: WeightedModels, log_total: float) -> Share:
     return Share(min(1.0, float(np.exp(logsumexp(held.log_posterior) - log_total))), 0.0)
 
 
-def sampled_share(held: Models, sampled: Models, draws: Ints) -> Share:
+def sampled_share(held: WeightedModels, sampled: WeightedModels, draws: Ints) -> Share:
     """The fraction of draws that are among the held models. `draws` numbers the sampled ones."""
     members = set(held.tuples())
     hits = np.array([model in members for model in sampled.tuples()])[draws]

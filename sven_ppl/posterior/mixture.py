@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sven_ppl.export.data_summary import DataSummary
+from sven_ppl.export.models import WeightedModels
 from sven_ppl.model.terms import unexplained
-from sven_ppl.posterior.evidence import Evidence
-from sven_ppl.posterior.models import Models
 from sven_ppl.support.compiled import Floats, Ints
 
 _KEPT_CELLS = 2 * 10**7
@@ -37,7 +37,9 @@ class Parameters(NamedTuple):
 
 
 class Mixture:
-    def __init__(self, evidence: Evidence, models: Models, exact_mean: Floats | None = None) -> None:
+    def __init__(
+        self, evidence: DataSummary, models: WeightedModels, exact_mean: Floats | None = None
+    ) -> None:
         """`exact_mean` is the mean of β at unit ỹ, where it is known better than from these models."""
         self.evidence, self.weight = evidence, models.weight
         self.dof = evidence.baseline.dof
@@ -48,15 +50,17 @@ class Mixture:
         beta, spread = np.zeros((2, len(models.members)))
         residual = np.ones(len(self.weight))
         for numbers, places, roots in self.groups():
-            solved = np.einsum("mrq,mq->mr", roots, evidence.zeta[places])
+            solved = np.einsum("mrq,mq->mr", roots, evidence.cross_y[places])
             cells = models.edges[numbers, None] + np.arange(places.shape[1])
             beta[cells], spread[cells] = np.einsum("mrq,mr->mq", roots, solved), (roots**2).sum(axis=1)
-            residual[numbers] = 1 - (solved**2).sum(axis=1) / evidence.law.shrink
+            residual[numbers] = 1 - (solved**2).sum(axis=1) / evidence.constants.shrink
         #: Variances are taken in this unit, so that no scale of y overflows when squared.
         self.unit = unit = evidence.baseline.y_norm
         #: The square root of each model's sum of squares over ν, which scales its t distributions.
-        self.sigma = unit * np.sqrt([unexplained(evidence.law, r) / self.dof for r in residual.tolist()])
-        #: Models by places: the mean of β, and its variance over σ².
+        self.sigma = unit * np.sqrt(
+            [unexplained(evidence.constants, r) / self.dof for r in residual.tolist()]
+        )
+        #: WeightedModels by places: the mean of β, and its variance over σ².
         self.beta, self.spread = self._by_place(unit * beta), self._by_place(spread)
         self.mean: Floats = self.weight @ self.beta if exact_mean is None else unit * exact_mean
 
@@ -82,9 +86,9 @@ class Mixture:
             matrices = self.evidence.gram(places)
             k = np.arange(places.shape[1])
             matrices[:, k, k] = self.evidence.diagonal[places] + self.evidence.ridge[places]
-            singular = self.evidence.law.singular > 0
+            singular = self.evidence.constants.singular > 0
             yield Group(
-                numbers, places, np.sqrt(self.evidence.law.shrink) * _inverse_roots(matrices, singular)
+                numbers, places, np.sqrt(self.evidence.constants.shrink) * _inverse_roots(matrices, singular)
             )
 
     def stacked(self, group: Group) -> sparse.csr_array:

@@ -8,15 +8,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from sven_ppl.data.dataset import Dataset, Schema
+from sven_ppl.data.dataset import Dataset
+from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.record import FitRecord
 from sven_ppl.model.space import positions
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.coefficients import baseline_coefficients, coefficient_spread
 from sven_ppl.posterior.credible import find_credible_sets
-from sven_ppl.posterior.evidence import Evidence
-from sven_ppl.posterior.history import Facts, Sample, Search
 from sven_ppl.posterior.mixture import Mixture
-from sven_ppl.posterior.models import Models
 from sven_ppl.posterior.prediction import INTERVALS, Predictor
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
@@ -30,39 +29,31 @@ class Posterior:
     Where a method takes `model`, that is "average" for the average over models, "map" or "wam".
     """
 
-    _facts: Facts
-    _schema: Schema
-    _models: Models  #: best first; one that no draw or run keeps has weight 0
-    _evidence: Evidence
-    _inclusion: Floats
-    _error: Floats | None
-    _exact_mean: Floats | None
-    _search: Search | None
-    _sample: Sample | None
-    _dataset: Dataset | None  #: the training data, which is neither saved nor pickled
+    _record: FitRecord
+    _dataset: Dataset | None = None  #: the training data, which is neither saved nor pickled
     _mixtures: dict[str, Mixture] = field(default_factory=dict, init=False)
 
     @property
     def pip(self) -> pd.Series:
         """The posterior inclusion probability of each feature."""
-        return pd.Series(self._inclusion, self._schema.labels, name="pip", copy=True)
+        return pd.Series(self._record.inclusion, self._record.schema.labels, name="pip", copy=True)
 
     @property
     def pip_error(self) -> pd.Series | None:
         """Monte Carlo standard errors of `pip`: 0 after enumeration, and None after a search alone."""
-        if self._error is None:
+        if self._record.error is None:
             return None
-        return pd.Series(self._error, self._schema.labels, name="pip_error", copy=True)
+        return pd.Series(self._record.error, self._record.schema.labels, name="pip_error", copy=True)
 
     @property
     def converged(self) -> bool | None:
         """Whether `pip` is accurate to the tolerance; None after a search alone. `verdict` says why."""
-        return self._facts.converged
+        return self._record.description.converged
 
     @property
     def verdict(self) -> str:
         """How far the probabilities can be trusted, in words."""
-        return self._facts.verdict
+        return str(self._record.description.verdict)
 
     @property
     def map(self) -> list[Hashable]:
@@ -72,7 +63,7 @@ class Posterior:
     @property
     def map_log_posterior(self) -> float:
         """Relative to the empty model."""
-        return float(self._models.log_posterior[0])
+        return float(self._record.models.log_posterior[0])
 
     @property
     def wam(self) -> list[Hashable]:
@@ -81,60 +72,63 @@ class Posterior:
 
     @property
     def method(self) -> str:
-        return self._facts.method
+        return self._record.description.method
 
     @property
     def n(self) -> int:
-        return self._facts.n
+        return self._record.description.n
 
     @property
     def p(self) -> int:
-        return self._facts.p
+        return self._record.description.p
 
     @property
     def settings(self) -> dict[str, Any]:
         """The backend's arguments, with the seed, that repeat this result."""
-        return dict(self._facts.settings)
+        return dict(self._record.description.settings)
 
     @property
     def seconds(self) -> float:
-        return self._facts.seconds
+        return self._record.description.seconds
 
     @property
     def diagnostics(self) -> dict[str, Any]:
         """Counts of the backend's work. The keys differ by backend."""
-        return dict(self._facts.diagnostics)
+        return dict(self._record.description.diagnostics)
 
     @property
     def notes(self) -> list[str]:
         """What was dropped, imputed or recoded, and whether the fit is saturated."""
-        return list(self._facts.notes)
+        return [str(note) for note in self._record.description.notes]
 
     @property
     def markers(self) -> pd.DataFrame | None:
         """For genotypes: each marker's chromosome, position and alleles, with its `pip`."""
-        markers = self._schema.markers
+        markers = self._record.schema.markers
         return None if markers is None else markers.assign(pip=self.pip.reindex(markers.index))
 
     @property
     def size_distribution(self) -> pd.Series:
         """The posterior probability of each model size."""
-        kept = self._models.weight > 0
-        shares = np.bincount(self._models.sizes[kept], self._models.weight[kept])
+        kept = self._record.models.weight > 0
+        shares = np.bincount(self._record.models.sizes[kept], self._record.models.weight[kept])
         return pd.Series(shares, pd.RangeIndex(len(shares), name="size"), name="probability")
 
     @property
     def acceptance(self) -> pd.DataFrame | None:
         """For a sampler: how often each kind of move was proposed and accepted, over all chains."""
-        if self._sample is None:
+        if self._record.sample is None:
             return None
-        proposed, accepted = self._sample.proposed.sum(axis=0), self._sample.accepted.sum(axis=0)
+        proposed, accepted = (
+            self._record.sample.proposed.sum(axis=0),
+            self._record.sample.accepted.sum(axis=0),
+        )
         table = {"proposed": proposed, "accepted": accepted, "rate": accepted / np.maximum(proposed, 1)}
-        return pd.DataFrame(table, pd.Index(self._facts.diagnostics["moves"], name="move"))
+        return pd.DataFrame(table, pd.Index(self._record.description.diagnostics["moves"], name="move"))
 
     def top_models(self, count: int | None = 10) -> pd.DataFrame:
         """The most probable models, or for None all those kept. A sampler's `weight` is a share of draws."""
-        models = self._models
+        models = self._record.models
         listed = self._listed()[: None if count is None else whole_number("count", count)]
         features = pd.Series([self._names(models.features(m)) for m in listed], dtype=object)
         return pd.DataFrame(
@@ -147,16 +141,16 @@ class Posterior:
 
     def coef(self, model: str = "average") -> pd.Series:
         """Posterior mean coefficients, on the scale of the user's X and y."""
-        values = np.zeros(len(self._inclusion))
-        values[self._evidence.features] = self._mixture(model).mean / self._evidence.scale
-        return pd.Series(values, self._schema.labels, name="coef")
+        values = np.zeros(len(self._record.inclusion))
+        values[self._record.data.features] = self._mixture(model).mean / self._record.data.scale
+        return pd.Series(values, self._record.schema.labels, name="coef")
 
     def intercept(self, model: str = "average") -> float:
         return float(self._baseline(model)[0])
 
     def covariate_coef(self, model: str = "average") -> pd.Series:
         """The covariates' coefficients. Collinear ones share an effect, in the least-norm way."""
-        return pd.Series(self._baseline(model)[1], self._schema.covariates, name="coef")
+        return pd.Series(self._baseline(model)[1], self._record.schema.covariates, name="coef")
 
     def coef_intervals(
         self,
@@ -170,10 +164,10 @@ class Posterior:
 
         The average counts a feature's absence as a coefficient of 0, unless `given_included`.
         """
-        labels, known = self._schema.labels, self._evidence.features
+        labels, known = self._record.schema.labels, self._record.data.features
         wanted = np.arange(len(labels)) if features is None else positions(labels, features, "features")
         found, table = np.isin(wanted, known), np.zeros((len(wanted), 4))
-        places, level = self._evidence.places(wanted[found]), number("level", level, below=1)
+        places, level = self._record.data.places(wanted[found]), number("level", level, below=1)
         table[found] = coefficient_spread(self._mixture(model), places, level, given_included)
         if given_included:
             table[table[:, 1] == 0] = np.nan
@@ -234,7 +228,7 @@ class Posterior:
         """
         level = number("level", level, below=1)
         least = number("min_correlation", min_correlation, above=-1e-300, below=1)
-        sets = find_credible_sets(self._models, self._evidence, level, least)
+        sets = find_credible_sets(self._record.models, self._record.data, level, least)
         return pd.DataFrame(
             {
                 "features": pd.Series([self._names(found.features) for found in sets], dtype=object),
@@ -246,7 +240,9 @@ class Posterior:
 
     def run_analysis(self) -> RunAnalysis:
         """Which features the best models of a search's runs have, and which stand in for each other."""
-        return analyse_runs(self._search, self._models, self._evidence, self._schema.labels)
+        return analyse_runs(
+            self._record.search, self._record.models, self._record.data, self._record.schema.labels
+        )
 
     def to_arviz(
         self,
@@ -269,7 +265,7 @@ class Posterior:
             draws: For each chain. The default is 1,000, or with over four chains 4,000 in all.
             model: The `SpikeSlab` that was fitted. A loaded fit needs it for the groups by row.
         """
-        from sven_ppl.posterior.export import to_arviz
+        from sven_ppl.posterior.draws import to_arviz
 
         return to_arviz(self, features, rows, draws, model, seed)
 
@@ -280,9 +276,9 @@ class Posterior:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, atomically. `load` reads it."""
-        from sven_ppl.posterior.storage import save
+        from sven_ppl.export.netcdf import write_record
 
-        save(self, path)
+        write_record(self._record, path)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -296,32 +292,40 @@ class Posterior:
         return {**vars(self), "_dataset": None, "_mixtures": {}}
 
     def _names(self, features: Ints) -> list[Hashable]:
-        return self._schema.labels[features].tolist()
+        return self._record.schema.labels[features].tolist()
 
     def _listed(self) -> Ints:
         """The best model, and those with weight."""
-        return np.union1d(0, np.flatnonzero(self._models.weight))
+        return np.union1d(0, np.flatnonzero(self._record.models.weight))
 
     def _members(self, model: str) -> Ints:
-        return self._models.features(0) if model == "map" else np.flatnonzero(self._inclusion > 0.5)
+        return (
+            self._record.models.features(0)
+            if model == "map"
+            else np.flatnonzero(self._record.inclusion > 0.5)
+        )
 
     def _mixture(self, model: str) -> Mixture:
         if one_of("model", model, ("average", "map", "wam")) not in self._mixtures:
             if model == "average":
-                kept = self._models.take(np.flatnonzero(self._models.weight))
-                self._mixtures[model] = Mixture(self._evidence, kept, self._exact_mean)
+                kept = self._record.models.take(np.flatnonzero(self._record.models.weight))
+                self._mixtures[model] = Mixture(self._record.data, kept, self._record.exact_mean)
             else:
-                self._mixtures[model] = Mixture(self._evidence, Models.one(self._members(model)))
+                self._mixtures[model] = Mixture(self._record.data, WeightedModels.one(self._members(model)))
         return self._mixtures[model]
 
     def _baseline(self, model: str) -> tuple[Any, Floats]:
-        baseline = self._evidence.baseline
+        baseline = self._record.data.baseline
         return baseline_coefficients(
-            self._evidence, self._mixture(model).mean, baseline.y_mean, baseline.y_loadings
+            self._record.data, self._mixture(model).mean, baseline.y_mean, baseline.y_loadings
         )
 
     def _predictor(
         self, X: Any, model: str, noise: bool, covariates: Any, weights: Any, missing: Any
     ) -> Predictor:
-        impute = (one_of("missing", missing, ("error", "mean", None)) or self._schema.missing) == "mean"
-        return Predictor(self._mixture(model), self._schema, X, covariates, weights, impute, bool(noise))
+        impute = (
+            one_of("missing", missing, ("error", "mean", None)) or self._record.schema.missing
+        ) == "mean"
+        return Predictor(
+            self._mixture(model), self._record.schema, X, covariates, weights, impute, bool(noise)
+        )

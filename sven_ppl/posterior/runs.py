@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sven_ppl.posterior.evidence import Evidence
-from sven_ppl.posterior.history import Search
-from sven_ppl.posterior.models import Models
+from sven_ppl.export.data_summary import DataSummary
+from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.record import Search
 from sven_ppl.support.compiled import Array, Floats, Ints
 
 #: Features this correlated can stand in for each other even where some runs have none of them.
@@ -39,7 +39,9 @@ class RunAnalysis:
         return "\n".join(lines)
 
 
-def analyse_runs(search: Search | None, models: Models, evidence: Evidence, labels: pd.Index) -> RunAnalysis:
+def analyse_runs(
+    search: Search | None, models: WeightedModels, evidence: DataSummary, labels: pd.Index
+) -> RunAnalysis:
     if search is None or len(search.kept) < 2:
         raise ValueError(
             "The analysis of runs needs a search with several runs, and this fit has "
@@ -75,7 +77,7 @@ def analyse_runs(search: Search | None, models: Models, evidence: Evidence, labe
     )
 
 
-def _correlations(evidence: Evidence, features: Ints) -> Floats:
+def _correlations(evidence: DataSummary, features: Ints) -> Floats:
     """NaN for features beyond the few hundred whose correlations a fit keeps."""
     core = pd.Index(evidence.features[evidence.core]).get_indexer(features)
     return np.pad(evidence.correlations(), (0, 1), constant_values=np.nan)[np.ix_(core, core)]

@@ -7,14 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.support.backends import title_of
 
-_TITLES = {
-    "sven": "SVEN search",
-    "metropolis": "Metropolis sampler",
-    "gibbs": "informed Gibbs sampler",
-    "fit": "SVEN search, then informed Gibbs sampler",
-    "exact": "enumeration",
-}
 _WIDTH = 100
 _CAPTION = "text-align:left;caption-side:top;padding-top:.8em;font-weight:600;white-space:nowrap"
 
@@ -34,12 +28,12 @@ def leading_features(posterior: Posterior, least: int = 5, most: int = 20) -> pd
 
 
 def _heading(posterior: Posterior) -> list[str]:
-    facts, schema = posterior._facts, posterior._schema
+    facts, schema = posterior._record.description, posterior._record.schema
     data = f"n = {facts.n:,}, p = {facts.p:,}"
     if len(schema.covariates):
         data += f", covariates: {_joined(schema.covariates.tolist(), 6)}"
     model = f"{facts.prior}, {facts.slab}" + (f", max_size={facts.max_size}" if facts.max_size else "")
-    return [f"Spike-and-slab regression of {schema.target}, by {_TITLES[facts.method]}", f"{data}; {model}"]
+    return [f"Spike-and-slab regression of {schema.target}, by {title_of(facts.method)}", f"{data}; {model}"]
 
 
 def _joined(labels: list, most: int = 12) -> str:

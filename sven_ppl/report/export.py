@@ -2,7 +2,7 @@
 
 import shutil
 
-from sven_ppl.data.tables import write_csv
+from sven_ppl.io.tables import write_csv
 from sven_ppl.report.figures import pictures
 from sven_ppl.report.folder import Folder
 from sven_ppl.report.page import render

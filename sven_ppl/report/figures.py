@@ -40,7 +40,7 @@ def _subjects(run: Run) -> Iterator[tuple[str, Any, tuple[float, float]]]:
     if run.comparison is not None:
         yield "comparison", run.comparison, (5.5, 5.0)
     yield "pip", posterior, (7.0, 1.5 + 0.2 * min(width, 20))
-    if posterior._schema.markers is not None or width > 200:
+    if posterior._record.schema.markers is not None or width > 200:
         yield "manhattan", posterior, (9.0, 3.5)
     yield "models", posterior, (7.0, 1.8 + 0.2 * float(np.clip(in_top, 2, 40)))
     yield "size", posterior, (5.5, 2.8)

@@ -14,7 +14,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from sven_ppl.support.messages import listing
+from sven_ppl.support.phrases import listing
 
 MANIFEST = "sven-ppl.json"
 _STAGING = ".sven-ppl-unfinished-"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sven_ppl.report.figures import Picture
 from sven_ppl.report.run import Run
-from sven_ppl.support.messages import plural
+from sven_ppl.support.phrases import plural
 from sven_ppl.support.version import __version__
 
 _FEWEST, _MOST, _WORTH_LISTING = 5, 50, 0.05
@@ -31,8 +31,8 @@ def render(run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture]) -> s
     return _template().render(
         run=run,
         fit=posterior,
-        facts=posterior._facts,
-        target=posterior._schema.target,
+        facts=posterior._record.description,
+        target=posterior._record.schema.target,
         state="exact" if posterior.method == "exact" else _STATES[posterior.converged],
         saturated=[note for note in run.notes if note.startswith("The fit is saturated")],
         leading=leading,

@@ -13,9 +13,9 @@ from itertools import islice
 import numpy as np
 
 from sven_ppl.data.design import Design, Probe
-from sven_ppl.data.matrix import Matrix
 from sven_ppl.data.sharded import Lazy, Sharded
-from sven_ppl.model.terms import Terms
+from sven_ppl.matrices.protocol import Matrix
+from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import Factor
 from sven_ppl.scoring.sweep import Moves
 from sven_ppl.scoring.sweeper import Model, Sweeper, factorise_block
@@ -32,7 +32,7 @@ class _Step:
 
 
 class ClusterSweeper:
-    def __init__(self, design: Design, terms: Terms, budget: int) -> None:
+    def __init__(self, design: Design, terms: ScoreTerms, budget: int) -> None:
         assert isinstance(design.matrix, Sharded)
         self._design, self._terms, self._matrix = design, terms, design.matrix
         self._shards = [
@@ -95,13 +95,13 @@ class ClusterSweeper:
 class _Part:
     """A shard's share of the design and the terms, without the matrix."""
 
-    def __init__(self, design: Design, terms: Terms, span: slice) -> None:
+    def __init__(self, design: Design, terms: ScoreTerms, span: slice) -> None:
         self.design, self.terms = design.part(span, None), terms.take(span)  # type: ignore[arg-type]
 
 
 def _open(matrix: Matrix, part: _Part, budget: int) -> Sweeper:
     arrays = (np.require(field, requirements=["C", "A", "W"]) for field in part.terms[1:])
-    return Sweeper(replace(part.design, matrix=matrix), Terms(part.terms.law, *arrays), budget)
+    return Sweeper(replace(part.design, matrix=matrix), ScoreTerms(part.terms.constants, *arrays), budget)
 
 
 def _sweep(shard: Lazy, first: int, step: _Step) -> list[Moves] | None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sven_ppl.model.terms import Law, Terms, score
+from sven_ppl.model.terms import ScoreConstants, ScoreTerms, score
 from sven_ppl.support.compiled import Floats, Ints, inlined, isolated, kernel, routine
 from sven_ppl.support.simd import peek
 from sven_ppl.support.simd_math import barrier
@@ -35,10 +35,10 @@ class Factor(NamedTuple):
     projection: Floats  #: by layer, scratch: L⁻¹ entries
 
 
-def new_factor(terms: Terms, capacity: int | None = None) -> Factor:
+def new_factor(terms: ScoreTerms, capacity: int | None = None) -> Factor:
     """The empty model, with room for `capacity` members."""
     room = (terms.limit if capacity is None else capacity) + 1
-    layers = 2 if terms.law.repulsion else 1
+    layers = 2 if terms.constants.repulsion else 1
     return Factor(
         isolated(1),
         members=np.zeros(room, np.int64),
@@ -61,26 +61,28 @@ def row_start(row: int) -> int:
 
 
 @inlined
-def pivot(law: Law, schur: Any, ridge: Any) -> Any:
+def pivot(constants: ScoreConstants, schur: Any, ridge: Any) -> Any:
     """The paper's s, kept from falling below λ by rounding, or to 0."""
-    return max(max(schur, ridge), law.singular)
+    return max(max(schur, ridge), constants.singular)
 
 
 @inlined
-def grown_score(law: Law, base: Any, schur: Any, t: Any, gram_schur: Any, ridge: Any) -> Any:
-    """The score with one more feature, from its s and t. Any argument but `law` may be a vector.
+def grown_score(constants: ScoreConstants, base: Any, schur: Any, t: Any, gram_schur: Any, ridge: Any) -> Any:
+    """The score with one more feature, from its s and t. Any argument but `constants` may be a vector.
 
     `base` is the additive part of the larger model, and the log determinants and R of the smaller.
     """
     additive, logdet, residual, gram_logdet = base
-    s = pivot(law, schur, ridge)
-    additive = additive + barrier(schur, law.singular)
+    s = pivot(constants, schur, ridge)
+    additive = additive + barrier(schur, constants.singular)
     logdet = logdet + math.log(s)
     residual = residual - t * t / s
-    if law.repulsion:
-        additive = additive + barrier(gram_schur, law.tiny)
-        return score(law, additive, logdet, residual, gram_logdet + math.log(max(gram_schur, law.tiny)))
-    return score(law, additive, logdet, residual, 0.0)
+    if constants.repulsion:
+        additive = additive + barrier(gram_schur, constants.tiny)
+        return score(
+            constants, additive, logdet, residual, gram_logdet + math.log(max(gram_schur, constants.tiny))
+        )
+    return score(constants, additive, logdet, residual, 0.0)
 
 
 @inlined
@@ -90,9 +92,9 @@ def _gather(factor: Factor, j: int) -> None:
 
 
 @inlined
-def _project(terms: Terms, factor: Factor, layer: int, j: int) -> tuple[float, float]:
+def _project(terms: ScoreTerms, factor: Factor, layer: int, j: int) -> tuple[float, float]:
     """s and t for the gathered feature."""
-    s, t = terms.diagonal[j], terms.zeta[j]
+    s, t = terms.diagonal[j], terms.cross_y[j]
     for r in range(factor.k[0]):
         w, start = 0.0, row_start(r)
         for q in range(r + 1):
@@ -104,18 +106,18 @@ def _project(terms: Terms, factor: Factor, layer: int, j: int) -> tuple[float, f
 
 
 @routine
-def extend(terms: Terms, factor: Factor, j: int, column: int) -> bool:
+def extend(terms: ScoreTerms, factor: Factor, j: int, column: int) -> bool:
     """Add feature j, whose Gram column is at an address, and say whether the rank suffices.
 
     The factor stays finite either way: at the edge of the tolerance, the order of members decides.
     """
-    k, law = factor.k[0], terms.law
+    k, constants = factor.k[0], terms.constants
     _gather(factor, j)
     possible, new = True, row_start(k)
     for layer in range(len(factor.inverse)):
         schur, t = _project(terms, factor, layer, j)
-        possible &= schur > (law.singular if layer == 0 else law.tiny)
-        s = pivot(law, schur, terms.ridge[j]) if layer == 0 else max(schur, law.tiny)
+        possible &= schur > (constants.singular if layer == 0 else constants.tiny)
+        s = pivot(constants, schur, terms.ridge[j]) if layer == 0 else max(schur, constants.tiny)
         scale = 1 / math.sqrt(s)
         for r in range(k):
             weight, start = -scale * factor.projection[layer, r], row_start(r)
@@ -133,7 +135,7 @@ def extend(terms: Terms, factor: Factor, j: int, column: int) -> bool:
 
 
 @routine
-def remove(terms: Terms, factor: Factor, i: int) -> None:
+def remove(terms: ScoreTerms, factor: Factor, i: int) -> None:
     """Delete the member at position i. The others keep their order."""
     k = factor.k[0]
     factor.k[0] = i
@@ -169,14 +171,14 @@ def parts(factor: Factor, i: int) -> tuple[float, float, float, float]:
 
 
 @inlined
-def model_score(terms: Terms, factor: Factor, i: int) -> float:
+def model_score(terms: ScoreTerms, factor: Factor, i: int) -> float:
     """The score of the model, without the member at position i unless that is NONE."""
     bias, logdet, residual, gram_logdet = parts(factor, i)
-    return score(terms.law, terms.size[factor.k[0] - (i != NONE)] + bias, logdet, residual, gram_logdet)
+    return score(terms.constants, terms.size[factor.k[0] - (i != NONE)] + bias, logdet, residual, gram_logdet)
 
 
 @inlined
-def _schur_without(terms: Terms, factor: Factor, layer: int, i: int, j: int) -> tuple[float, float]:
+def _schur_without(terms: ScoreTerms, factor: Factor, layer: int, i: int, j: int) -> tuple[float, float]:
     s, t = _project(terms, factor, layer, j)
     if i == NONE:
         return s, t
@@ -188,7 +190,7 @@ def _schur_without(terms: Terms, factor: Factor, layer: int, i: int, j: int) -> 
 
 
 @inlined
-def move_score(terms: Terms, factor: Factor, i: int, j: int) -> float:
+def move_score(terms: ScoreTerms, factor: Factor, i: int, j: int) -> float:
     """The score after deleting the member at position i and adding feature j. Either may be NONE."""
     if j == NONE:
         return model_score(terms, factor, i)
@@ -199,7 +201,9 @@ def move_score(terms: Terms, factor: Factor, i: int, j: int) -> float:
         s, t = _schur_without(terms, factor, layer, i, j)
     bias, logdet, residual, gram_logdet = parts(factor, i)
     additive = terms.size[factor.k[0] + (i == NONE)] + bias + terms.bias[j]
-    return grown_score(terms.law, (additive, logdet, residual, gram_logdet), s, t, gram_s, terms.ridge[j])
+    return grown_score(
+        terms.constants, (additive, logdet, residual, gram_logdet), s, t, gram_s, terms.ridge[j]
+    )
 
 
 @inlined
@@ -211,7 +215,7 @@ def position_of(factor: Factor, j: int) -> int:
 
 
 @kernel
-def load(terms: Terms, factor: Factor, members: Ints, columns: Ints, deletions: Floats) -> float:
+def load(terms: ScoreTerms, factor: Factor, members: Ints, columns: Ints, deletions: Floats) -> float:
     """Make the factor that of a model, and return its score. `deletions` gets its score less each member."""
     factor.k[0], possible = 0, True
     for q in range(len(members)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.model.terms import Terms
+from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import NONE, Factor, extend, grown_score, parts, remove, row_start, settle
 from sven_ppl.support.compiled import Floats, aligned, inlined, routine
 from sven_ppl.support.simd import WIDTH, address, fill_wide, fma, load_wide, store, total
@@ -55,23 +55,23 @@ def _project_out(factor: Factor, flips: Flips, row: int) -> None:
 
 
 @routine
-def refresh(terms: Terms, factor: Factor, flips: Flips) -> None:
+def refresh(terms: ScoreTerms, factor: Factor, flips: Flips) -> None:
     """Start again from the factor, in O(k²p), which clears the rounding errors of past updates."""
     for j in range(len(flips.t)):
         flips.schur[len(flips.schur) - 1, j] = terms.diagonal[j]
-        flips.schur[0, j], flips.t[j] = terms.diagonal[j] + terms.ridge[j], terms.zeta[j]
+        flips.schur[0, j], flips.t[j] = terms.diagonal[j] + terms.ridge[j], terms.cross_y[j]
     for row in range(factor.k[0]):
         _project_out(factor, flips, row)
 
 
 @routine
-def flip_in(terms: Terms, factor: Factor, flips: Flips, j: int, column: int) -> None:
+def flip_in(terms: ScoreTerms, factor: Factor, flips: Flips, j: int, column: int) -> None:
     extend(terms, factor, j, column)
     _project_out(factor, flips, factor.k[0] - 1)
 
 
 @routine
-def flip_out(terms: Terms, factor: Factor, flips: Flips, i: int) -> None:
+def flip_out(terms: ScoreTerms, factor: Factor, flips: Flips, i: int) -> None:
     """Delete the member at position i."""
     k = factor.k[0]
     settle(factor)
@@ -87,7 +87,7 @@ def flip_out(terms: Terms, factor: Factor, flips: Flips, i: int) -> None:
 
 
 @routine
-def addition_scores(terms: Terms, factor: Factor, flips: Flips, out: Floats) -> None:
+def addition_scores(terms: ScoreTerms, factor: Factor, flips: Flips, out: Floats) -> None:
     """The score with each feature added. A member gets minus infinity."""
     p, k = len(flips.t), factor.k[0]
     bias, logdet, residual, gram_logdet = parts(factor, NONE)
@@ -105,7 +105,7 @@ def addition_scores(terms: Terms, factor: Factor, flips: Flips, out: Floats) -> 
             load_wide(address(flips.schur) + last + at, count),
         )
         t, ridge = load_wide(address(flips.t) + at, count), load_wide(address(terms.ridge) + at, count)
-        store(grown_score(terms.law, base, s, t, gram_s, ridge), address(out) + at, count)
+        store(grown_score(terms.constants, base, s, t, gram_s, ridge), address(out) + at, count)
     for q in range(k):
         if factor.members[q] < p:
             out[factor.members[q]] = -math.inf

@@ -46,15 +46,15 @@ class Host:
         #: The features whose columns this chain has asked for, and how many prior values.
         self.met: set[int] = set()
         self.calls = self.evaluations = 0
-        room = 1 if scorer.opaque is None else questions
+        room = 1 if scorer.custom_prior is None else questions
         self.links = Links(
             gram=0 if gram is None else gram.ctypes.data,
             stride=8 * scorer.width,
             host=ctypes.cast(self._callback, ctypes.c_void_p).value or 0,
-            opaque=scorer.opaque is not None,
+            opaque=scorer.custom_prior is not None,
             names=np.empty(0, np.int64),
             stop=isolated(1),
-            memo=np.zeros((1 if scorer.opaque is None else _MEMO, 2), np.int64),
+            memo=np.zeros((1 if scorer.custom_prior is None else _MEMO, 2), np.int64),
             toggles=np.zeros((room, 2), np.int64),
             asked=np.zeros((room, 4), np.int64),
             members=np.zeros(len(factor.members) + 1, np.int64),
@@ -91,8 +91,8 @@ class Host:
 
     def _priors(self, count: int) -> int:
         links = self.links
-        assert self._scorer.opaque is not None
-        values = self._scorer.opaque.of_changes(
+        assert self._scorer.custom_prior is not None
+        values = self._scorer.custom_prior.of_changes(
             links.members[1 : 1 + links.members[0]], links.asked[:count, 2:]
         )
         links.asked[:count, 2] = values.view(np.int64)

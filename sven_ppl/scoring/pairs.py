@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.model.terms import Terms
+from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import NONE, Factor, grown_score, model_score, parts, pivot, row_start
 from sven_ppl.support.compiled import Floats, Ints, aligned, inlined, routine
 from sven_ppl.support.simd import address, fill8, fma, load8, peek, store
@@ -46,13 +46,13 @@ def _projection(scratch: Scratch, layer: int, r: int, b: int) -> int:
 
 
 @routine
-def _gather(terms: Terms, factor: Factor, block: Ints, scratch: Scratch) -> None:
+def _gather(terms: ScoreTerms, factor: Factor, block: Ints, scratch: Scratch) -> None:
     """A block that is short of features is filled with NONE. Those and members cannot be added."""
     singles = scratch.singles
     for b in range(BLOCK):
         j = max(block[b], 0)
         singles[_BIAS, b] = terms.bias[j] if block[b] != NONE else -math.inf
-        singles[_RIDGE, b], singles[_T, b] = terms.ridge[j], terms.zeta[j]
+        singles[_RIDGE, b], singles[_T, b] = terms.ridge[j], terms.cross_y[j]
         singles[len(singles) - 1, b] = terms.diagonal[j]
         singles[_SCHUR, b] = terms.diagonal[j] + terms.ridge[j]
         for q in range(factor.k[0]):
@@ -91,10 +91,10 @@ def _between(scratch: Scratch, gram: Floats, layer: int, k: int, a: int, b: int)
 
 @routine
 def subset_scores(
-    terms: Terms, factor: Factor, block: Ints, gram: Floats, extra: Floats, scratch: Scratch, out: Floats
+    terms: ScoreTerms, factor: Factor, block: Ints, gram: Floats, extra: Floats, scratch: Scratch, out: Floats
 ) -> None:
     """Scores in the order of `SUBSETS`, plus `extra[size of the subset]`. `gram` is the block's own."""
-    law, k, last, singles = terms.law, factor.k[0], len(factor.inverse) - 1, scratch.singles
+    constants, k, last, singles = terms.constants, factor.k[0], len(factor.inverse) - 1, scratch.singles
     _gather(terms, factor, block, scratch)
     _condition(factor, scratch)
     bias, logdet, residual, gram_logdet = parts(factor, NONE)
@@ -108,14 +108,14 @@ def subset_scores(
         )
         s, t = load8(_single(scratch, _SCHUR, b), 8), load8(_single(scratch, _T, b), 8)
         gram_s, ridge = load8(_single(scratch, _SCHUR + last, b), 8), load8(_single(scratch, _RIDGE, b), 8)
-        store(grown_score(law, base, s, t, gram_s, ridge), address(out) + 8 * (1 + b), 8)
+        store(grown_score(constants, base, s, t, gram_s, ridge), address(out) + 8 * (1 + b), 8)
 
     at = address(out) + 8 * FIRST_PAIR
     pair_size = terms.size[min(k + 2, len(terms.size) - 1)] + bias + extra[2]
     for a in range(BLOCK - 1):
-        s_a, t_a = pivot(law, singles[_SCHUR, a], singles[_RIDGE, a]), singles[_T, a]
-        gram_a = max(singles[_SCHUR + last, a], law.tiny)
-        dependent = singles[_SCHUR, a] <= law.singular or (last and gram_a <= law.tiny)
+        s_a, t_a = pivot(constants, singles[_SCHUR, a], singles[_RIDGE, a]), singles[_T, a]
+        gram_a = max(singles[_SCHUR + last, a], constants.tiny)
+        dependent = singles[_SCHUR, a] <= constants.singular or (last and gram_a <= constants.tiny)
         additive = -math.inf if dependent else pair_size + singles[_BIAS, a]
         logdet_a, residual_a = logdet + math.log(s_a), residual - t_a * t_a / s_a
         gram_logdet_a = gram_logdet + math.log(gram_a) if last else 0.0
@@ -127,6 +127,6 @@ def subset_scores(
                 shared = _between(scratch, gram, 1, k, a, b)
                 gram_s = load8(_single(scratch, _SCHUR + 1, b), 8) - shared * shared * (1 / gram_a)
             base = load8(_single(scratch, _BIAS, b), 8) + additive, logdet_a, residual_a, gram_logdet_a
-            scores = grown_score(law, base, s, t, gram_s, load8(_single(scratch, _RIDGE, b), 8))
+            scores = grown_score(constants, base, s, t, gram_s, load8(_single(scratch, _RIDGE, b), 8))
             store(scores, at, BLOCK - b)
             at += 8 * min(8, BLOCK - b)

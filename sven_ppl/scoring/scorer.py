@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from sven_ppl.data.packed import Packed
+from sven_ppl.matrices.packed import Packed
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.scoring.factor import NONE, load, new_factor
@@ -25,11 +25,11 @@ class Scorer:
 
     def __init__(self, model: SpikeSlab) -> None:
         self.model = require_model(model)
-        self.design, self.terms, self.opaque = model.dataset.design, model.terms, model.opaque
+        self.design, self.terms, self.custom_prior = model.dataset.design, model.terms, model.custom_prior
         self.width = len(self.terms.bias)
         _require_small_models(model)
         #: Where searches start: the empty model, unless an opaque prior forbids it.
-        self.origin: Model = () if self.opaque is None else self.opaque.origin
+        self.origin: Model = () if self.custom_prior is None else self.custom_prior.origin
         #: Whether some neighbourhood was too large to show to an opaque prior in full.
         self.shortlisted = False
         local = Sweeper(self.design, self.terms, model.memory // 2)
@@ -71,11 +71,15 @@ class Scorer:
         value = load(
             terms, new_factor(terms, len(members)), np.arange(len(members)), addresses(gram), np.empty(0)
         )
-        return value if self.opaque is None else value + self.opaque(self.opaque.indicators([model]))[0]
+        return (
+            value
+            if self.custom_prior is None
+            else value + self.custom_prior(self.custom_prior.indicators([model]))[0]
+        )
 
     def neighbours(self, models: Sequence[Model], count: int, likely: Iterable[int] = ()) -> list[Moves]:
         """The best `count` add, delete and swap neighbours of each model, best first."""
-        if self.opaque is None:
+        if self.custom_prior is None:
             return [Moves.best(parts, count) for parts in self._sweeper.neighbours(models, likely, count)]
         shortlist = max(count, _OPAQUE_CELLS // self.width)
         self.shortlisted |= any((len(model) + 1) * self.width > shortlist for model in models)
@@ -84,7 +88,7 @@ class Scorer:
             moves = Moves.best([parts[0], Moves.best(parts[1:], shortlist)], len(model) + shortlist)
             members = np.array([*model, NONE])
             toggles = np.column_stack([members[moves.positions], moves.features])
-            priors = self.opaque.of_changes(members[:-1], toggles)
+            priors = self.custom_prior.of_changes(members[:-1], toggles)
             found.append(Moves.best([moves._replace(scores=moves.scores + priors)], count))
         return found
 
@@ -92,14 +96,19 @@ class Scorer:
 def _require_small_models(model: SpikeSlab) -> None:
     """Refuse where even features that explain nothing would fill a model past the limit."""
     terms = model.terms
-    capped = terms.limit == MAX_MODEL_SIZE < model.space.largest and terms.law.half_nu > MAX_MODEL_SIZE / 2
-    if not capped or model.opaque is not None or terms.law.repulsion:
+    capped = (
+        terms.limit == MAX_MODEL_SIZE < model.space.largest and terms.constants.half_nu > MAX_MODEL_SIZE / 2
+    )
+    if not capped or model.custom_prior is not None or terms.constants.repulsion:
         return
     step = terms.size[-2] - terms.size[-3]
     # A bound on each feature's odds settles most cases without a pass over the features.
-    if step + terms.bias.max() + terms.law.logdet * np.log(model.n) + np.log(model.p / MAX_MODEL_SIZE) < 0:
+    if (
+        step + terms.bias.max() + terms.constants.logdet * np.log(model.n) + np.log(model.p / MAX_MODEL_SIZE)
+        < 0
+    ):
         return
-    odds = step + terms.bias + terms.law.logdet * np.log(model.n + terms.ridge)
+    odds = step + terms.bias + terms.constants.logdet * np.log(model.n + terms.ridge)
     if expit(odds).sum() > MAX_MODEL_SIZE:
         raise ValueError(
             f"Whatever the data, this prior and slab favour models beyond the limit of {MAX_MODEL_SIZE} "

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sven_ppl.data.baseline import RANK_TOLERANCE
-from sven_ppl.model.terms import Terms, score, unexplained
+from sven_ppl.model.terms import ScoreTerms, score, unexplained
 from sven_ppl.scoring.factor import NONE, Factor, move_score, parts, position_of, row_start
 from sven_ppl.support.compiled import Floats, Ints, aligned, inlined, kernel, routine
 from sven_ppl.support.simd import WIDTH, address, fill_wide, fma, load_wide, not_above, peek, store
@@ -35,13 +35,13 @@ class Moves(NamedTuple):
         return cls(scores[order], positions[order], features[order])
 
 
-def reach(terms: Terms) -> Floats:
+def reach(terms: ScoreTerms) -> Floats:
     """For each vector of features, a bound on the part of a score that does not depend on the model."""
     bound = terms.bias
-    if terms.law.repulsion:
-        bound = bound + terms.law.repulsion * np.log(np.maximum(terms.diagonal, terms.law.tiny))
+    if terms.constants.repulsion:
+        bound = bound + terms.constants.repulsion * np.log(np.maximum(terms.diagonal, terms.constants.tiny))
     with np.errstate(over="ignore"):
-        return np.exp(np.maximum.reduceat(bound, np.arange(0, len(bound), WIDTH)) / terms.law.half_nu)
+        return np.exp(np.maximum.reduceat(bound, np.arange(0, len(bound), WIDTH)) / terms.constants.half_nu)
 
 
 class Sweep:
@@ -51,7 +51,9 @@ class Sweep:
         self._rows = aligned((2 * capacity + 1, WIDTH))
         self._tests = np.empty((capacity + 1, _DIRECTION + capacity))
 
-    def best_moves(self, terms: Terms, factor: Factor, reaches: Floats, span: slice, count: int) -> Moves:
+    def best_moves(
+        self, terms: ScoreTerms, factor: Factor, reaches: Floats, span: slice, count: int
+    ) -> Moves:
         """The best neighbours that add a feature of the span, in no order. It uses the factor's scratch."""
         count = min(count, len(self._tests) * (span.stop - span.start))
         heap = Moves(np.empty(count), np.zeros(count, np.int64), np.zeros(count, np.int64))
@@ -85,7 +87,7 @@ def _replace_worst(heap: Moves, value: float, i: int, j: int) -> None:
 
 
 @routine
-def _offer(terms: Terms, factor: Factor, heap: Moves, i: int, first: int, lanes: int) -> None:
+def _offer(terms: ScoreTerms, factor: Factor, heap: Moves, i: int, first: int, lanes: int) -> None:
     """Score the features whose bits are set, each in place of the member at position i."""
     for lane in range(WIDTH):
         j = first + lane
@@ -100,13 +102,13 @@ _BASE, _FIT, _SLOPE, _BETA, _DIRECTION = range(5)
 
 
 @routine
-def _prepare_tests(terms: Terms, factor: Factor, tests: Floats) -> None:
-    law, k = terms.law, factor.k[0]
+def _prepare_tests(terms: ScoreTerms, factor: Factor, tests: Floats) -> None:
+    constants, k = terms.constants, factor.k[0]
     for i in range(NONE, k):
         bias, logdet, residual, gram_logdet = parts(factor, i)
         additive = terms.size[k + (i == NONE)] + bias
-        tests[i + 1, _BASE] = score(law, additive, logdet, 1.0, gram_logdet)
-        tests[i + 1, _FIT] = unexplained(law, residual) * (1 - 1e-11) / law.shrink
+        tests[i + 1, _BASE] = score(constants, additive, logdet, 1.0, gram_logdet)
+        tests[i + 1, _FIT] = unexplained(constants, residual) * (1 - 1e-11) / constants.shrink
         tests[i + 1, _SLOPE] = math.inf
         if i != NONE:
             scale = 1 / math.sqrt(factor.variance[0, i])
@@ -116,11 +118,11 @@ def _prepare_tests(terms: Terms, factor: Factor, tests: Floats) -> None:
 
 
 @inlined
-def _project_block(terms: Terms, factor: Factor, j: int, count: int, rows: int) -> Any:
+def _project_block(terms: ScoreTerms, factor: Factor, j: int, count: int, rows: int) -> Any:
     """s and t for a vector of features. The first k of `rows` get L⁻¹g, and the next k get g."""
     k, step, entry = factor.k[0], 8 * WIDTH, address(factor.inverse)
     s = load_wide(address(terms.diagonal) + 8 * j, count) + load_wide(address(terms.ridge) + 8 * j, count)
-    t = load_wide(address(terms.zeta) + 8 * j, count)
+    t = load_wide(address(terms.cross_y) + 8 * j, count)
     for r in range(k):
         g = load_wide(factor.columns[r] + 8 * j, count)
         store(g, rows + (k + r) * step, WIDTH)
@@ -142,7 +144,7 @@ def _without_member(k: int, i: int, rows: int, test: int, s: Any, t: Any) -> Any
 
 @kernel
 def _sweep(
-    terms: Terms,
+    terms: ScoreTerms,
     factor: Factor,
     reaches: Floats,
     start: int,
@@ -151,8 +153,8 @@ def _sweep(
     rows: Floats,
     tests: Floats,
 ) -> None:
-    law, k = terms.law, factor.k[0]
-    alpha, n = -law.logdet / law.half_nu, law.tiny / RANK_TOLERANCE
+    constants, k = terms.constants, factor.k[0]
+    alpha, n = -constants.logdet / constants.half_nu, constants.tiny / RANK_TOLERANCE
     first = NONE if terms.size[k + 1] > -math.inf else 0
     _prepare_tests(terms, factor, tests)
     for slot in range(len(heap.scores)):
@@ -171,4 +173,4 @@ def _sweep(
             if lanes:
                 _offer(terms, factor, heap, i, j, lanes)
                 gap = tests[i + 1, _BASE] - (heap.scores[0] - 2 * _GRAIN)
-                tests[i + 1, _SLOPE] = math.exp(gap / law.half_nu) * n**-alpha / law.shrink
+                tests[i + 1, _SLOPE] = math.exp(gap / constants.half_nu) * n**-alpha / constants.shrink

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from sven_ppl.data.design import Design
-from sven_ppl.model.terms import Terms
+from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import NONE, Factor, load, new_factor
 from sven_ppl.scoring.gram import GramCache, addresses
 from sven_ppl.scoring.sweep import Moves, Sweep, reach
@@ -20,7 +20,7 @@ _AT_ONCE = 16
 
 
 class Sweeper:
-    def __init__(self, design: Design, terms: Terms, budget: int) -> None:
+    def __init__(self, design: Design, terms: ScoreTerms, budget: int) -> None:
         self.terms, self.cache = terms, GramCache(design, budget)
         self._reach = reach(terms)
         self._spaces: list[tuple[Factor, Sweep]] = []
@@ -66,7 +66,7 @@ class Sweeper:
         return [partial(piece, span) for span in spans(p, length)]
 
 
-def factorise(terms: Terms, factor: Factor, members: Ints, columns: Ints) -> Moves:
+def factorise(terms: ScoreTerms, factor: Factor, members: Ints, columns: Ints) -> Moves:
     """Make a factor that of a model, and return the model's deletions."""
     k = len(members)
     deletions = Moves(np.empty(k), np.arange(k), np.full(k, NONE))
@@ -74,7 +74,7 @@ def factorise(terms: Terms, factor: Factor, members: Ints, columns: Ints) -> Mov
     return deletions
 
 
-def factorise_block(terms: Terms, members: Ints, gram: Floats) -> tuple[Factor, Moves]:
+def factorise_block(terms: ScoreTerms, members: Ints, gram: Floats) -> tuple[Factor, Moves]:
     """From the model's own k × k Gram matrix. The factor's members and columns are then of no use."""
     factor = new_factor(terms, len(members))
     return factor, factorise(terms.take(members), factor, np.arange(len(members)), addresses(gram))

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sven_ppl.export.models import WeightedModels, ranking
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.model.terms import Terms
+from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.posterior.assembly import assemble
-from sven_ppl.posterior.models import Models, ranking
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.factor import NONE, Factor, extend, model_score, new_factor, settle
 from sven_ppl.scoring.gram import addresses
@@ -62,7 +62,7 @@ def exact(model: SpikeSlab, *, threads: int | None = None, progress: bool | None
             converged=True,
             inclusion=np.minimum(inclusion, 1.0),
             error=np.zeros(scorer.width),
-            exact_mean=scorer.terms.law.shrink * mean,
+            exact_mean=scorer.terms.constants.shrink * mean,
             diagnostics={"log_total": sums.shift + math.log(sums.totals[0])},
         )
 
@@ -73,12 +73,12 @@ def _enumerate(scorer: Scorer, gram: Floats, chunk: slice) -> _Sums:
     walk = terms, new_factor(terms, p), addresses(gram), np.zeros(p + 2, np.int64)
     scores, totals = np.empty(len(masks)), np.zeros(1 + 2 * p)
     _visit(*walk, masks, scores, totals[:0])
-    if scorer.opaque is not None:
+    if scorer.custom_prior is not None:
         allowed = np.flatnonzero(scores > -np.inf)
         for part in spans(len(allowed), 2**22 // scorer.width):
             gamma = np.zeros((part.stop - part.start, scorer.width), np.int8)
             gamma[:, features] = masks[allowed[part], None] >> np.arange(p) & 1
-            scores[allowed[part]] += scorer.opaque(gamma)
+            scores[allowed[part]] += scorer.custom_prior(gamma)
     shift = max(float(scores.max()), -1e300)
     counted = scores > shift - 46  # the others, even all together, are below the rounding of the total
     _visit(*walk, masks[counted], np.exp(scores[counted] - shift), totals)
@@ -101,7 +101,7 @@ def _largest(values: Floats, rank: int) -> float:
     return float(np.partition(values, -rank)[-rank])
 
 
-def _listed(sums: _Sums, features: Ints) -> Models:
+def _listed(sums: _Sums, features: Ints) -> WeightedModels:
     weights = np.exp(sums.scores - sums.shift)
     if len(weights) > _LISTED:
         threshold = _largest(sums.priorities, _LISTED + 1)
@@ -114,12 +114,18 @@ def _listed(sums: _Sums, features: Ints) -> Models:
         tuple(j for bit, j in enumerate(names) if mask >> bit & 1) for mask in sums.masks[kept].tolist()
     ]
     order = ranking(models, sums.scores[kept])
-    return Models.of([models[m] for m in order], sums.scores[kept][order], weights[kept][order])
+    return WeightedModels.of([models[m] for m in order], sums.scores[kept][order], weights[kept][order])
 
 
 @kernel
 def _visit(
-    terms: Terms, factor: Factor, columns: Ints, faults: Ints, masks: Ints, values: Floats, totals: Floats
+    terms: ScoreTerms,
+    factor: Factor,
+    columns: Ints,
+    faults: Ints,
+    masks: Ints,
+    values: Floats,
+    totals: Floats,
 ) -> None:
     """Score the models into `values`; or, given `totals`, add them up with `values` as weights.
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from sven_ppl.export.models import WeightedModels, ranking
+from sven_ppl.export.record import Search
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.assembly import assemble
-from sven_ppl.posterior.history import Search
-from sven_ppl.posterior.models import Models, ranking
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.search.walk import Explorer, Node
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
-from sven_ppl.support.messages import plural
+from sven_ppl.support.phrases import plural
 from sven_ppl.support.progress import Progress
 from sven_ppl.support.threads import use_threads
 
@@ -107,7 +107,9 @@ def _window(name: str, value: float) -> float:
     return min(math.inf if value == math.inf else number(name, value), 1e300)
 
 
-def _weigh(paths: list[list[list[Node]]], keep: str, window: float) -> tuple[list[Node], Models, np.ndarray]:
+def _weigh(
+    paths: list[list[list[Node]]], keep: str, window: float
+) -> tuple[list[Node], WeightedModels, np.ndarray]:
     """The models that any run keeps, best first; their pooled weights; and which run keeps which."""
     by_run = []
     for run in paths:
@@ -124,7 +126,7 @@ def _weigh(paths: list[list[list[Node]]], keep: str, window: float) -> tuple[lis
     scores = np.array([node.score for node in nodes])
     weights = np.where(scores > scores[0] - window, np.exp(scores - scores[0]), 0.0)
     kept = np.array([[node in found for node in nodes] for found in by_run])
-    return nodes, Models.of([node.model for node in nodes], scores, weights), kept
+    return nodes, WeightedModels.of([node.model for node in nodes], scores, weights), kept
 
 
 def _verdict(count: int, shortlisted: bool) -> str:

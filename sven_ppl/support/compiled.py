@@ -1,8 +1,9 @@
 """The Numba settings of every kernel in the package."""
 
-import inspect
+import functools
+import importlib.util
 import math
-import os
+import re
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -10,12 +11,13 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 import sven_ppl.support.simd_math  # noqa: F401  # defines the vector operators
+from sven_ppl.support.kernel_cache import KernelCache, short_hash
 from sven_ppl.support.progress import is_watched
+from sven_ppl.support.version import __version__
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -26,22 +28,14 @@ Array = NDArray[Any]
 # otherwise cost more than a Metropolis step, and contend between threads.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INTERNAL: Any = _OPTIONS | {"no_cpython_wrapper": True}
-_SHARED: set[int] = set()
+_IMPORT = re.compile(r"^from (sven_ppl[\w.]*) import", re.MULTILINE)
+_DECORATED = re.compile(r"^@(kernel|routine|inlined|shared)$", re.MULTILINE)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    try:
-        compiled: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(nogil=True, **_OPTIONS)(function)
-    # Numba watches only the kernel's own file, and would run stale code after a change to a callee's.
-    index: Any = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if hasattr(index, "_source_stamp"):
-        files = [
-            os.stat(inspect.getfile(sys.modules[name])) for name in sorted(_callees(function.__module__))
-        ]
-        index._source_stamp = index._source_stamp, [(file.st_mtime, file.st_size) for file in files]
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled._cache = KernelCache(function, _sources(function.__module__))
     return compiled
 
 
@@ -65,13 +59,29 @@ class _FirstCompilation(event.Listener):
 event.register("numba:compile", _FirstCompilation())
 
 
-def _callees(module: str) -> set[str]:
-    """The modules whose compiled functions a module can reach."""
-    values = vars(sys.modules[module]).values()
-    direct = {v.__module__ for v in values if isinstance(v, Dispatcher) or id(v) in _SHARED} - {module}
-    return direct.union(
-        {__name__, "sven_ppl.support.simd", "sven_ppl.support.simd_math"}, *map(_callees, direct)
-    )
+@functools.cache
+def _sources(module: str) -> str:
+    """A hash of the source of a module, and of all those whose functions or constants its kernels may use."""
+    return short_hash("".join(map(_source_text, sorted(_reachable(module)))))
+
+
+def _reachable(module: str) -> set[str]:
+    """Compiled code comes only from modules that use these decorators, and constants from any import."""
+    found = {module}
+    pending = [module]
+    while pending:
+        for imported in set(_IMPORT.findall(_source_text(pending.pop()))) - found:
+            found.add(imported)
+            if _DECORATED.search(_source_text(imported)):
+                pending.append(imported)
+    return found | {__name__, "sven_ppl.support.simd", "sven_ppl.support.simd_math"}
+
+
+@functools.cache
+def _source_text(module: str) -> str:
+    """As it was when the module was first imported, even if the file changes later."""
+    spec = importlib.util.find_spec(module)
+    return spec.loader.get_source(module) or __version__  # type: ignore[union-attr]
 
 
 def routine(function: Callable[..., Any]) -> Any:
@@ -106,5 +116,4 @@ def read_only(array: Array) -> Array:
 
 def shared(function: Callable[..., Any]) -> Any:
     """Leave a function as it is for Python, and compile it into the kernels that call it."""
-    _SHARED.add(id(function))
     return register_jitable(forceinline=True, _nrt=False, error_model="numpy")(function)

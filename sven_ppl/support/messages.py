@@ -1,75 +1,160 @@
-"""Warnings, and the wording that errors and warnings share."""
+"""Notes, warnings and errors as data, which each front end puts into its own words.
 
-import difflib
+A message is made of parts. Plain text is the same everywhere. An `Argument` or a `Cure` is spelt as the
+front end spells it: `max_size=3` in Python, and `--max-size 3` on the command line. Code that needs to
+know what a message is about reads its `kind` and its `facts`, never its text.
+"""
+
 import os
-import reprlib
 import sys
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable
+from enum import Enum, auto
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+class Kind(Enum):
+    """What a message is about."""
+
+    # What was asked for
+    ARGUMENT = auto()  #: an argument has a value that it does not accept
+    USAGE = auto()  #: the options of a command are wrong, whatever the files hold
+    LIMIT = auto()  #: the work is past a stated limit
+    MISSING_LIBRARY = auto()
+    PRIOR = auto()  #: about a prior or a slab
+    DECLARATION = auto()  #: a NumPyro function is not of the form that we solve
+    OTHER_MODEL = auto()  #: two things that must be of one posterior are not
+    UNAVAILABLE = auto()  #: this result cannot answer that question
+
+    # Files
+    FILE = auto()  #: absent, unreadable or unwritable
+    FILE_FORMAT = auto()  #: damaged, foreign, or laid out in a way that cannot be read
+    FILE_READING = auto()  #: how a file was read: its encoding, separator, header or sheet
+    CELL_READING = auto()  #: how the cells of some columns were read; the fact `columns` names them
+
+    # Data
+    SHAPE = auto()  #: the wrong number of rows, columns or dimensions
+    VALUES = auto()  #: values that cannot be used as they are
+    NAMES = auto()  #: names that are unknown, absent or repeated
+    JOIN = auto()  #: how the rows of two tables were paired, or why they cannot be
+    MISSING_VALUES = auto()
+    DROPPED_ROWS = auto()
+    LEFT_OUT = auto()  #: columns or markers that cannot be selected
+    CODING = auto()  #: how text became numbers
+    RESPONSE = auto()  #: about y itself
+
+    # Results
+    VERDICT = auto()  #: how far a fit can be trusted; the fact `reason` is that without its heading
+    SATURATED = auto()
+    COMPARISON = auto()
+    PREDICTION = auto()
+    EXPORT = auto()
+    RECORDED = auto()  #: text from a saved fit, as the program that saved it worded it
+
+
+class Argument(NamedTuple):
+    """The name of a Python argument, with or without a value for it."""
+
+    name: str
+    value: Any = None
+
+    def __str__(self) -> str:
+        return self.name if self.value is None else f"{self.name}={self.value!r}"
+
+
+class Cure(Enum):
+    """A step that the user can take. The value is how to take it in Python."""
+
+    RESUME_FIT = "fit(model, resume=result)"
+    RESUME_GIBBS = "gibbs(model, resume=result)"
+    RESUME_METROPOLIS = "metropolis(model, resume=result)"
+    USE_FIT = "fit"
+    SET_EXPECTED_SIZE = "Bernoulli(expected_size=...)"
+    GIVE_COVARIATES = "Pass theirs as covariates="
+    DECLARE_CATEGORICAL = "a categorical dtype"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+#: How a front end spells the parts that are not plain text.
+Spelling = Callable[[Argument | Cure], str]
+
+
+class Message:
+    """`parts` are joined as they are, without spaces. A part may be another message."""
+
+    def __init__(self, kind: Kind, *parts: "Part", **facts: Any) -> None:
+        self.kind = kind
+        self.parts = parts
+        self.facts = facts
+
+    def worded(self, spell: Spelling) -> str:
+        words = []
+        for part in self.parts:
+            if isinstance(part, Message):
+                words.append(part.worded(spell))
+            else:
+                words.append(part if isinstance(part, str) else spell(part))
+        return "".join(words)
+
+    def __str__(self) -> str:
+        """In Python's words."""
+        return self.worded(str)
+
+    def __repr__(self) -> str:
+        return repr(str(self))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Message) and self.kind is other.kind and str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+Part = str | Argument | Cure | Message
+
+
+class InputError(ValueError):
+    """What the user gave cannot be used. The message names the cause and the cure."""
+
+    def __init__(self, kind: Kind, *parts: Part, **facts: Any) -> None:
+        self.message = Message(kind, *parts, **facts)
+        super().__init__(str(self.message))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Errors cross between processes, from Dask's workers and from scikit-learn's.
+        return type(self), (self.message.kind, *self.message.parts), vars(self)
 
 
 class SvenWarning(UserWarning):
     """Something about the data or the fit that the user should know."""
 
+    #: Set on the warnings that this package gives.
+    message: Message | None = None
 
-def warn(message: str) -> None:
+
+def warn(message: Message) -> None:
     """Warn, pointing at the first line of the call stack that is outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, SvenWarning, stacklevel=level)
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame = frame.f_back
+        level += 1
+    warning = SvenWarning(str(message))
+    warning.message = message
+    warnings.warn(warning, stacklevel=level)
 
 
-class Notes(list[str]):
+class Notes(list[Message]):
     """What was done to the user's data. A fit keeps it, and what could surprise is also warned of."""
 
-    def warn(self, message: str) -> None:
-        self.append(message)
-        warn(message)
+    def add(self, kind: Kind, *parts: Part, **facts: Any) -> None:
+        self.append(Message(kind, *parts, **facts))
 
-
-def quote(label: Any) -> str:
-    """A label as the user would type it, without NumPy's wrapper."""
-    return repr(label.item() if hasattr(label, "item") else label)
-
-
-def listing(labels: Iterable[Any], most: int = 8) -> str:
-    """The first few labels, and a count of the rest."""
-    labels = list(labels)
-    shown = ", ".join(quote(label) for label in labels[:most])
-    return shown if len(labels) <= most else f"{shown} and {len(labels) - most:,} more"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def nearest(name: Hashable, names: Sequence[Any] | Any) -> str:
-    """A sentence that offers the names closest to a misspelt one."""
-    folded = {str(other).casefold(): other for other in names[:50_000]}
-    close = difflib.get_close_matches(str(name).casefold(), folded, n=3)
-    if close:
-        return f"The nearest names are {listing(folded[match] for match in close)}."
-    return f"The names are {listing(names)}."
-
-
-def call_text(instance: object, /, **arguments: Any) -> str:
-    """`Class(name=value)`, with None left out and long arrays summed up."""
-    shown = [f"{name}={_brief(value)}" for name, value in arguments.items() if value is not None]
-    return f"{type(instance).__name__}({', '.join(shown)})"
-
-
-def _brief(value: Any) -> str:
-    try:
-        values = np.asarray(value, np.float64)
-        low, high = values.min(), values.max()
-    except (TypeError, ValueError):
-        return reprlib.repr(value)
-    return f"{low:.4g}" if low == high else f"<{low:.3g} to {high:.3g}>"
+    def warn(self, kind: Kind, *parts: Part, **facts: Any) -> None:
+        self.add(kind, *parts, **facts)
+        warn(self[-1])

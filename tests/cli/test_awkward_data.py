@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sven_ppl as sv
-from tests.data.tables.savings import SAVINGS, save_as
+from tests.io.tables.savings import SAVINGS, save_as
 from tests.shared import reference, shared
 
 

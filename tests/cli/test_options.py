@@ -116,7 +116,7 @@ def test_compare(cli, fit, table):
 def test_a_sampler_that_another_contradicts_is_not_reported_as_converged(cli, table, monkeypatch):
     def misled(model, **options):
         honest = sv.metropolis(model, seed=1, **options)
-        return replace(honest, _inclusion=honest._inclusion[::-1].copy())
+        return replace(honest, _inclusion=honest._record.inclusion[::-1].copy())
 
     monkeypatch.setitem(BACKENDS, "gibbs", misled)
     table.to_csv("data.csv", index=False)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import sven_ppl as sv
-from sven_ppl.mcmc.add_delete_swap import ADD, DELETE, SWAP, available, hastings
+from sven_ppl.mcmc.moves.add_delete_swap import ADD, DELETE, SWAP, available, hastings
 from tests.cases import both
 from tests.direct import regression
 from tests.shared import reference
@@ -41,8 +41,8 @@ def test_detailed_balance_holds_and_the_compiled_chain_has_those_transitions(p, 
     np.testing.assert_allclose(flow, flow.T, atol=1e-14)
 
     posterior = sv.metropolis(model, steps=150_000, chains=1, thin=1)
-    listed = posterior._models.tuples()
-    path = [models.index(listed[m]) for m in posterior._sample.draws[0]]
+    listed = posterior._record.models.tuples()
+    path = [models.index(listed[m]) for m in posterior._record.sample.draws[0]]
     counts = np.zeros_like(matrix)
     for pair, count in Counter(zip(path, path[1:], strict=False)).items():  # noqa: RUF007
         counts[pair] = count
@@ -60,13 +60,16 @@ def test_wheat_with_default_settings(wheat):
 def test_thinning_acceptance_and_dispersed_starts():
     model, _ = both(*regression(60, 40))
     posterior = sv.metropolis(model, steps=1000, warmup=0, thin=1, chains=6)
-    assert posterior._sample.draws.shape == (6, 1000) and len(set(posterior._sample.draws[:, 0])) > 3
+    assert (
+        posterior._record.sample.draws.shape == (6, 1000)
+        and len(set(posterior._record.sample.draws[:, 0])) > 3
+    )
     table = posterior.acceptance
     assert table.index.tolist() == ["add", "delete", "swap"] and table.proposed.sum() == 6000
-    changes = (np.diff(posterior._sample.draws) != 0).sum()
+    changes = (np.diff(posterior._record.sample.draws) != 0).sum()
     assert changes <= table.accepted.sum() <= changes + 6
-    np.testing.assert_allclose(posterior.pip, posterior._models.inclusion(40))
-    assert sv.metropolis(model, steps=1000, thin=7)._sample.draws.shape == (4, 142)
+    np.testing.assert_allclose(posterior.pip, posterior._record.models.inclusion(40))
+    assert sv.metropolis(model, steps=1000, thin=7)._record.sample.draws.shape == (4, 142)
 
 
 def test_memory_does_not_grow_with_steps():

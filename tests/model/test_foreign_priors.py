@@ -26,7 +26,7 @@ def test_every_backend_follows_the_prior(name, backend):
     (make, log_prior), (options, tolerance) = FOREIGN[name], BACKENDS[backend]
     formula = direct.Direct(X, Y, log_prior=log_prior, precision=1.0, max_size=4)
     model = sv.SpikeSlab(X, Y, prior=make(6), slab=sv.Ridge(1.0), max_size=4)
-    assert (model.opaque is None) == (name == "subclass")
+    assert (model.custom_prior is None) == (name == "subclass")
     np.testing.assert_allclose(getattr(sv, backend)(model, **options).pip, formula.pip(), atol=tolerance)
 
 

@@ -66,7 +66,7 @@ def test_the_model_is_the_function(name, form):
     model = sv.SpikeSlab.from_numpyro(function, data[0], y=data[1])
     expected = pytest.approx(direct.Direct(X, Y, log_prior=log_prior, g=9)([0, 3]), abs=1e-4)
     assert model.log_posterior(model.labels[[0, 3]]) == expected
-    assert (model.opaque is None) == (name != "opaque")
+    assert (model.custom_prior is None) == (name != "opaque")
     one, empty = (
         log_density(function, data, {}, {"z": jnp.array(g)})[0] for g in ([1, 0, 0, 1, 0, 0], [0] * 6)
     )

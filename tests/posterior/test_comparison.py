@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import sven_ppl as sv
+from sven_ppl.export.models import Models
 from sven_ppl.posterior.mass import sampled_share
-from sven_ppl.posterior.models import Models
 from tests.direct import Direct, bernoulli, regression
 from tests.shared import shared
 
@@ -110,11 +110,11 @@ def test_an_unconverged_sampler_is_admitted_and_not_preferred(model, fits):
 def test_a_sampler_that_missed_a_mode_is_caught_by_the_search(model, fits):
     """The sampler's record is cut down to the models without one feature, as if it never crossed over."""
     sampler = fits["metropolis"]
-    without = [m for m, features in enumerate(sampler._models.tuples()) if 2 not in features]
-    models = sampler._models.take(np.array(without))
+    without = [m for m, features in enumerate(sampler._record.models.tuples()) if 2 not in features]
+    models = sampler._record.models.take(np.array(without))
     models = models._replace(weight=models.weight / models.weight.sum())
     draws = np.random.default_rng(0).choice(len(without), (4, 2000), p=models.weight)
-    stuck = replace(sampler, _models=models, _sample=sampler._sample._replace(draws=draws))
+    stuck = replace(sampler, _models=models, _sample=sampler._record.sample._replace(draws=draws))
     comparison = sv.compare(sven=sv.sven(model), stuck=stuck)
     assert stuck.converged
     assert f"never drew known models that hold about {sampler.pip[2]:.0%}"[:-2] in comparison.verdict
@@ -122,7 +122,7 @@ def test_a_sampler_that_missed_a_mode_is_caught_by_the_search(model, fits):
 
 
 def test_converged_samplers_that_contradict_each_other_are_not_trusted(fits):
-    other = replace(fits["metropolis"], _inclusion=fits["metropolis"]._inclusion * 0.8)
+    other = replace(fits["metropolis"], _inclusion=fits["metropolis"]._record.inclusion * 0.8)
     comparison = sv.compare(sven=fits["sven"], a=fits["metropolis"], b=other)
     assert "not conclusive: a differs from b by more than their errors allow" in comparison.verdict
     assert "more than their Monte Carlo errors allow" in sv.compare(exact=fits["exact"], b=other).verdict
@@ -198,7 +198,7 @@ def test_data_that_differs_only_in_its_correlations_is_refused(fits):
         2 * fixed @ np.linalg.lstsq(fixed, X[:, 0])[0] - X[:, 0]
     )  # keeps its length and its product with y
     other = sv.exact(sv.SpikeSlab(X, y, **OPTIONS))
-    assert other._facts.signature == pytest.approx(fits["exact"]._facts.signature)
+    assert other._record.description.signature == pytest.approx(fits["exact"]._record.description.signature)
     with pytest.raises(ValueError, match="different models"):
         sv.compare(a=fits["exact"], b=other)
 

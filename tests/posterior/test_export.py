@@ -159,7 +159,7 @@ def test_arviz_ranks_models_by_prediction(data, exports):
 
 def test_a_samplers_chains_keep_their_order(fits):
     sampler = fits["metropolis"]
-    lp = sampler._models.log_posterior[sampler._sample.draws]
+    lp = sampler._record.models.log_posterior[sampler._record.sample.draws]
     assert lp.shape == (4, 2500)
     assert (sampler.to_arviz(draws=500, rows=0)["sample_stats"]["lp"].values == lp[:, 4::5]).all()
     with pytest.raises(ValueError, match="the sampler kept 2,500 a chain"):
@@ -177,7 +177,7 @@ def test_each_run_is_a_chain_even_where_the_pool_gives_it_no_weight():
     model = sv.SpikeSlab(*regression(), slab=sv.Ridge(2.0))
     search = sv.sven(model, runs=8, temperatures=[20.0], steps=2, keep="visited", keep_window=0.01)
     export = search.to_arviz(draws=50)
-    best = search._search.path[:, 0, 1:].max(axis=1)
+    best = search._record.search.path[:, 0, 1:].max(axis=1)
     assert np.ptp(best) > 1
     np.testing.assert_allclose(export["sample_stats"]["lp"].values, np.tile(best[:, None], 50), atol=0.01)
     assert ((stacked(export, "beta") != 0) == stacked(export, "gamma")).all()

@@ -214,7 +214,7 @@ def wide():
     X, y, fixed = rng.normal(size=(30, 1500)), rng.normal(size=30), rng.normal(size=(30, 1))
     model = sv.SpikeSlab(X, y, prior=sv.Bernoulli(expected_size=4), slab=sv.Ridge(50.0), covariates=fixed)
     posterior = sv.metropolis(model, steps=100_000, thin=100, chains=1)
-    assert len(posterior.top_models(None)) > 900 and len(posterior._evidence.pair_keys)
+    assert len(posterior.top_models(None)) > 900 and len(posterior._record.data.pair_keys)
     return X, y, fixed, posterior
 
 

@@ -31,7 +31,7 @@ def twins():
 def test_each_run_gives_the_best_model_of_its_path(twins):
     *_, model, search = twins
     analysis = search.run_analysis()
-    best = search._search.path.max(axis=(1, 2))
+    best = search._record.search.path.max(axis=(1, 2))
     assert [model.log_posterior(features) for features in analysis.runs["features"]] == pytest.approx(best)
     assert analysis.runs["log_posterior"].tolist() == pytest.approx(best)
     assert analysis.features["runs"].to_dict() == Counter(analysis.runs["features"].explode())

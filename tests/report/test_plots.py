@@ -72,7 +72,7 @@ def test_size_has_the_mean_of_the_probabilities(model):
 def test_path_has_a_line_for_each_temperature(search):
     ax = draw(sv.plot_path, search, run=2)
     assert texts(ax.get_legend().get_texts()) == [f"{t:.3g}" for t in search.settings["temperatures"][::-1]]
-    assert np.array_equal([line.get_ydata() for line in ax.lines[:3]], search._search.path[2, ::-1])
+    assert np.array_equal([line.get_ydata() for line in ax.lines[:3]], search._record.search.path[2, ::-1])
 
 
 def test_runs_shows_counts_and_partial_correlations(search):

@@ -40,8 +40,8 @@ def test_a_thinned_list_keeps_the_sums_exact(monkeypatch):
     monkeypatch.setattr(enumeration, "_LISTED", 2**17)
     full = sv.exact(model)
     assert len(thinned.top_models(None)) < 40_000 and len(full.top_models(None)) == 2**17
-    np.testing.assert_allclose(thinned.pip, full._models.inclusion(17), atol=1e-10)
-    np.testing.assert_allclose(thinned._models.inclusion(17), full.pip, atol=0.01)
+    np.testing.assert_allclose(thinned.pip, full._record.models.inclusion(17), atol=1e-10)
+    np.testing.assert_allclose(thinned._record.models.inclusion(17), full.pip, atol=0.01)
     pd.testing.assert_frame_equal(thinned.top_models(1000), full.top_models(1000), rtol=1e-6)
     np.testing.assert_allclose(thinned.predict(X[:5]), full.predict(X[:5]), rtol=0.005)
 

@@ -24,7 +24,7 @@ def test_a_step_is_drawn_in_proportion_to_the_tempered_posterior(temperature):
     model, formula = both(*regression(30, 40, seed=1))
     scores = np.sort(list(brute_neighbourhood(formula, (), 40).values()))[::-1][:20]
     scores = scores[scores > scores[0] - 6]
-    first = sv.sven(model, temperatures=[temperature] * 6000, steps=1)._search.path[0, :, 1]
+    first = sv.sven(model, temperatures=[temperature] * 6000, steps=1)._record.search.path[0, :, 1]
     shares = np.array([np.isclose(first, score, atol=1e-8, rtol=0).mean() for score in scores])
     assert shares.sum() == pytest.approx(1)
     np.testing.assert_allclose(shares, softmax(scores / temperature), atol=0.02)
@@ -32,7 +32,7 @@ def test_a_step_is_drawn_in_proportion_to_the_tempered_posterior(temperature):
 
 
 def test_the_default_schedule_and_starts():
-    search = sv.sven(sv.SpikeSlab(*regression(30, 100)))._search
+    search = sv.sven(sv.SpikeSlab(*regression(30, 100)))._record.search
     np.testing.assert_allclose(search.temperatures, np.linspace(1, math.log(100 * math.log(100)), 9))
     assert search.path.shape == (1, 9, 201) and (search.path[..., 0] == 0).all()
 
@@ -42,7 +42,7 @@ def test_the_two_rules_for_what_is_kept():
     visited, screened = (
         sv.sven(model, steps=15, keep=keep, keep_window=5) for keep in ("visited", "screened")
     )
-    on_path = np.unique(visited._search.path[..., 1:])
+    on_path = np.unique(visited._record.search.path[..., 1:])
     top = visited.top_models(None)
     np.testing.assert_allclose(np.sort(top.log_posterior), on_path[on_path > on_path.max() - 5])
     np.testing.assert_allclose(top.weight, softmax(top.log_posterior))
@@ -56,9 +56,9 @@ def test_runs_are_independent_and_seeds_matter():
         sv.sven(model, steps=20),
         sv.sven(model, steps=20, seed=1),
     )
-    np.testing.assert_allclose(three._search.path[0], one._search.path[0])
-    assert not np.allclose(three._search.path[0], three._search.path[1])
-    assert not np.allclose(other._search.path, one._search.path)
+    np.testing.assert_allclose(three._record.search.path[0], one._record.search.path[0])
+    assert not np.allclose(three._record.search.path[0], three._record.search.path[1])
+    assert not np.allclose(other._record.search.path, one._record.search.path)
 
 
 def test_the_settings_repeat_an_unseeded_run():

@@ -19,14 +19,14 @@ _FAINT, _FLOOR_POINTS = 0.002, 2000
 def plot_pip(posterior: Posterior, *, count: int = 20, ax: Axes | None = None) -> Axes:
     """Bars for the `count` most probable features, with two Monte Carlo errors either side."""
     canvas.require_posterior(posterior)
-    pip, labels = posterior._inclusion, posterior._schema.labels
+    pip, labels = posterior._record.inclusion, posterior._record.schema.labels
     shown = canvas.highest(pip, whole_number("count", count))
     ax = canvas.axes(ax, height=1.5 + 0.22 * len(shown))
-    rows, in_best = np.arange(len(shown)), np.isin(shown, posterior._models.features(0))
+    rows, in_best = np.arange(len(shown)), np.isin(shown, posterior._record.models.features(0))
     ax.barh(rows, pip[shown], 0.7, color=np.where(in_best, canvas.BLUE, canvas.GREY).tolist())
     handles: list = [Patch(color=canvas.BLUE, label="in the best model")] * bool(in_best.any())
-    if posterior._sample is not None and posterior._error is not None:
-        errors = 2 * posterior._error[shown]
+    if posterior._record.sample is not None and posterior._record.error is not None:
+        errors = 2 * posterior._record.error[shown]
         handles.append(ax.errorbar(pip[shown], rows, xerr=errors, fmt="none", color="k", label="± 2 errors"))
     canvas.name_rows(ax, [canvas.short(label) for label in labels[shown]])
     part = f" (highest {len(shown):,} of {len(pip):,})" * (len(shown) < len(pip))
@@ -42,7 +42,11 @@ def plot_pip(posterior: Posterior, *, count: int = 20, ax: Axes | None = None) -
 def plot_manhattan(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
     """Every feature's probability, by chromosome and position for genotypes, and otherwise by column."""
     canvas.require_posterior(posterior)
-    pip, labels, markers = posterior._inclusion, posterior._schema.labels, posterior._schema.markers
+    pip, labels, markers = (
+        posterior._record.inclusion,
+        posterior._record.schema.labels,
+        posterior._record.schema.markers,
+    )
     ax = canvas.axes(ax, 9.0, 3.5)
     if markers is None:
         x, band = np.arange(len(pip), dtype=np.float64), np.zeros(len(pip), np.int64)

@@ -15,18 +15,18 @@ _FEATURES = 40
 def plot_models(posterior: Posterior, *, count: int = 15, ax: Axes | None = None) -> Axes:
     """The `count` most probable models as columns, best first, against the features that they have."""
     canvas.require_posterior(posterior)
-    top = posterior._models.take(posterior._listed()[: whole_number("count", count)])
+    top = posterior._record.models.take(posterior._listed()[: whole_number("count", count)])
     used, columns = np.unique(top.members), len(top.weight)
-    shown = used[canvas.highest(posterior._inclusion[used], _FEATURES)]
+    shown = used[canvas.highest(posterior._record.inclusion[used], _FEATURES)]
     ax = canvas.axes(ax, height=1.8 + 0.22 * max(len(shown), 2))
     if len(shown):
-        cells = top.indicators(len(posterior._inclusion))[:, shown].T.toarray()
+        cells = top.indicators(len(posterior._record.inclusion))[:, shown].T.toarray()
         edges = np.arange(columns + 1) - 0.5, np.arange(len(shown) + 1) - 0.5
         colours, line = ListedColormap(["#EEEEEE", canvas.BLUE]), 1.0 if columns <= 60 else 0.0
         ax.pcolormesh(*edges, cells, cmap=colours, vmin=0, vmax=1, edgecolors="white", linewidth=line)
     else:
         ax.text(0.5, 0.5, "the empty model", ha="center", va="center", transform=ax.transAxes)
-    canvas.name_rows(ax, [canvas.short(label) for label in posterior._schema.labels[shown]])
+    canvas.name_rows(ax, [canvas.short(label) for label in posterior._record.schema.labels[shown]])
     ticks = np.arange(0, columns, -(-columns // 25))
     ax.set_xticks(ticks, [f"{weight:.3f}" for weight in top.weight[ticks]], rotation=90, fontsize="small")
     ax.set(

@@ -16,7 +16,7 @@ _LEGEND, _FEATURES, _NUMBERED = 10, 30, 12
 def plot_path(posterior: Posterior, *, run: int = 0, ax: Axes | None = None) -> Axes:
     """The log posterior at each step of one run of a search, with a line for each temperature."""
     canvas.require_posterior(posterior)
-    search = posterior._search
+    search = posterior._record.search
     if search is None:
         raise ValueError(f"A result of {posterior.method} has no search path. Plot one of sven(model).")
     paths = search.path[whole_number("run", run, least=0, most=len(search.path) - 1)]

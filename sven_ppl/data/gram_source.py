@@ -1,0 +1,42 @@
+"""All that scoring needs of the data: a diagonal, X'y, degrees of freedom and Gram entries."""
+
+from typing import NamedTuple, Protocol
+
+from sven_ppl.support.compiled import Floats, Ints
+
+
+class GramEntries(Protocol):
+    """The Gram matrix X'X, computed in parts. It does not depend on y, so responses can share it."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of X."""
+
+    @property
+    def batch(self) -> int:
+        """How many columns `gram_columns` gives for little more than the price of one."""
+
+    @property
+    def column_cost(self) -> float:
+        """About the nanoseconds that one Gram column takes."""
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether the workers of a cluster hold X."""
+
+    def gram_columns(self, features: Ints) -> Floats:
+        """Whole columns of the Gram matrix, as rows."""
+
+    def gram_between(self, rows: Ints, columns: Ints | None = None) -> Floats:
+        """A block of the Gram matrix, square by default."""
+
+    def products(self, vectors: Floats) -> Floats:
+        """X'v for each row v, which sums to zero. Products with random vectors show how features relate."""
+
+
+class GramSource(NamedTuple):
+    entries: GramEntries
+    diagonal: Floats  #: x_j'x_j
+    cross_y: Floats  #: the paper's ζ = X'ỹ, where ỹ has length 1
+    n: int  #: the sum of squares of a standardised column, before the covariates are projected out
+    dof: int  #: the paper's ν: n, less the intercept and the covariates

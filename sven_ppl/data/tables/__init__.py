@@ -1,7 +1,0 @@
-"""Tables as people save them, and CSV output that is safe to open in a spreadsheet."""
-
-from sven_ppl.data.tables.names import match_column
-from sven_ppl.data.tables.reading import read_table
-from sven_ppl.data.tables.writing import write_csv
-
-__all__ = ["match_column", "read_table", "write_csv"]

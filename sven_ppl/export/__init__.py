@@ -1,0 +1,1 @@
+"""A plain record of a fit, to and from netCDF and ArviZ."""

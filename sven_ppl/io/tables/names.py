@@ -1,0 +1,47 @@
+"""Finding the columns that a user names."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from unicodedata import normalize
+
+import numpy as np
+
+from sven_ppl.support.phrases import listing, nearest, quote
+
+# Names, positions, or True for every column.
+TextColumns = Iterable[str | int] | bool
+
+
+def match_column(name: Hashable, columns: Iterable[Hashable], *, option: str = "--target") -> Hashable:
+    """The column called `name`, or the only one that differs from it in letter case alone."""
+    columns = list(columns)
+    if name in columns:
+        return columns[columns.index(name)]
+    wanted = _fold(name)
+    matches = [column for column in columns if _fold(column) == wanted]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise ValueError(f"{option} {quote(name)} could mean {listing(matches)}. Give the exact letter case.")
+    raise ValueError(f"{option} {quote(name)} is not a column. {nearest(name, columns)}")
+
+
+def text_mask(names: Sequence[Hashable], text_columns: TextColumns) -> np.ndarray:
+    """Which of `names` are to stay text. Asking for an absent column is no error."""
+    if isinstance(text_columns, bool):
+        return np.full(len(names), text_columns)
+    asked = [text_columns] if isinstance(text_columns, str) else text_columns
+    wanted = {_fold(column).removeprefix("#") if isinstance(column, str) else column for column in asked}
+    if not wanted:
+        return np.full(len(names), False)
+    return np.array([j in wanted or _fold(n).removeprefix("#") in wanted for j, n in enumerate(names)], bool)
+
+
+def require_unique(names: Iterable[Hashable]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"It has repeated column names: {listing(repeated)}. Rename or remove them.")
+
+
+def _fold(name: Hashable) -> str:
+    # macOS and Windows can store the same accented letter differently.
+    return normalize("NFC", str(name)).strip().casefold()

@@ -1,0 +1,1 @@
+"""Dense, sparse, packed and sharded products, behind one protocol."""

@@ -1,0 +1,15 @@
+"""Opening a saved fit."""
+
+import os
+
+from sven_ppl.export.netcdf import read_record
+from sven_ppl.posterior.result import Posterior
+
+
+def load(path: str | os.PathLike[str]) -> Posterior:
+    """Read a fit that `Posterior.save` wrote. It needs neither the training data nor the prior's class.
+
+    Loading runs no code from the file. One that is cut short, damaged, foreign or of a newer format
+    raises a `ValueError` that says which.
+    """
+    return Posterior(read_record(path))

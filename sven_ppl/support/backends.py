@@ -1,0 +1,30 @@
+"""The one list of backends. The command line, the estimator and the summaries all read it."""
+
+from typing import NamedTuple
+
+
+class Backend(NamedTuple):
+    #: Its public function in `sven_ppl`, which is also the `method` of its results.
+    function: str
+    #: How a summary names it.
+    title: str
+    #: The arguments of its function that the command line offers.
+    options: tuple[str, ...]
+
+
+#: By the name that `--method` and `SvenRegressor(method=...)` take.
+BACKENDS = {
+    "auto": Backend(
+        "fit", "SVEN search, then informed Gibbs sampler", ("budget", "tolerance", "chains", "resume")
+    ),
+    "sven": Backend("sven", "SVEN search", ("steps", "runs", "temperatures", "keep")),
+    "metropolis": Backend("metropolis", "Metropolis sampler", ("steps", "tolerance", "chains", "resume")),
+    "gibbs": Backend("gibbs", "informed Gibbs sampler", ("steps", "tolerance", "chains", "resume")),
+    "exact": Backend("exact", "enumeration", ()),
+}
+
+
+def title_of(method: str) -> str:
+    """For the `method` of a result."""
+    titles = {backend.function: backend.title for backend in BACKENDS.values()}
+    return titles.get(method, method)

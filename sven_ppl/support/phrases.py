@@ -1,0 +1,48 @@
+"""Labels, lists and counts, as sentences spell them."""
+
+import difflib
+import reprlib
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+
+def quote(label: Any) -> str:
+    """A label as the user would type it, without NumPy's wrapper."""
+    return repr(label.item() if hasattr(label, "item") else label)
+
+
+def listing(labels: Iterable[Any], most: int = 8) -> str:
+    """The first few labels, and a count of the rest."""
+    labels = list(labels)
+    shown = ", ".join(quote(label) for label in labels[:most])
+    return shown if len(labels) <= most else f"{shown} and {len(labels) - most:,} more"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(name: Hashable, names: Sequence[Any] | Any) -> str:
+    """A sentence that offers the names closest to a misspelt one."""
+    folded = {str(other).casefold(): other for other in names[:50_000]}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=3)
+    if close:
+        return f"The nearest names are {listing(folded[match] for match in close)}."
+    return f"The names are {listing(names)}."
+
+
+def call_text(instance: object, /, **arguments: Any) -> str:
+    """`Class(name=value)`, with None left out and long arrays summed up."""
+    shown = [f"{name}={_brief(value)}" for name, value in arguments.items() if value is not None]
+    return f"{type(instance).__name__}({', '.join(shown)})"
+
+
+def _brief(value: Any) -> str:
+    try:
+        values = np.asarray(value, np.float64)
+        low, high = values.min(), values.max()
+    except (TypeError, ValueError):
+        return reprlib.repr(value)
+    return f"{low:.4g}" if low == high else f"<{low:.3g} to {high:.3g}>"
