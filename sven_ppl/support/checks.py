@@ -1,4 +1,4 @@
-"""Checks of arguments. Each names the argument and what it accepts."""
+"""Checks of arguments. Each error starts with the argument, and says what it accepts."""
 
 import math
 import numbers
@@ -8,49 +8,62 @@ from typing import Any
 
 import numpy as np
 
+from sven_ppl.support.messages import Argument, InputError, Kind
+
+_SIZE = re.compile(r"\s*(?P<amount>\d+\.?\d*(?:e\+?\d)?)\s*(?P<unit>[kmgt]?|[kmg]i)b?\s*")
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+#: Whoever asks for fewer bytes has left out the unit.
+_LEAST_BYTES = 10**6
+#: A fresh seed is short enough to be typed again.
+_FRESH_SEEDS = 2**32
 
 
 def whole_number(name: str, value: Any, *, least: int = 1, most: float = math.inf) -> int:
-    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value).is_integer()
-    if not (whole and least <= value <= most):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and float(value).is_integer() and least <= value <= most):
         allowed = f"at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
-        raise ValueError(f"{name} must be a whole number, {allowed}; got {value!r}.")
+        raise _refusal(name, f"a whole number, {allowed}", value)
     return int(value)
 
 
 def number(name: str, value: Any, *, above: float = 0.0, below: float = math.inf) -> float:
     """A number strictly between two bounds."""
-    if getattr(value, "shape", None) == ():
+    if getattr(value, "shape", None) == ():  # a scalar of NumPy or JAX
         value = value.item()
     if not (isinstance(value, numbers.Real) and above < float(value) < below):
-        raise ValueError(f"{name} must be a number {between(above, below)}; got {value!r}.")
+        raise _refusal(name, f"a number {between(above, below)}", value)
     return float(value)
 
 
 def between(above: float, below: float) -> str:
-    return f"above {above:g}" if below == math.inf else f"strictly between {above:g} and {below:g}"
+    """Two strict bounds, in words."""
+    if below == math.inf:
+        return f"above {above:g}"
+    return f"strictly between {above:g} and {below:g}"
 
 
 def one_of(name: str, value: Any, choices: Sequence[Any]) -> Any:
-    if not (value is None or isinstance(value, str)) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+    """`choices` are strings, or None."""
+    if not isinstance(value, str | None) or value not in choices:
+        raise _refusal(name, f"one of {', '.join(map(repr, choices))}", value)
     return value
 
 
 def seed_or_fresh(seed: Any) -> int:
     """The seed to record with a result: the user's, or for None a new one."""
     if seed is None:
-        return int(np.random.default_rng().integers(2**32))
+        return int(np.random.default_rng().integers(_FRESH_SEEDS))
     return whole_number("seed", seed, least=0)
 
 
 def byte_count(name: str, value: Any) -> int:
     """Bytes from a number, or from text such as "2GB" or "512MiB"."""
-    match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\+?\d)?)\s*([kmgt]?|[kmg]i)b?\s*", str(value).lower())
-    count = float(match[1]) * _UNITS[match[2]] if match else 0
-    if count < 10**6:
-        raise ValueError(
-            f"{name} must be a size of at least 1 MB, such as '2GB' or 500_000_000; got {value!r}."
-        )
+    size = _SIZE.fullmatch(str(value).lower())
+    count = float(size["amount"]) * _UNITS[size["unit"]] if size else 0
+    if count < _LEAST_BYTES:
+        raise _refusal(name, "a size of at least 1 MB, such as '2GB' or 500_000_000", value)
     return int(count)
+
+
+def _refusal(name: str, accepted: str, value: Any) -> InputError:
+    return InputError(Kind.ARGUMENT, Argument(name), f" must be {accepted}; got {value!r}.")

@@ -6,6 +6,7 @@ number is summed in the same order however many threads share the pieces.
 
 import functools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +22,9 @@ from sven_ppl.support.checks import whole_number
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+#: More than any machine has cores, so a larger number is a slip.
+_MOST_THREADS = 1024
+
 # A pool's threads do not inherit this, so work that they start stays on them.
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -30,34 +34,83 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+class _BlasHold:
+    """Holds BLAS at one thread while any fit runs.
+
+    The setting belongs to the whole process, and fits in several threads need not end in the order in which
+    they began. So the first to begin notes the user's setting, and the last to end puts it back.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders: list[int] = []  # their threads, once for each nested hold
+        self._users_limits: list[int] = []
+
+    @contextmanager
+    def held(self) -> Iterator[list[int]]:
+        """Yields the number of threads that the user allows each BLAS library."""
+        libraries = _blas().lib_controllers
+        with self._lock:
+            if not self._holders:
+                self._users_limits = [library.num_threads for library in libraries]
+            self._holders.append(threading.get_ident())
+        try:
+            # Every holder sets it, because a BLAS built on OpenMP has a setting for each thread.
+            for library in libraries:
+                library.set_num_threads(1)
+            yield self._users_limits
+        finally:
+            with self._lock:
+                self._holders.remove(threading.get_ident())
+                if not self._holders:
+                    self._restore()
+
+    def after_fork(self) -> None:
+        """Only the thread that forked lives on in the child, so the others will never let go."""
+        self._lock = threading.Lock()
+        was_held = bool(self._holders)
+        self._holders = [holder for holder in self._holders if holder == threading.get_ident()]
+        if was_held and not self._holders:
+            self._restore()
+
+    def _restore(self) -> None:
+        for library, limit in zip(_blas().lib_controllers, self._users_limits, strict=True):
+            library.set_num_threads(limit)
+
+
+_blas_hold = _BlasHold()
+if hasattr(os, "register_at_fork"):  # Windows does not fork
+    os.register_at_fork(after_in_child=_blas_hold.after_fork)
+
+
 @functools.cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """One pool for each size and process: a forked child has none of its parent's threads."""
     return ThreadPoolExecutor(threads, thread_name_prefix="sven-ppl")
 
 
-def _default_threads() -> int:
+def _default_threads(blas_limits: list[int]) -> int:
     """All cores, unless the user has limited Numba or BLAS."""
-    limits = [library.num_threads for library in _blas().lib_controllers]
-    return max(1, min([numba.config.NUMBA_NUM_THREADS, *limits]))  # type: ignore[attr-defined]
+    return max(1, min([numba.config.NUMBA_NUM_THREADS, *blas_limits]))  # type: ignore[attr-defined]
 
 
 @contextmanager
 def use_threads(threads: int | None) -> Iterator[None]:
     """Let `in_parallel` use so many threads. None keeps the present setting, or takes the default."""
-    if threads is None:
-        threads = _threads.get() or _default_threads()
-    token = _threads.set(whole_number("threads", threads, most=1024))
-    try:
-        with _blas().limit(limits=1):
+    with _blas_hold.held() as blas_limits:
+        if threads is None:
+            threads = _threads.get() or _default_threads(blas_limits)
+        token = _threads.set(whole_number("threads", threads, most=_MOST_THREADS))
+        try:
             yield
-    finally:
-        _threads.reset(token)
+        finally:
+            _threads.reset(token)
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`work` on each item, in order. An error or Ctrl-C drops the items that have not started."""
-    pending, threads = deque(enumerate(items)), _threads.get() or 1
+    pending = deque(enumerate(items))
+    threads = _threads.get() or 1
     if threads == 1 or len(pending) < 2:
         return [work(item) for _, item in pending]
     results: list[Any] = [None] * len(pending)
@@ -65,13 +118,15 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     def drain() -> None:
         try:
             while (job := _next_job(pending)) is not None:
-                results[job[0]] = work(job[1])
+                position, item = job
+                results[position] = work(item)
         finally:
             pending.clear()
 
     # This thread works too, so that short jobs do not wait for a sleeping one to wake.
     pool = _pool(threads, os.getpid())
-    helpers, token = [pool.submit(drain) for _ in range(min(threads, len(pending)) - 1)], _threads.set(1)
+    helpers = [pool.submit(drain) for _ in range(min(threads, len(pending)) - 1)]
+    token = _threads.set(1)
     try:
         drain()
     finally:
@@ -83,6 +138,7 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
 
 
 def _next_job(pending: deque[Item]) -> Item | None:
+    """Another thread may take the last job between a look at the queue and the taking."""
     try:
         return pending.popleft()
     except IndexError:
