@@ -14,6 +14,7 @@ from sven_ppl.matrices.packed import Packed, pack
 from sven_ppl.support.checks import number
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.machine import memory
+from sven_ppl.support.messages import Kind, Message
 from sven_ppl.support.phrases import listing, plural
 from sven_ppl.support.threads import spans, use_threads
 
@@ -125,11 +126,17 @@ class Genotypes:
         return replace(self.subset(markers=kept), removed=removed) if failing else self
 
     @property
+    def messages(self) -> list[Message]:
+        """What the filters removed, for the notes of a fit."""
+        return [
+            Message(Kind.LEFT_OUT, f"Removed {plural(len(names), 'marker')}: {reason}.")
+            for reason, names in self.removed.items()
+        ]
+
+    @property
     def notes(self) -> list[str]:
         """What the filters removed, in words."""
-        return [
-            f"Removed {plural(len(names), 'marker')}: {reason}." for reason, names in self.removed.items()
-        ]
+        return [str(message) for message in self.messages]
 
     def __repr__(self) -> str:
         size = f"Genotypes: {plural(self.shape[0], 'sample')} by {plural(self.shape[1], 'marker')}."

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from sven_ppl.data.columns import MISSING_NUMBERS, is_numeric
-from sven_ppl.io.tables import match_column, read_table
+from sven_ppl.io.cells import MISSING_NUMBERS, is_numeric
+from sven_ppl.io.tables import match_column, read_table_with_notes
 from sven_ppl.io.tables.assembly import assemble
 from sven_ppl.io.tables.decoding import decode
 from sven_ppl.io.tables.names import TextColumns
@@ -19,7 +19,7 @@ from sven_ppl.io.tables.separators import detect_separator, named_separator
 from sven_ppl.io.tables.spellings import looks_numeric
 from sven_ppl.io.tables.unpacking import load
 from sven_ppl.io.tables.workbooks import is_workbook
-from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.messages import Kind, Message, Notes
 from sven_ppl.support.phrases import listing, plural, quote
 
 _OWNERS = ("sample", "subject", "patient", "participant", "individual", "animal", "row", "record")
@@ -47,18 +47,19 @@ def read_phenotypes(
     known = set(samples.get_level_values(-1))
     records = _with_supplied_header(Path(path).expanduser(), known, reading)
 
-    def read(text: TextColumns) -> pd.DataFrame:
+    def read(text: TextColumns, remarks: Notes) -> pd.DataFrame:
         if records is None:
-            return read_table(path, text_columns=text, **reading)
-        remarks: list[str] = []
+            return read_table_with_notes(path, remarks, text_columns=text, **reading)
         try:
             frame = assemble(records[0], text, records[1], reading.get("decimal"), remarks)
         except ValueError as error:
             raise ValueError(f"Cannot read {path}. {error}") from None
-        frame.attrs["notes"] = [f"Found no header, so the columns are {listing(frame.columns)}.", *remarks]
+        remarks.insert(
+            0, Message(Kind.FILE_READING, f"Found no header, so the columns are {listing(frame.columns)}.")
+        )
         return frame
 
-    cells = read(True)
+    cells = read(True, Notes())
     if not isinstance(cells.index, pd.RangeIndex):
         cells.insert(0, _ROW_LABELS, cells.index.astype(str))
     cells = cells.apply(_without_point_zero, known=known)
@@ -68,9 +69,11 @@ def read_phenotypes(
         individual = match_column(id_column, cells.columns, option="--id")
     columns = [individual] if samples.nlevels == 1 else [_family(cells, individual, path), individual]
 
-    table = read([*map(str, columns), *text_columns])
-    notes += [f"{Path(path).name}: {note}" for note in table.attrs["notes"]]
-    notes.append(f"Took the sample IDs of {Path(path).name} from {listing(columns)}.")
+    remarks = Notes()
+    table = read([*map(str, columns), *text_columns], remarks)
+    for remark in remarks:
+        notes.add(remark.kind, f"{Path(path).name}: ", remark, **remark.facts)
+    notes.add(Kind.JOIN, f"Took the sample IDs of {Path(path).name} from {listing(columns)}.")
     table = _indexed(table.drop(columns=columns, errors="ignore"), cells[columns], path, notes)
     if not table.index.isin(samples).any():
         raise _no_overlap(path, f"Its column {quote(individual)} has {listing(table.index, 3)}", samples)
@@ -106,7 +109,7 @@ def _with_supplied_header(path: Path, known: set[str], reading: dict[str, Any]) 
         data = load(path)
         if is_parquet(data) or is_workbook(data):
             return None
-        lines = split_lines(decode(data, reading.get("encoding"), []))
+        lines = split_lines(decode(data, reading.get("encoding"), Notes()))
         given = reading.get("separator")
         separator = named_separator(given) if given else detect_separator(lines, reading.get("decimal"))
         records = split_records(lines, separator)

@@ -30,7 +30,7 @@ def read_plink(
     A call counts the `.bim`'s first allele. The options are those of `Genotypes.filter`.
     Samples are named by their individual ID, or by family and individual ID where that repeats.
     """
-    stem = os.fspath(path)
+    stem = os.path.expanduser(path)
     stem = stem[:-4] if stem.endswith((".bed", ".bim", ".fam")) else stem
     bed, bim, fam = (Path(stem + suffix) for suffix in (".bed", ".bim", ".fam"))
     for file in (bed, bim, fam):

@@ -10,6 +10,7 @@ from sven_ppl.io.tables.grid import Grid, parse_grid
 from sven_ppl.io.tables.layout import Layout, find_layout
 from sven_ppl.io.tables.names import TextColumns, require_unique, text_mask
 from sven_ppl.io.tables.records import JOINT, Records
+from sven_ppl.support.messages import Kind, Notes
 from sven_ppl.support.phrases import listing, plural
 
 # What pandas and readr call a column of row names when a file is read and saved again.
@@ -17,7 +18,7 @@ _PLACEHOLDER = re.compile(r"Unnamed: 0(\.\d+)?|\.\.\.1|#|")
 
 
 def assemble(
-    records: Records, text_columns: TextColumns, separator: str | None, decimal: str | None, notes: list[str]
+    records: Records, text_columns: TextColumns, separator: str | None, decimal: str | None, notes: Notes
 ) -> pd.DataFrame:
     layout = find_layout(records, notes)
     body = layout.body
@@ -25,12 +26,12 @@ def assemble(
     names = [layout.names[j] or f"V{j + 1}" for j in columns]
     require_unique(names)
     if unnamed := [name for j, name in zip(columns, names, strict=True) if not layout.names[j]]:
-        notes.append(f"Named the columns that had no name {listing(unnamed)}.")
+        notes.add(Kind.FILE_READING, f"Named the columns that had no name {listing(unnamed)}.")
     if (gaps := body.lines[-1] - body.lines[0] + 1 - len(body.rows)) > 0:
         # A quoted cell can run over several lines.
         gaps -= sum(row.count("\n") for row in body.rows[:-1])
     if gaps > 0:
-        notes.append(f"Skipped {plural(gaps, 'empty row')}.")
+        notes.add(Kind.FILE_READING, f"Skipped {plural(gaps, 'empty row')}.")
 
     verbatim = np.zeros(len(layout.names), dtype=bool)
     verbatim[columns] = text_mask(names, text_columns)
@@ -39,14 +40,14 @@ def assemble(
     grid = parse_grid(body.rows, verbatim, reader.plain_mark)
     text = _read_rest(grid, dict(zip(columns, names, strict=True)), verbatim, reader)
     if reader.plain_mark == ",":
-        notes.append("Read ',' as the decimal mark.")
+        notes.add(Kind.FILE_READING, "Read ',' as the decimal mark.")
     notes += reader.notes
 
     frame = _frame(grid.numbers, text, columns)
     frame.columns = pd.Index(names)
     if label_columns:
         frame.index = _index(text[label_columns[0]])
-        notes.append("Took the unnamed first column for row labels, not data.")
+        notes.add(Kind.FILE_READING, "Took the unnamed first column for row labels, not data.")
     frame.attrs["header"] = layout.has_header
     return frame
 

@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from sven_ppl.data.columns import MISSING_NUMBERS, NUMBER, mostly_numbers
+from sven_ppl.io.cells import MISSING_NUMBERS, NUMBER, mostly_numbers
 from sven_ppl.io.tables.grid import PLAIN_MISSING
 from sven_ppl.io.tables.records import JOINT, Records
 from sven_ppl.io.tables.spellings import Readings, readings
+from sven_ppl.support.messages import Kind, Message
 from sven_ppl.support.phrases import listing
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -40,8 +41,11 @@ class CellReader:
         return None if self._separator == ";" or (self._marks and self._separator != ",") else "."
 
     @property
-    def notes(self) -> list[str]:
-        return [remark.replace("{}", listing(names), 1) for remark, names in self._remarks.items()]
+    def notes(self) -> list[Message]:
+        return [
+            Message(Kind.CELL_READING, remark.replace("{}", listing(names), 1), columns=names)
+            for remark, names in self._remarks.items()
+        ]
 
     def learn_marks(self, cells: list[str]) -> None:
         """Count a column as evidence of the file's decimal mark, if it holds only numbers."""

@@ -3,6 +3,8 @@
 import codecs
 import re
 
+from sven_ppl.support.messages import Kind, Notes
+
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,7 +22,7 @@ _BINARY = (
 )
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
     """The text, with every line ending as a line feed."""
     encoding = encoding or _marked_encoding(data)
     try:
@@ -56,7 +58,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(data: bytes, notes: list[str]) -> str:
+def _decode_legacy(data: bytes, notes: Notes) -> str:
     if _CONTROL.search(data[:4096].decode("latin-1")):
         raise ValueError(_BINARY)
     start = re.search(rb"[\x80-\xff]", data)
@@ -64,7 +66,7 @@ def _decode_legacy(data: bytes, notes: list[str]) -> str:
     cells = re.split(rb'[\n\r\t,;"]', sample)
     words = [word for word in dict.fromkeys(cells) if not word.isascii()]
     if 2 * sum(map(_is_utf8, words)) >= len(words):
-        notes.append("Read the text as UTF-8, and the bytes that are not UTF-8 as cp1252.")
+        notes.add(Kind.FILE_READING, "Read the text as UTF-8, and the bytes that are not UTF-8 as cp1252.")
         escaped = data.decode("utf-8", "surrogateescape")
         return re.sub("[\udc80-\udcff]+", _as_cp1252, escaped)
     for encoding in _candidates(b" ".join(words)):
@@ -73,7 +75,9 @@ def _decode_legacy(data: bytes, notes: list[str]) -> str:
         except UnicodeError:
             continue
         example = words[0].decode(encoding, "replace")[:40]
-        notes.append(f"Read the text as {encoding}. If {example!r} looks wrong, give --encoding.")
+        notes.add(
+            Kind.FILE_READING, f"Read the text as {encoding}. If {example!r} looks wrong, give --encoding."
+        )
         return text
     raise ValueError("It is not UTF-8, and its encoding is unclear. Save it as UTF-8, or give --encoding.")
 

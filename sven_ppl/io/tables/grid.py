@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sven_ppl.data.columns import NUMBER
+from sven_ppl.io.cells import NUMBER
 from sven_ppl.io.tables.records import JOINT
 
 _CHUNK_CELLS = 1 << 17

@@ -5,10 +5,11 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
-from sven_ppl.data.columns import MISSING_NUMBERS
+from sven_ppl.io.cells import MISSING_NUMBERS
 from sven_ppl.io.tables import limits
 from sven_ppl.io.tables.records import JOINT, Records, cells_of
 from sven_ppl.io.tables.spellings import looks_numeric, readings
+from sven_ppl.support.messages import Kind, Notes
 from sven_ppl.support.phrases import plural
 
 # How much of the table is looked at to tell names from data.
@@ -23,7 +24,7 @@ class Layout(NamedTuple):
     has_header: bool
 
 
-def find_layout(records: Records, notes: list[str]) -> Layout:
+def find_layout(records: Records, notes: Notes) -> Layout:
     rows, lines = records
     if not rows:
         raise ValueError("It is empty. Save the table again, with a header and rows of data.")
@@ -37,29 +38,37 @@ def find_layout(records: Records, notes: list[str]) -> Layout:
     has_header = not _is_data(head[start], numeric) if len(names) == width else _has_word(head[start])
     if not has_header and _is_scale(names):
         has_header = True
-        notes.append(f"Took line {lines[start]:,} for the header, although its names are numbers.")
+        notes.add(
+            Kind.FILE_READING, f"Took line {lines[start]:,} for the header, although its names are numbers."
+        )
     if not has_header and start and len(head[start - 1]) > max(1, min(width, _COLUMNS) / 2):
         _require_width(records, start - 1, width)
     if start:
-        notes.append(f"Skipped {plural(start, 'line')} above the table, from {_excerpt(rows[0])}.")
+        notes.add(
+            Kind.FILE_READING, f"Skipped {plural(start, 'line')} above the table, from {_excerpt(rows[0])}."
+        )
 
     first = start + has_header
     if has_header and first + 2 < len(head) and _is_units(head[first], numeric):
-        notes.append(f"Skipped line {lines[first]:,}, which has units, not data: {_excerpt(rows[first])}.")
+        notes.add(
+            Kind.FILE_READING,
+            f"Skipped line {lines[first]:,}, which has units, not data: {_excerpt(rows[first])}.",
+        )
         first += 1
     end = _skip_footer(records, first, width)
     if first == end:
         raise ValueError("It has one line of names and no rows of data. Check that it was saved whole.")
     if end < len(rows):
-        notes.append(
-            f"Skipped {plural(len(rows) - end, 'line')} below the table, from {_excerpt(rows[end])}."
+        notes.add(
+            Kind.FILE_READING,
+            f"Skipped {plural(len(rows) - end, 'line')} below the table, from {_excerpt(rows[end])}.",
         )
     body = Records(rows[first:end], lines[first:end])
     if has_header:
         names = _fit_header(names, lines[start], body, width)
     else:
         names = [f"V{j + 1}" for j in range(width)]
-        notes.append(f"Found no header, so the columns are named V1 to V{width}.")
+        notes.add(Kind.FILE_READING, f"Found no header, so the columns are named V1 to V{width}.")
     for i, row in enumerate(body.rows):
         if widths[first + i] != len(names):
             body.rows[i] = _trimmed(row, body.lines[i], len(names))

@@ -14,6 +14,7 @@ from sven_ppl.io.tables.records import split_lines, split_records, unwrap
 from sven_ppl.io.tables.separators import NAMES, declared_separator, detect_separator, named_separator
 from sven_ppl.io.tables.unpacking import load
 from sven_ppl.io.tables.workbooks import is_workbook, read_sheet
+from sven_ppl.support.messages import Kind, Notes
 
 
 def read_table(
@@ -31,10 +32,32 @@ def read_table(
     all) are kept as written. `attrs["notes"]` of the result says what was detected or dropped, and
     `attrs["header"]` whether the file named its columns. Every failure is a `ValueError`.
     """
+    return read_table_with_notes(
+        path,
+        Notes(),
+        text_columns=text_columns,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        sheet=sheet,
+    )
+
+
+def read_table_with_notes(
+    path: str | os.PathLike[str],
+    notes: Notes,
+    *,
+    text_columns: TextColumns = (),
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+) -> pd.DataFrame:
+    """`read_table`, which also adds to `notes` the messages that `attrs["notes"]` has as text."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"--decimal takes '.' or ',', not {decimal!r}.")
     separator = None if separator is None else named_separator(separator)
-    notes: list[str] = []
+    earlier = len(notes)
     try:
         data = load(Path(path).expanduser())
         if is_parquet(data):
@@ -53,14 +76,17 @@ def read_table(
         raise ValueError(f"Cannot read {path}. It does not fit in memory. {limits.WAY_OUT}") from None
     except ValueError as error:
         raise ValueError(f"Cannot read {path}. {error}") from None
-    frame.attrs = {"header": frame.attrs.get("header", True), "notes": notes}
+    frame.attrs = {
+        "header": frame.attrs.get("header", True),
+        "notes": [str(note) for note in notes[earlier:]],
+    }
     return frame
 
 
-def _separator(lines: list[str], given: str | None, decimal: str | None, notes: list[str]) -> str:
+def _separator(lines: list[str], given: str | None, decimal: str | None, notes: Notes) -> str:
     if declared := declared_separator(lines[0]):
         lines[0] = ""
     separator = given or declared or detect_separator(lines, decimal)
     if not given and separator != "," and any(separator in line for line in lines[:200]):
-        notes.append(f"Read the cells as {NAMES.get(separator, repr(separator))}-separated.")
+        notes.add(Kind.FILE_READING, f"Read the cells as {NAMES.get(separator, repr(separator))}-separated.")
     return separator

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from sven_ppl.data.columns import NUMBER
+from sven_ppl.io.cells import NUMBER
 
 # Most cells are these. Exactly three decimals could be a group of thousands.
 _PLAIN = re.compile(r"-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")

@@ -9,6 +9,7 @@ from sven_ppl.io.tables import limits
 from sven_ppl.io.tables.names import match_column
 from sven_ppl.io.tables.records import JOINT, Records, is_empty
 from sven_ppl.io.tables.unpacking import intact, is_zip, pieces
+from sven_ppl.support.messages import Kind, Notes
 from sven_ppl.support.phrases import listing
 
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]{1,7})([0-9]{1,10})["'][^<>/]{0,200}>""")
@@ -19,7 +20,7 @@ def is_workbook(data: bytes) -> bool:
     return is_zip(data) or data.startswith(b"\xd0\xcf\x11\xe0")
 
 
-def read_sheet(data: bytes, sheet: str | int | None, notes: list[str]) -> Records:
+def read_sheet(data: bytes, sheet: str | int | None, notes: Notes) -> Records:
     """The sheet with that name or number (from 1), or else the first visible one that is not empty."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -32,7 +33,10 @@ def read_sheet(data: bytes, sheet: str | int | None, notes: list[str]) -> Record
             records = _records(book.get_sheet_by_name(name))
             if records.rows:
                 if sheet is None and len(visible) > 1:
-                    notes.append(f"Read sheet {name!r} of {listing(visible)}. Give --sheet for another.")
+                    notes.add(
+                        Kind.FILE_READING,
+                        f"Read sheet {name!r} of {listing(visible)}. Give --sheet for another.",
+                    )
                 return records
     except BaseException as error:
         # A panic in the Rust parser arrives as an exception that cannot be imported.

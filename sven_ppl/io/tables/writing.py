@@ -5,7 +5,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from sven_ppl.data.columns import NUMBER, is_numeric
+from sven_ppl.io.cells import NUMBER, is_numeric
 
 
 def write_csv(

@@ -1,0 +1,53 @@
+"""Arrays on disk, which are opened at once and read later."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sven_ppl.io.plink import read_plink
+from sven_ppl.support.messages import InputError, Kind
+
+
+def opened(X: Any) -> Any:
+    """The array at a path, or else X itself. It reads the same files after a change of working folder."""
+    if isinstance(X, str | os.PathLike):
+        return _open(Path(X).expanduser())
+    return _anchored_if_zarr(X)
+
+
+def _open(path: Path) -> Any:
+    if path.suffix in (".bed", ".bim", ".fam"):
+        return read_plink(path)
+    if not path.exists():
+        raise InputError(Kind.FILE, f"{path} does not exist.")
+    try:
+        if path.suffix == ".npy":
+            return np.load(path.resolve(), mmap_mode="r", allow_pickle=False)
+        if path.is_dir():
+            from sven_ppl.io.zarr_folders import open_folder  # Zarr is optional
+
+            return open_folder(path)
+    except ImportError:
+        raise InputError(
+            Kind.MISSING_LIBRARY, f"Reading {path} needs Zarr: pip install 'sven-ppl[zarr]'."
+        ) from None
+    except (OSError, ValueError, EOFError) as error:
+        raise InputError(
+            Kind.FILE_FORMAT, f"{path} cannot be opened as an array of numbers: {error}"
+        ) from None
+    raise InputError(
+        Kind.FILE_FORMAT, f"{path} is no .npy, Zarr or PLINK file. Read a table with read_table first."
+    )
+
+
+def _anchored_if_zarr(X: Any) -> Any:
+    # Whoever made a Zarr array has imported Zarr, and nobody else should have to wait for it.
+    zarr = sys.modules.get("zarr")
+    if zarr is None or not isinstance(X, zarr.Array):
+        return X
+    from sven_ppl.io.zarr_folders import anchored
+
+    return anchored(X)

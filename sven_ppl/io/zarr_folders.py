@@ -1,0 +1,60 @@
+"""Zarr arrays in local folders, opened so that a lost folder is an error.
+
+Zarr does not write chunks that hold only the fill value, and so reads any absent chunk as that value.
+An array whose folder was removed, or was named relative to another working folder, would read as zeros.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import zarr
+from zarr.storage import LocalStore
+
+from sven_ppl.support.messages import InputError, Kind
+
+# Every array has one of these beside its chunks: the first in format 3, and the second in format 2.
+_METADATA_FILES = ("zarr.json", ".zarray")
+
+
+def open_folder(folder: Path) -> zarr.Array:
+    return anchored(zarr.open_array(folder, mode="r"))
+
+
+def anchored(array: zarr.Array) -> zarr.Array:
+    """The same array, read through its absolute path. One in any other kind of store is left as it is."""
+    store = array.store_path.store
+    if type(store) is not LocalStore:
+        return array
+    folder = (store.root / array.path).resolve()
+    if _holds_array(folder):
+        reopened = zarr.open_array(_CheckedStore(folder, read_only=True), mode="r")
+        if reopened.shape == array.shape and reopened.dtype == array.dtype:
+            return reopened
+    raise InputError(
+        Kind.FILE,
+        f"The Zarr array that was opened as {store.root / array.path} is not at {folder}. "
+        "It has been moved or replaced, or the working folder has changed. Open it again.",
+    )
+
+
+class _CheckedStore(LocalStore):
+    """The folder of one array, where a chunk counts as unwritten only while the array is still there."""
+
+    async def get(self, *args: Any, **options: Any) -> Any:
+        return self._checked(await super().get(*args, **options))
+
+    def get_sync(self, *args: Any, **options: Any) -> Any:
+        return self._checked(super().get_sync(*args, **options))
+
+    def _checked(self, chunk: Any) -> Any:
+        if chunk is None and not _holds_array(self.root):
+            raise InputError(
+                Kind.FILE,
+                f"The Zarr array at {self.root} is no longer there. "
+                "It is read as it is needed, so keep it in place while it is in use.",
+            )
+        return chunk
+
+
+def _holds_array(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in _METADATA_FILES)
