@@ -34,48 +34,63 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _set_limit(library: Any, threads: int) -> None:
+    """Newer versions of threadpoolctl obey only the thread that last set a limit, until that is cleared."""
+    clear = getattr(library, "clear_controlling_thread", lambda force: None)
+    clear(force=True)
+    library.set_num_threads(threads)
+    clear(force=True)
+
+
+def _limit_in_a_new_thread(library: Any) -> int:
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(library.get_num_threads).result()
+
+
 class _BlasHold:
     """Holds BLAS at one thread while any fit runs.
 
-    The setting belongs to the whole process, and fits in several threads need not end in the order in which
-    they began. So the first to begin notes the user's setting, and the last to end puts it back.
+    The limit usually belongs to the whole process, and fits in several threads need not end in the order in
+    which they began. So the first to begin notes the user's limit, and the last to end puts it back.
     """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders: list[int] = []  # their threads, once for each nested hold
-        self._users_limits: list[int] = []
+        self._users_limits: dict[Any, int] = {}  # by library
 
     @contextmanager
     def held(self) -> Iterator[list[int]]:
         """Yields the number of threads that the user allows each BLAS library."""
-        libraries = _blas().lib_controllers
+        thread = threading.get_ident()
         with self._lock:
             if not self._holders:
-                self._users_limits = [library.num_threads for library in libraries]
-            self._holders.append(threading.get_ident())
+                self._users_limits = {library: library.num_threads for library in _blas().lib_controllers}
+            self._holders.append(thread)
         try:
-            # Every holder sets it, because a BLAS built on OpenMP has a setting for each thread.
-            for library in libraries:
-                library.set_num_threads(1)
-            yield self._users_limits
+            with self._lock:
+                for library in self._users_limits:
+                    _set_limit(library, 1)
+            yield list(self._users_limits.values())
         finally:
             with self._lock:
-                self._holders.remove(threading.get_ident())
-                if not self._holders:
-                    self._restore()
+                self._holders.remove(thread)
+                if thread not in self._holders:
+                    self._let_go()
 
     def after_fork(self) -> None:
         """Only the thread that forked lives on in the child, so the others will never let go."""
         self._lock = threading.Lock()
-        was_held = bool(self._holders)
-        self._holders = [holder for holder in self._holders if holder == threading.get_ident()]
-        if was_held and not self._holders:
-            self._restore()
+        if self._holders:
+            self._holders = [thread for thread in self._holders if thread == threading.get_ident()]
+            if not self._holders:
+                self._let_go()
 
-    def _restore(self) -> None:
-        for library, limit in zip(_blas().lib_controllers, self._users_limits, strict=True):
-            library.set_num_threads(limit)
+    def _let_go(self) -> None:
+        for library, limit in self._users_limits.items():
+            # Some builds have a limit for each thread. Ours then binds no other fit, and need not wait.
+            if not self._holders or _limit_in_a_new_thread(library) > 1:
+                _set_limit(library, limit)
 
 
 _blas_hold = _BlasHold()
