@@ -1,4 +1,4 @@
-"""A weighted list of models."""
+"""A weighted list of models. A model is a subset of the features."""
 
 from collections.abc import Sequence
 from itertools import chain, pairwise
@@ -9,9 +9,14 @@ from scipy import sparse
 
 from sven_ppl.support.compiled import Array, Floats, Ints
 
+#: A group of models of size k has about this many k × k cells at most: 16 MB for one stack of matrices.
+_GROUP_CELLS = 2**21
+#: Log posteriors that agree to this many decimals differ by rounding alone.
+_SCORE_DECIMALS = 7
+
 
 class WeightedModels(NamedTuple):
-    """Model m has the features `members[edges[m]:edges[m + 1]]`, in increasing order."""
+    """Model number m has the features `members[edges[m]:edges[m + 1]]`, in increasing order."""
 
     edges: Ints
     members: Ints
@@ -20,12 +25,18 @@ class WeightedModels(NamedTuple):
 
     @classmethod
     def of(cls, models: Sequence[Sequence[int]], log_posterior: Array, weight: Array) -> "WeightedModels":
+        """The weights are scaled to sum to 1."""
         edges = np.cumsum([0, *map(len, models)])
-        members = np.fromiter(chain.from_iterable(models), np.int64, edges[-1])
-        return cls(edges, members, np.asarray(log_posterior, np.float64), weight / weight.sum())
+        return cls(
+            edges=edges,
+            members=np.fromiter(chain.from_iterable(models), np.int64, edges[-1]),
+            log_posterior=np.asarray(log_posterior, np.float64),
+            weight=weight / weight.sum(),
+        )
 
     @classmethod
     def one(cls, model: Sequence[int] | Ints) -> "WeightedModels":
+        """One model with all the weight, and no score."""
         return cls.of([list(model)], np.array([np.nan]), np.ones(1))
 
     @property
@@ -36,15 +47,29 @@ class WeightedModels(NamedTuple):
         return self.members[self.edges[m] : self.edges[m + 1]]
 
     def tuples(self) -> list[tuple[int, ...]]:
-        members, edges = self.members.tolist(), self.edges.tolist()
-        return [tuple(members[start:stop]) for start, stop in pairwise(edges)]
+        members = self.members.tolist()
+        return [tuple(members[start:stop]) for start, stop in pairwise(self.edges.tolist())]
 
     def take(self, chosen: Ints) -> "WeightedModels":
         """Some of the models, with their weights as they are."""
         sizes = self.sizes[chosen]
         edges = np.append(0, np.cumsum(sizes))
-        cells = np.repeat(self.edges[chosen] - edges[:-1], sizes) + np.arange(edges[-1])
-        return WeightedModels(edges, self.members[cells], self.log_posterior[chosen], self.weight[chosen])
+        shifts = self.edges[chosen] - edges[:-1]
+        cells = np.repeat(shifts, sizes) + np.arange(edges[-1])
+        return WeightedModels(
+            edges=edges,
+            members=self.members[cells],
+            log_posterior=self.log_posterior[chosen],
+            weight=self.weight[chosen],
+        )
+
+    def with_weight(self) -> "WeightedModels":
+        """Without the models that are known, but that no draw or run keeps."""
+        return self.take(np.flatnonzero(self.weight))
+
+    def leading(self, count: int | None) -> "WeightedModels":
+        """Of a list that is best first: its best model, and then those with weight. None means all."""
+        return self.take(np.union1d(0, np.flatnonzero(self.weight))[:count])
 
     def indicators(self, width: int) -> sparse.csr_array:
         """A row of zeros and ones for each model."""
@@ -52,22 +77,28 @@ class WeightedModels(NamedTuple):
         return sparse.csr_array((np.ones(len(self.members)), self.members, self.edges), shape=shape)
 
     def inclusion(self, width: int) -> Floats:
-        return np.minimum(np.bincount(self.members, np.repeat(self.weight, self.sizes), width), 1.0)
+        """For each of `width` features, the weight of the models that have it."""
+        totals = np.bincount(self.members, np.repeat(self.weight, self.sizes), width)
+        return np.minimum(totals, 1.0)
 
-    def by_size(self, cells: int = 2**21) -> list[tuple[Ints, Ints]]:
-        """Groups of one size k > 0, of at most so many k × k cells: the models' numbers and members."""
-        groups, sizes = [], self.sizes
-        for k in np.unique(sizes[sizes > 0]):
-            same = np.flatnonzero(sizes == k)
-            for numbers in np.array_split(same, min(len(same), 1 + len(same) * k * k // cells)):
-                groups.append((numbers, self.members[self.edges[numbers, None] + np.arange(k)]))
+    def by_size(self) -> list[tuple[Ints, Ints]]:
+        """Groups of models of one size above 0: their numbers, and a row of members for each."""
+        groups = []
+        sizes = self.sizes
+        for size in np.unique(sizes[sizes > 0]):
+            same_size = np.flatnonzero(sizes == size)
+            group_count = min(len(same_size), 1 + len(same_size) * size**2 // _GROUP_CELLS)
+            for numbers in np.array_split(same_size, group_count):
+                cells = self.edges[numbers, None] + np.arange(size)
+                groups.append((numbers, self.members[cells]))
         return groups
 
 
 def ranking(models: Sequence[tuple[int, ...]], scores: Floats) -> Ints:
     """Best first. Among scores that differ by rounding alone, the earlier features come first."""
-    rounded = np.round(scores, 7).tolist()
-    return np.array(sorted(range(len(models)), key=lambda m: (-rounded[m], models[m])), np.int64)
+    rounded = np.round(scores, _SCORE_DECIMALS).tolist()
+    order = sorted(range(len(models)), key=lambda m: (-rounded[m], models[m]))
+    return np.array(order, np.int64)
 
 
 def best_first(scores: dict[tuple[int, ...], float]) -> list[tuple[int, ...]]:

@@ -1,6 +1,9 @@
 """A fit as plain values: what a backend hands over, a `Posterior` reads, and a file holds."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sven_ppl.data.dataset import Schema
 from sven_ppl.export.data_summary import DataSummary
@@ -10,12 +13,21 @@ from sven_ppl.support.messages import Message
 
 
 class Search(NamedTuple):
+    """Where the runs of a search went."""
+
     temperatures: Floats
     path: Floats  #: runs by temperatures by steps: the log posterior, from the starting model on
     kept: Array  #: runs by models: whether the run, taken alone, keeps the model
 
+    @property
+    def best_of_each_run(self) -> Ints:
+        """The numbers of those models. As models come best first, each is the first that its run keeps."""
+        return self.kept.argmax(axis=1)
+
 
 class Sample(NamedTuple):
+    """What the chains of a sampler drew."""
+
     draws: Ints  #: chains by draws: the number of a model
     proposed: Ints  #: chains by kinds of move
     accepted: Ints
@@ -52,6 +64,31 @@ class FitRecord(NamedTuple):
     search: Search | None = None
     sample: Sample | None = None
 
+    @property
+    def best_model(self) -> Ints:
+        return self.models.features(0)
+
+    @property
+    def best_log_posterior(self) -> float:
+        return float(self.models.log_posterior[0])
+
+    @property
+    def is_exact(self) -> bool:
+        return self.description.method == "exact"
+
+    @property
+    def is_search(self) -> bool:
+        """Whether its probabilities come from a search alone, and so have errors of unknown size."""
+        return self.sample is None and not self.is_exact
+
+    def names(self, features: Ints) -> list[Hashable]:
+        return self.schema.labels[features].tolist()
+
     def described(self, **changes: Any) -> "FitRecord":
         """The same fit, with some fields of its description changed."""
         return self._replace(description=self.description._replace(**changes))
+
+
+def weighted_average_model(inclusion: Floats) -> Ints:
+    """The paper's WAM: the features that are more likely in than out."""
+    return np.flatnonzero(inclusion > 0.5)

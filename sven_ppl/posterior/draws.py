@@ -155,7 +155,7 @@ def _parameters(
     places, beta = evidence.places(features[known]), np.zeros(gamma.shape)
     beta[:, known] = parameters.beta[:, places].toarray() / evidence.scale[places]
     intercept, slopes = baseline_coefficients(
-        evidence, parameters.beta, parameters.level, parameters.covariates
+        evidence, parameters.beta, parameters.mean_response, parameters.basis_coefficients
     )
     variables: Variables = {
         "gamma": (("feature",), gamma),

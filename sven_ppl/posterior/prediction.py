@@ -38,8 +38,8 @@ class Predictor:
         impute: bool,
         noise: bool,
     ) -> None:
-        self._mixture, self._evidence = mixture, mixture.evidence
-        evidence, baseline, used = mixture.evidence, mixture.evidence.baseline, mixture.used
+        self._mixture, self._evidence = mixture, mixture.data
+        evidence, baseline, used = mixture.data, mixture.data.baseline, mixture.used
         self._new = NewRows(X, schema, evidence.features[used], evidence.mean[used], impute)
         self._covariates = baseline.coordinates(self._new.covariates(covariates, baseline.covariate_mean))
         self._noise = noise / self._new.weights(weights)
@@ -102,7 +102,7 @@ class Predictor:
         common = mixture.weight @ (mixture.sigma / mixture.unit) ** 2 * self._common_variance(block)
         within = common + np.maximum(leverage, 0)
         between = ((centres - (centres @ mixture.weight)[:, None]) / mixture.unit) ** 2 @ mixture.weight
-        return mixture.unit * np.sqrt(mixture.inflation * within + between)
+        return mixture.unit * np.sqrt(mixture.t_variance * within + between)
 
     def _doubt(self, block: Block, centres: Floats, sd: Floats) -> str:
         """Why mean ± z · sd misleads here, if it does. Only the widest row is examined."""
@@ -129,7 +129,7 @@ class Predictor:
         mixture, count = self._mixture, len(block.noise)
         variances = np.tile(self._common_variance(block), (len(mixture.weight), 1))
         for group in mixture.groups():
-            roots = mixture.stacked(group)
+            roots = mixture.stacked_roots(group)
             for part in spans(count, _WORK_CELLS // roots.shape[0]):
                 rotated = (roots @ block.features[:, part]).reshape(*group.places.shape, -1)
                 variances[group.numbers, part] += np.einsum("mkr,mkr->mr", rotated, rotated)
@@ -139,7 +139,9 @@ class Predictor:
 def mean_responses(block: Block, parameters: Parameters) -> Floats:
     """Rows by draws."""
     return (
-        parameters.level + block.covariates @ parameters.covariates.T + (parameters.beta @ block.features).T
+        parameters.mean_response
+        + block.covariates @ parameters.basis_coefficients.T
+        + (parameters.beta @ block.features).T
     )
 
 

@@ -13,7 +13,8 @@ from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord
 from sven_ppl.model.space import positions
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.posterior.coefficients import baseline_coefficients, coefficient_spread
+from sven_ppl.posterior import summary
+from sven_ppl.posterior.coefficients import baseline_coefficients, coefficient_intervals
 from sven_ppl.posterior.credible import find_credible_sets
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.prediction import INTERVALS, Predictor
@@ -164,14 +165,10 @@ class Posterior:
 
         The average counts a feature's absence as a coefficient of 0, unless `given_included`.
         """
-        labels, known = self._record.schema.labels, self._record.data.features
+        labels = self._record.schema.labels
         wanted = np.arange(len(labels)) if features is None else positions(labels, features, "features")
-        found, table = np.isin(wanted, known), np.zeros((len(wanted), 4))
-        places, level = self._record.data.places(wanted[found]), number("level", level, below=1)
-        table[found] = coefficient_spread(self._mixture(model), places, level, given_included)
-        if given_included:
-            table[table[:, 1] == 0] = np.nan
-        return pd.DataFrame(table, labels[wanted], ["mean", "sd", "lower", "upper"])
+        level = number("level", level, below=1)
+        return coefficient_intervals(self._record, self._mixture(model), wanted, level, given_included)
 
     def predict(
         self,
@@ -270,9 +267,7 @@ class Posterior:
         return to_arviz(self, features, rows, draws, model, seed)
 
     def summary(self) -> str:
-        from sven_ppl.posterior.summary import as_text
-
-        return as_text(self)
+        return summary.as_text(self._record, mixture=self._mixture("average"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, atomically. `load` reads it."""
@@ -284,9 +279,7 @@ class Posterior:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        from sven_ppl.posterior.summary import as_html
-
-        return as_html(self)
+        return summary.as_html(self._record, self._mixture("average"))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_dataset": None, "_mixtures": {}}

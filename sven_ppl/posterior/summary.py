@@ -1,94 +1,125 @@
 """A fit at a glance, as text and as HTML."""
 
 import html
-import textwrap
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from sven_ppl.posterior.result import Posterior
+from sven_ppl.export.record import FitRecord
+from sven_ppl.posterior import layout
+from sven_ppl.posterior.coefficients import coefficient_intervals
+from sven_ppl.posterior.mixture import Mixture, mixture_for
 from sven_ppl.support.backends import title_of
+from sven_ppl.support.messages import Kind, Message, Spelling
 
-_WIDTH = 100
-_CAPTION = "text-align:left;caption-side:top;padding-top:.8em;font-weight:600;white-space:nowrap"
+# A summary should fit on one screen.
+_MOST_FEATURES = 20
+_MOST_MODELS = 5
+_MOST_MEMBERS = 12
+_MOST_COVARIATES = 6
 
-
-def leading_features(posterior: Posterior, least: int = 5, most: int = 20) -> pd.DataFrame:
-    """Those with probability 0.05 or more, with their coefficients in the models that have them."""
-    pip, errors = posterior.pip, posterior.pip_error
-    order = np.argsort(-pip.to_numpy(), kind="stable")
-    order = order[: int(np.clip((pip >= 0.05).sum(), least, most))]
-    order = order[pip.to_numpy()[order] > 0]
-    table = posterior.coef_intervals(features=np.isin(np.arange(len(pip)), order), given_included=True)
-    table = table.iloc[np.argsort(np.argsort(order))]
-    if errors is not None:
-        table.insert(0, "pip_error", errors.to_numpy()[order])
-    table.insert(0, "pip", pip.to_numpy()[order])
-    return table
+_LEVEL = 0.95
+_CAPTION_STYLE = "text-align:left;caption-side:top;padding-top:.8em;font-weight:600;white-space:nowrap"
 
 
-def _heading(posterior: Posterior) -> list[str]:
-    facts, schema = posterior._record.description, posterior._record.schema
-    data = f"n = {facts.n:,}, p = {facts.p:,}"
-    if len(schema.covariates):
-        data += f", covariates: {_joined(schema.covariates.tolist(), 6)}"
-    model = f"{facts.prior}, {facts.slab}" + (f", max_size={facts.max_size}" if facts.max_size else "")
-    return [f"Spike-and-slab regression of {schema.target}, by {title_of(facts.method)}", f"{data}; {model}"]
+class _Table(NamedTuple):
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    text_column: int  #: the others hold numbers
 
 
-def _joined(labels: list, most: int = 12) -> str:
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(map(str, labels[:most])) + more if labels else "(empty model)"
+def as_text(
+    record: FitRecord, spell: Spelling = str, with_notes: bool = True, *, mixture: Mixture | None = None
+) -> str:
+    """`spell` words the verdict and the notes. `mixture` is the average's, if the caller has it already."""
+    if mixture is None:
+        mixture = mixture_for(record, "average")
+    lines = [_title(record), _problem(record)]
+    for table in _feature_table(record, mixture), _model_table(record):
+        lines += ["", table.caption]
+        lines += layout.aligned([table.header, *table.rows], left_columns=[table.text_column])
+    lines.append("")
+    lines += map(layout.wrapped, _closing_paragraphs(record, spell, with_notes))
+    return "\n".join(lines)
 
 
-def _tables(posterior: Posterior) -> list[tuple[str, list[list[str]], int]]:
-    """Each table's caption, its rows from the header on, and the column that is text."""
-    leading, best = leading_features(posterior), posterior.map
-    sampled = posterior.pip_error is not None and posterior.method != "exact"
-    features = [["feature", "probability", *["± error"] * sampled, "coefficient", "95% interval", "in best"]]
-    for label, row in leading.iterrows():
-        known = not np.isnan(row["mean"])
-        effect = [f"{row['mean']:.4g}", f"{row['lower']:.4g} to {row['upper']:.4g}"] if known else ["", ""]
-        error = [f"{row['pip_error']:.3f}"] if sampled else []
-        features.append([str(label), f"{row['pip']:.3f}", *error, *effect, "*" * (label in best)])
-    models = [["log posterior", "weight", "features"]]
-    for names, log_posterior, weight in posterior.top_models(5).itertuples(index=False):
-        models.append([f"{log_posterior:.4f}", f"{weight:.3f}", _joined(names)])
-    return [
-        ("Inclusion probabilities, and coefficients when included", features, 0),
-        ("Best models (log posterior relative to the empty model)", models, 2),
-    ]
-
-
-def _closing(posterior: Posterior) -> list[str]:
-    size = f"Mean model size: {posterior.pip.sum():.2f}."
-    return [f"{size} {posterior.verdict}", *(f"Note: {note}" for note in posterior.notes)]
-
-
-def as_text(posterior: Posterior) -> str:
-    lines = _heading(posterior)
-    for caption, rows, text in _tables(posterior):
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines += ["", caption]
-        for row in rows:
-            cells = [(str.ljust if i == text else str.rjust)(cell, widths[i]) for i, cell in enumerate(row)]
-            lines.append(("  " + "  ".join(cells)).rstrip())
-    return "\n".join([*lines, "", *(textwrap.fill(paragraph, _WIDTH) for paragraph in _closing(posterior))])
-
-
-def as_html(posterior: Posterior) -> str:
-    title, data = map(html.escape, _heading(posterior))
-    parts = [f"<p><strong>{title}</strong><br>{data}</p>"]
-    for caption, rows, text in _tables(posterior):
-        parts.append(f'<table><caption style="{_CAPTION}">{caption}</caption>')
-        for tag, row in zip(["th", *["td"] * (len(rows) - 1)], rows, strict=True):
-            sides = ["left" if i == text else "right" for i in range(len(row))]
-            cells = (
-                f'<{tag} style="text-align:{side};padding:.2em .7em">{html.escape(cell)}</{tag}>'
-                for side, cell in zip(sides, row, strict=True)
-            )
-            parts.append(f"<tr>{''.join(cells)}</tr>")
+def as_html(record: FitRecord, mixture: Mixture) -> str:
+    parts = [f"<p><strong>{html.escape(_title(record))}</strong><br>{html.escape(_problem(record))}</p>"]
+    for table in _feature_table(record, mixture), _model_table(record):
+        parts.append(f'<table><caption style="{_CAPTION_STYLE}">{table.caption}</caption>')
+        parts.append(_html_row("th", table.header, table.text_column))
+        parts += [_html_row("td", row, table.text_column) for row in table.rows]
         parts.append("</table>")
-    parts += [f"<p>{html.escape(paragraph)}</p>" for paragraph in _closing(posterior)]
-    # Without these classes, notebooks would typeset a name between dollar signs.
-    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+    for paragraph in _closing_paragraphs(record, str, with_notes=True):
+        parts.append(f"<p>{html.escape(paragraph)}</p>")
+    return layout.notebook_block(parts)
+
+
+def _html_row(tag: str, row: list[str], text_column: int) -> str:
+    cells = []
+    for column, cell in enumerate(row):
+        side = "left" if column == text_column else "right"
+        cells.append(f'<{tag} style="text-align:{side};padding:.2em .7em">{html.escape(cell)}</{tag}>')
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def _title(record: FitRecord) -> str:
+    return f"Spike-and-slab regression of {record.schema.target}, by {title_of(record.description.method)}"
+
+
+def _problem(record: FitRecord) -> str:
+    description = record.description
+    text = f"n = {description.n:,}, p = {description.p:,}"
+    if len(record.schema.covariates):
+        text += f", covariates: {layout.joined(record.schema.covariates.tolist(), _MOST_COVARIATES)}"
+    text += f"; {description.prior}, {description.slab}"
+    if description.max_size:
+        text += f", max_size={description.max_size}"
+    return text
+
+
+def _feature_table(record: FitRecord, mixture: Mixture) -> _Table:
+    features = layout.notable_features(record.inclusion, _MOST_FEATURES)
+    features = features[record.inclusion[features] > 0]
+    intervals = coefficient_intervals(record, mixture, features, _LEVEL, given_included=True)
+    errors = None if record.is_exact else record.error
+
+    header = ["feature", "probability"]
+    if errors is not None:
+        header.append("± error")
+    header += ["coefficient", f"{_LEVEL:.0%} interval", "in best"]
+    rows = []
+    for feature, (label, interval) in zip(features, intervals.iterrows(), strict=True):
+        row = [str(label), f"{record.inclusion[feature]:.3f}"]
+        if errors is not None:
+            row.append(f"{errors[feature]:.3f}")
+        if np.isnan(interval["mean"]):
+            row += ["", ""]
+        else:
+            row += [f"{interval['mean']:.4g}", f"{interval['lower']:.4g} to {interval['upper']:.4g}"]
+        row.append("*" if feature in record.best_model else "")
+        rows.append(row)
+    return _Table("Inclusion probabilities, and coefficients when included", header, rows, text_column=0)
+
+
+def _model_table(record: FitRecord) -> _Table:
+    models = record.models.leading(_MOST_MODELS)
+    rows = []
+    for m, weight in enumerate(models.weight):
+        members = layout.joined(record.names(models.features(m)), _MOST_MEMBERS)
+        rows.append([f"{models.log_posterior[m]:.4f}", f"{weight:.3f}", members])
+    header = ["log posterior", "weight", "features"]
+    return _Table("Best models (log posterior relative to the empty model)", header, rows, text_column=2)
+
+
+def _closing_paragraphs(record: FitRecord, spell: Spelling, with_notes: bool) -> list[str]:
+    verdict = _worded(record.description.verdict, spell)
+    paragraphs = [f"Mean model size: {record.inclusion.sum():.2f}. {verdict}"]
+    if with_notes:
+        paragraphs += [f"Note: {_worded(note, spell)}" for note in record.description.notes]
+    return paragraphs
+
+
+def _worded(message: Message, spell: Spelling) -> str:
+    return Message(Kind.VERDICT, message).worded(spell)

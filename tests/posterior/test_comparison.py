@@ -1,13 +1,12 @@
 import json
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sven_ppl as sv
-from sven_ppl.export.models import Models
+from sven_ppl.export.models import WeightedModels
 from sven_ppl.posterior.mass import sampled_share
 from tests.direct import Direct, bernoulli, regression
 from tests.shared import shared
@@ -30,6 +29,10 @@ def fits(model):
 @pytest.fixture(scope="module")
 def truth():
     return dict(zip(*Direct(*regression(), log_prior=bernoulli(0.4), precision=2.0).enumerate(), strict=True))
+
+
+def altered(posterior, **fields):
+    return sv.Posterior(posterior._record._replace(**fields))
 
 
 def true_share(search, truth):
@@ -66,16 +69,16 @@ def test_the_informed_sampler_gives_the_true_share(model, fits, truth):
 
 
 def test_share_error_counts_chains_that_disagree():
-    models = Models.of([(0,), (1,)], np.zeros(2), np.ones(2))
+    models = WeightedModels.of([(0,), (1,)], np.zeros(2), np.ones(2))
     stuck = np.repeat([[0], [0], [1], [1]], 1000, axis=1)
-    share = sampled_share(Models.one([0]), models, stuck)
+    share = sampled_share(WeightedModels.one([0]), models, stuck)
     assert share.value == 0.5
     assert share.error > 0.2
 
 
 def test_a_share_of_nothing_still_has_an_error():
-    models = Models.of([(0,), (1,)], np.array([0.0, -1.0]), np.ones(2))
-    share = sampled_share(Models.one([2]), models, np.repeat([[0, 1] * 5], 100, axis=1))
+    models = WeightedModels.of([(0,), (1,)], np.array([0.0, -1.0]), np.ones(2))
+    share = sampled_share(WeightedModels.one([2]), models, np.repeat([[0, 1] * 5], 100, axis=1))
     assert share.value == 0
     assert share.error > 0.03
 
@@ -114,7 +117,7 @@ def test_a_sampler_that_missed_a_mode_is_caught_by_the_search(model, fits):
     models = sampler._record.models.take(np.array(without))
     models = models._replace(weight=models.weight / models.weight.sum())
     draws = np.random.default_rng(0).choice(len(without), (4, 2000), p=models.weight)
-    stuck = replace(sampler, _models=models, _sample=sampler._record.sample._replace(draws=draws))
+    stuck = altered(sampler, models=models, sample=sampler._record.sample._replace(draws=draws))
     comparison = sv.compare(sven=sv.sven(model), stuck=stuck)
     assert stuck.converged
     assert f"never drew known models that hold about {sampler.pip[2]:.0%}"[:-2] in comparison.verdict
@@ -122,7 +125,7 @@ def test_a_sampler_that_missed_a_mode_is_caught_by_the_search(model, fits):
 
 
 def test_converged_samplers_that_contradict_each_other_are_not_trusted(fits):
-    other = replace(fits["metropolis"], _inclusion=fits["metropolis"]._record.inclusion * 0.8)
+    other = altered(fits["metropolis"], inclusion=fits["metropolis"]._record.inclusion * 0.8)
     comparison = sv.compare(sven=fits["sven"], a=fits["metropolis"], b=other)
     assert "not conclusive: a differs from b by more than their errors allow" in comparison.verdict
     assert "more than their Monte Carlo errors allow" in sv.compare(exact=fits["exact"], b=other).verdict

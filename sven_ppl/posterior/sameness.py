@@ -1,0 +1,67 @@
+"""Whether two fits, or a fit and a `SpikeSlab`, are of one posterior."""
+
+import numpy as np
+
+from sven_ppl.export.record import FitRecord
+from sven_ppl.model.signature import same_signature, signature
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.posterior.agreement import known_scores
+from sven_ppl.support.compiled import Floats
+from sven_ppl.support.messages import Argument, Kind, Message, Part
+
+# Models with near-copies of a column are ill-conditioned, and backends round their scores differently.
+_RELATIVE_SCORE_SLACK = 1e-6
+_ABSOLUTE_SCORE_SLACK = 0.01
+#: Sums over the same data differ by up to this share of their size, as when X is read in single precision.
+_DATA_SLACK = 1e-5
+
+
+def difference(first: FitRecord, second: FitRecord) -> Message | None:
+    """What tells the two posteriors apart, as a clause."""
+    one = first.description
+    other = second.description
+    if not first.schema.labels.equals(second.schema.labels):
+        return Message(Kind.OTHER_MODEL, "their features differ, in name, number or order")
+    if one.n != other.n:
+        return Message(Kind.OTHER_MODEL, f"one has {one.n:,} rows and the other {other.n:,}")
+    if same_signature(one.signature, other.signature) and _same_scores(first, second):
+        return None
+    choices: list[tuple[Part, object, object]] = [
+        ("prior", one.prior, other.prior),
+        ("slab", one.slab, other.slab),
+        (Argument("max_size"), one.max_size, other.max_size),
+    ]
+    for name, ours, theirs in choices:
+        if ours != theirs:
+            return Message(Kind.OTHER_MODEL, "the ", name, f" is {ours} in one and {theirs} in the other")
+    return Message(Kind.OTHER_MODEL, "their data, covariates, weights or priors differ")
+
+
+def _same_scores(first: FitRecord, second: FitRecord) -> bool:
+    """The signature does not see how the columns are correlated, but the models' scores do."""
+    known = known_scores([first])
+    by_first = np.array([known.get(model, np.nan) for model in second.models.tuples()])
+    shared = np.isfinite(by_first)
+    by_second = second.models.log_posterior[shared]
+    return np.allclose(by_first[shared], by_second, rtol=_RELATIVE_SCORE_SLACK, atol=_ABSOLUTE_SCORE_SLACK)
+
+
+def is_fit_of(record: FitRecord, problem: SpikeSlab) -> bool:
+    """Down to the signs and units of y, which the signature ignores but the likelihood of a row does not."""
+    if not problem.labels.equals(record.schema.labels):
+        return False
+    if not same_signature(record.description.signature, signature(problem)):
+        return False
+    response = problem.dataset.response
+    ours = record.data.baseline
+    theirs = response.baseline
+    return (
+        _close(ours.y_mean, theirs.y_mean, unit=ours.y_norm / ours.n)
+        and _close(ours.y_norm, theirs.y_norm, unit=ours.y_norm)
+        and _close(ours.y_loadings, theirs.y_loadings, unit=ours.y_norm)
+        and _close(record.data.cross_y, response.cross_y[record.data.features], unit=1.0)
+    )
+
+
+def _close(ours: float | Floats, theirs: float | Floats, unit: float) -> bool:
+    return np.allclose(ours, theirs, rtol=0, atol=_DATA_SLACK * unit)
