@@ -1,1 +1,1 @@
-"""Matrices behind one small protocol, and file readers."""
+"""From the user's objects to a design and a response. `dataset.prepare` lists the steps."""

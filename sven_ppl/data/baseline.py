@@ -1,78 +1,132 @@
-"""The regression of y on the intercept and covariates, which every model contains."""
+"""The intercept and the covariates, which every model contains, and the regression of y on them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.matrices.protocol import is_spread
-from sven_ppl.support.compiled import Floats
+from sven_ppl.data.names import THE_X, THE_Y
+from sven_ppl.support.compiled import Array, Floats
+from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.phrases import plural
 
 #: The least share of a column's sum of squares that must be left for it to lie outside a span.
 RANK_TOLERANCE = 1e-10
 
+_TINY = 1e-300  # divides a column of zeros
+
+
+class CovariateSpan(NamedTuple):
+    """The span of the centred covariates. It does not depend on y."""
+
+    mean: Floats
+    transform: Floats  #: (covariates - mean) @ transform has orthonormal columns under the weights
+    basis: Floats  #: those columns times the weights' roots, as rows
+
+    @classmethod
+    def of(cls, covariates: Floats, weights: Floats) -> "CovariateSpan":
+        """Covariates that are collinear count once."""
+        n = len(weights)
+        root = np.sqrt(weights)
+        columns = _standardise(covariates, weights)
+        left, singular, right = np.linalg.svd(root[:, None] * columns.values, full_matrices=False)
+        rank = int((singular**2 > RANK_TOLERANCE * n).sum())
+        require_rows(n, rank)
+        basis = np.ascontiguousarray(left[:, :rank].T)
+        basis -= np.outer(basis @ root / n, root)  # what rounding left of the intercept
+        transform = right[:rank].T / singular[:rank] / columns.scale[:, None]
+        return cls(columns.mean, transform, basis)
+
 
 class Baseline(NamedTuple):
-    """The empty model's fit. (covariates - covariate_mean) @ transform has orthonormal columns."""
+    """The empty model's fit. A saved fit keeps it, so it has what new rows need of the `CovariateSpan`."""
 
     n: int
     covariate_mean: Floats
     transform: Floats
     y_mean: float
-    y_loadings: Floats  #: of y on the orthonormal columns
+    y_loadings: Floats  #: of y on the orthonormal covariates
     y_norm: float  #: the length of what is left of y
 
     @property
     def dof(self) -> int:
-        """ν."""
+        """The paper's ν: n, less the intercept and the covariates."""
         return self.n - 1 - self.transform.shape[1]
 
     def coordinates(self, covariates: Floats) -> Floats:
+        """The values of the orthonormal covariates, for any rows."""
         return (covariates - self.covariate_mean) @ self.transform
 
 
-def fit_baseline(y: Floats, covariates: Floats, weights: Floats) -> tuple[Baseline, Floats, Floats]:
-    """The fit, the orthonormal covariates as rows, and ỹ at unit length. Both carry the weights' roots."""
-    n, root = len(y), np.sqrt(weights)
-    mean, scale, standard = _standardise(covariates, weights)
-    basis, singular, rotation = np.linalg.svd(root[:, None] * standard, full_matrices=False)
-    rank = int((singular**2 > RANK_TOLERANCE * n).sum())
-    require_rows(n, rank)
-    basis = np.ascontiguousarray(basis[:, :rank].T)
-    basis -= np.outer(basis @ root / n, root)
-    transform = rotation[:rank].T / singular[:rank] / scale[:, None]
-
-    (y_mean,), (y_scale,), centred = _standardise(y[:, None], weights)
-    if not centred.any():
-        raise ValueError(f"y is constant: it is {y[0]:g} in all {n:,} rows, so there is nothing to explain.")
-    residual = root * centred[:, 0]
+def fit_baseline(y: Floats, covariates: CovariateSpan, weights: Floats) -> tuple[Baseline, Floats]:
+    """The fit, and ỹ: its residual times the weights' roots, at unit length."""
+    n = len(y)
+    root = np.sqrt(weights)
+    basis = covariates.basis
+    standard = _standardise(y[:, None], weights)
+    if not standard.values.any():
+        raise InputError(
+            Kind.RESPONSE,
+            THE_Y,
+            f" is constant: it is {y[0]:g} in all {n:,} rows, so there is nothing to explain.",
+        )
+    residual = root * standard.values[:, 0]
     loadings = basis @ residual
     residual -= loadings @ basis
+    # A second projection removes the rounding of the first, which matters where little of y is left.
     residual -= (basis @ residual) @ basis + root * (root @ residual / n)
     length = float(np.linalg.norm(residual))
     if length**2 < RANK_TOLERANCE**2 * n:
-        raise ValueError("The covariates explain y exactly, so nothing is left for X. Is y among them?")
-    baseline = Baseline(n, mean, transform, float(y_mean), y_scale * loadings, float(y_scale * length))
-    return baseline, basis, residual / length
+        raise InputError(
+            Kind.RESPONSE,
+            "The covariates explain ",
+            THE_Y,
+            " exactly, so nothing is left for ",
+            THE_X,
+            ". Is ",
+            THE_Y,
+            " among them?",
+        )
+    (scale,) = standard.scale
+    baseline = Baseline(
+        n=n,
+        covariate_mean=covariates.mean,
+        transform=covariates.transform,
+        y_mean=float(standard.mean[0]),
+        y_loadings=scale * loadings,
+        y_norm=float(scale * length),
+    )
+    return baseline, residual / length
 
 
 def require_rows(n: int, rank: int) -> None:
-    if n < rank + 3:
+    needed = rank + 3
+    if n < needed:
         spent = f"the intercept and {plural(rank, 'covariate')}" if rank else "the intercept"
-        raise ValueError(
-            f"The data has {plural(n, 'usable row')}, and at least {rank + 3:,} rows are needed: "
-            f"two degrees of freedom must be left after {spent}."
+        raise InputError(
+            Kind.SHAPE,
+            f"The data has {plural(n, 'usable row')}, and at least {needed:,} rows are needed: "
+            f"two degrees of freedom must be left after {spent}.",
         )
 
 
-def _standardise(columns: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """Means, standard deviations and standardised columns. A constant column becomes zeros."""
+def is_spread(deviation: Floats, mean: Floats) -> Array:
+    """Whether a column varies by more than the rounding of its values."""
+    return deviation > 2 * np.finfo(np.float64).eps * abs(mean)
+
+
+class _Standard(NamedTuple):
+    mean: Floats
+    scale: Floats  #: the standard deviation, or infinity for a constant column
+    values: Floats  #: zeros for a constant column
+
+
+def _standardise(columns: Floats, weights: Floats) -> _Standard:
     n = len(weights)
-    centred = columns - columns[0]
+    centred = columns - columns[0]  # exact for a constant column
     offset = weights @ centred / n
     centred -= offset
-    largest = np.maximum(abs(centred).max(axis=0), 1e-300)  # so that no square overflows
+    largest = np.maximum(abs(centred).max(axis=0), _TINY)  # so that no square overflows
     scale = largest * np.sqrt(weights @ (centred / largest) ** 2 / n)
     mean = columns[0] + offset
     scale = np.where(is_spread(scale, mean), scale, np.inf)
-    return mean, scale, centred / scale
+    return _Standard(mean, scale, centred / scale)

@@ -12,15 +12,16 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from sven_ppl.io.cells import MISSING_NUMBERS, NUMBER, is_numeric, mostly_numbers  # noqa: F401
+from sven_ppl.support.messages import Cure, InputError, Kind, Part
 from sven_ppl.support.phrases import listing, quote
 
+#: Each level becomes a dense column, so more than this are better given as a sparse matrix.
 MAX_LEVELS = 5_000
+# In a short table, so many levels may fill most of the rows and still be categories.
+_FEW_LEVELS = 20
 
-# How R, pandas, SAS, Stata, SQL and spreadsheets spell a missing number, in lower case.
-MISSING_NUMBERS = frozenset(
-    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", ".", "?", "-", "--", "–", "—"}
-)
-NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
+# 2024-01-31, 31/01/2024 or 31-Jan-24, with or without a time.
 _DATE = re.compile(
     r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])(?:\d\d?|[A-Za-z]{3})\2\d\d(?:\d\d)?)(?:[T ]\d.*)?"
 )
@@ -40,13 +41,15 @@ class Factor(NamedTuple):
     levels: list[str]
 
     def dummies(self, rows: slice, codes: np.ndarray) -> np.ndarray:
+        """A column of 0 and 1 for each of `codes`, with NaN where the cell is missing."""
         cells = self.codes[rows, None]
         return np.where(cells < 0, np.float32("nan"), cells == codes)
 
 
 def dummy_codes(levels: list[str]) -> range:
     """The levels that get a dummy: all but the baseline, unless it is the only one."""
-    return range(len(levels) > 1, len(levels))
+    first = 1 if len(levels) > 1 else 0
+    return range(first, len(levels))
 
 
 def dummy_label(column: Hashable, level: str) -> str:
@@ -61,11 +64,7 @@ def lookalikes(levels: list[str]) -> list[str]:
     return [level for group in groups.values() if len(group) > 1 for level in group]
 
 
-def is_numeric(dtype: Any) -> bool:
-    return dtype.kind in "biuf"
-
-
-def interpret(column: pd.Series, name: str) -> np.ndarray | Factor | Unusable:
+def interpret(column: pd.Series, name: Part) -> np.ndarray | Factor | Unusable:
     """Decide what a column without a numeric dtype stands for."""
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return Unusable.DATES
@@ -78,61 +77,86 @@ def interpret(column: pd.Series, name: str) -> np.ndarray | Factor | Unusable:
         if mostly_numbers(codes, numbers):
             return as_numbers(column, name)
     factor = _factor(codes, cells, sort=not declared)
-    count, present = len(factor.levels), np.count_nonzero(factor.codes >= 0)
-    if count == present > 2 or count > max(20, present / 2):
+    if _is_identifier(factor):
         return Unusable.IDENTIFIER
-    if count > MAX_LEVELS:
-        raise ValueError(
-            f"Column {quote(column.name)} of {name} has {count:,} levels, and the limit is {MAX_LEVELS:,}. "
-            "Leave the column out, merge its rare levels, or pass its dummies in a sparse matrix."
+    if len(factor.levels) > MAX_LEVELS:
+        raise _refusal(
+            Kind.LIMIT,
+            column,
+            name,
+            f" has {len(factor.levels):,} levels, and the limit is {MAX_LEVELS:,}. "
+            "Leave the column out, merge its rare levels, or pass its dummies in a sparse matrix.",
         )
     return factor
 
 
-def as_numbers(column: pd.Series, name: str) -> np.ndarray:
+def as_numbers(column: pd.Series, name: Part) -> np.ndarray:
     """A column that must hold numbers, as float64."""
     codes, cells = _distinct(column, name)
     numbers = [_number(cell) for cell in cells]
     words = [code for code, number in enumerate(numbers) if number is None]
     if words:
         row = int(np.argmax(np.isin(codes, words)))
-        raise ValueError(
-            f"Column {quote(column.name)} of {name} should hold numbers, but row {quote(column.index[row])} "
-            f"has {quote(cells[codes[row]])}. Correct or empty that cell. If the values are categories, "
-            "give them names that are not numbers, or a categorical dtype."
+        raise _refusal(
+            Kind.VALUES,
+            column,
+            name,
+            f" should hold numbers, but row {quote(column.index[row])} has {quote(cells[codes[row]])}. "
+            "Correct or empty that cell. If the values are categories, "
+            "give them names that are not numbers, or ",
+            Cure.DECLARE_CATEGORICAL,
+            ".",
         )
     return np.array([*numbers, np.nan], dtype=np.float64)[codes]
 
 
-def as_factor(column: pd.Series, levels: list[str], name: str) -> Factor:
+def as_factor(column: pd.Series, levels: list[str], name: Part) -> Factor:
     """A column that must hold the given levels."""
-    found = _factor(*_distinct(column, name), sort=False)
+    codes, cells = _distinct(column, name)
+    found = _factor(codes, cells, sort=False)
     known = {level: code for code, level in enumerate(levels)}
     unseen = [level for level in found.levels if level not in known]
     if unseen:
-        raise ValueError(
-            f"Column {quote(column.name)} of {name} has levels that the fit never saw: {listing(unseen)}. "
-            f"The known levels are {listing(levels)}."
+        raise _refusal(
+            Kind.CODING,
+            column,
+            name,
+            f" has levels that the fit never saw: {listing(unseen)}. The known levels are {listing(levels)}.",
         )
-    return Factor(np.array([*(known[level] for level in found.levels), -1])[found.codes], levels)
+    return Factor(_recoded(found.codes, [known[level] for level in found.levels]), levels)
 
 
-def _distinct(column: pd.Series, name: str) -> tuple[np.ndarray, list[Any]]:
+def _refusal(kind: Kind, column: pd.Series, name: Part, *reason: Part) -> InputError:
+    return InputError(kind, f"Column {quote(column.name)} of ", name, *reason)
+
+
+def _distinct(column: pd.Series, name: Part) -> tuple[np.ndarray, list[Any]]:
     """Codes and distinct cells, so that each spelling is looked at once."""
     try:
         codes, distinct = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
     except (TypeError, NotImplementedError):
-        raise ValueError(
-            f"Column {quote(column.name)} of {name} holds lists or other containers. "
-            "Give each value a column of its own, or leave the column out."
+        raise _refusal(
+            Kind.VALUES,
+            column,
+            name,
+            " holds lists or other containers. Give each value a column of its own, or leave the column out.",
         ) from None
     cells = distinct.tolist()
     if any(isinstance(cell, complex | np.complexfloating) for cell in cells):
-        raise ValueError(
-            f"Column {quote(column.name)} of {name} holds complex numbers. "
-            "Give the real and imaginary parts a column each."
+        raise _refusal(
+            Kind.VALUES,
+            column,
+            name,
+            " holds complex numbers. Give the real and imaginary parts a column each.",
         )
     return codes, cells
+
+
+def _is_identifier(factor: Factor) -> bool:
+    levels = len(factor.levels)
+    cells = np.count_nonzero(factor.codes >= 0)
+    all_differ = levels == cells and cells > 2
+    return bool(all_differ or levels > max(_FEW_LEVELS, cells / 2))
 
 
 def _is_date(cell: Any) -> bool:
@@ -145,26 +169,29 @@ def _number(cell: Any) -> float | None:
     """The cell's value, NaN if it spells a missing one, or None if it is a word."""
     if isinstance(cell, str):
         text = cell.strip().lower()
-        return np.nan if text in MISSING_NUMBERS else float(text) if NUMBER.fullmatch(text) else None
+        if text in MISSING_NUMBERS:
+            return np.nan
+        return float(text) if NUMBER.fullmatch(text) else None
     return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else None
 
 
-def mostly_numbers(codes: np.ndarray, numbers: list[float | None]) -> bool:
-    """Whether a column is meant as numbers. `numbers` has None for a word, and NaN for a missing cell."""
-    counts = np.bincount(codes[codes >= 0], minlength=len(numbers))
-    word = np.array([number is None for number in numbers], dtype=bool)
-    value = ~np.isnan(np.array(numbers, dtype=np.float64))
-    # A measurement can be "<0.1" in most rows, so many distinct numbers count as well as many cells.
-    return bool(counts[value].sum() >= counts[word].sum() or value.sum() > 5 * word.sum())
-
-
 def _factor(codes: np.ndarray, cells: list[Any], *, sort: bool) -> Factor:
-    # A missing cell turns a column of integers into floats, and 2.0 must stay the level "2".
-    spelt = [str(int(c) if isinstance(c, float) and c.is_integer() else c) for c in cells]
-    # Differences that nobody can see do not make a new level.
-    names = [" ".join(normalize("NFC", name).split()) for name in spelt]
+    names = [_level_name(cell) for cell in cells]
     levels = [level for level in dict.fromkeys(names) if level]
     if sort:
         levels.sort()
     position = {level: code for code, level in enumerate(levels)}
-    return Factor(np.array([*(position.get(n, -1) for n in names), -1], dtype=np.int32)[codes], levels)
+    return Factor(_recoded(codes, [position.get(name, -1) for name in names]), levels)
+
+
+def _level_name(cell: Any) -> str:
+    # A missing cell turns a column of integers into floats, and 2.0 must stay the level "2".
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    # Differences that nobody can see do not make a new level.
+    return " ".join(normalize("NFC", str(cell)).split())
+
+
+def _recoded(codes: np.ndarray, new_codes: list[int]) -> np.ndarray:
+    """The code -1, of a missing cell, picks the last entry and so stays -1."""
+    return np.array([*new_codes, -1], dtype=np.int32)[codes]

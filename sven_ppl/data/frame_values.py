@@ -1,13 +1,13 @@
 """The numbers of a mixed data frame, read a block at a time."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from sven_ppl.data.columns import Factor
+from sven_ppl.support.threads import spans
 
-_BLOCK_CELLS = 1 << 21
+_BLOCK_CELLS = 2**21  # 16 MB as floats, which is enough to hide what each call to pandas costs
+_INTEGER_DTYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32")
 
 
 class FrameValues:
@@ -33,7 +33,8 @@ class FrameValues:
         self.dtype = self._smallest_dtype()
 
     def __getitem__(self, index: tuple[slice, slice]) -> np.ndarray:
-        return self._read(*index).astype(self.dtype, copy=False)
+        rows, columns = index
+        return self._read(rows, columns).astype(self.dtype, copy=False)
 
     def to_numpy(self) -> np.ndarray:
         values = np.empty(self.shape, dtype=self.dtype, order="F")
@@ -41,13 +42,15 @@ class FrameValues:
             values[:, columns] = self._read(slice(None), columns)
         return values
 
-    def _blocks(self, count: int) -> Iterator[slice]:
-        width = max(1, _BLOCK_CELLS // max(1, self.shape[0]))
-        return (slice(start, start + width) for start in range(0, count, width))
+    def _blocks(self, count: int) -> list[slice]:
+        return spans(count, _BLOCK_CELLS // max(1, self.shape[0]))
 
     def _read(self, rows: slice, columns: slice | np.ndarray) -> np.ndarray:
-        sources, codes, plain = self._sources[columns], self._codes[columns], self._plain[columns]
-        first, last = (sources.min(), sources.max()) if len(sources) else (0, 0)
+        sources = self._sources[columns]
+        codes = self._codes[columns]
+        plain = self._plain[columns]
+        first = sources.min() if len(sources) else 0
+        last = sources.max(initial=0)
         # Slicing first is free, and keeps the cost of the selection to the size of the block.
         window = self._frame.iloc[:, first : last + 1].iloc[rows]
         numbers = as_float64(window.iloc[:, sources[plain] - first])
@@ -56,29 +59,39 @@ class FrameValues:
         block = np.empty((len(numbers), len(sources)), order="F")
         block[:, plain] = numbers
         for source in np.unique(sources[~plain]):
-            here, column = np.flatnonzero(sources == source), self._converted[source]
-            block[:, here] = (
-                column.dummies(rows, codes[here]) if isinstance(column, Factor) else column[rows, None]
-            )
+            places = np.flatnonzero(sources == source)
+            column = self._converted[source]
+            if isinstance(column, Factor):
+                block[:, places] = column.dummies(rows, codes[places])
+            else:
+                block[:, places] = column[rows, None]
         return block
 
     def _smallest_dtype(self) -> np.dtype:
-        low, high, whole, single = 0.0, 0.0, True, True
+        """That holds every value exactly."""
+        if self.shape[0] == 0:
+            return np.dtype(_INTEGER_DTYPES[0])
+        low = high = 0.0
+        all_whole = fits_float32 = True
         # One dummy speaks for all those of its column, which can be thousands.
-        firsts = np.unique(self._sources, return_index=True)[1]
-        for columns in self._blocks(len(firsts)) if self.shape[0] else ():
+        _, firsts = np.unique(self._sources, return_index=True)
+        for columns in self._blocks(len(firsts)):
             block = self._read(slice(None), firsts[columns])
-            whole = whole and bool(np.array_equal(block, np.rint(block)))
-            if whole:
-                low, high = min(low, block.min()), max(high, block.max())
+            all_whole = all_whole and np.array_equal(block, np.rint(block))
+            if all_whole:
+                low = min(low, block.min())
+                high = max(high, block.max())
             with np.errstate(over="ignore"):
-                single = single and bool(np.array_equal(block, block.astype(np.float32), equal_nan=True))
-            if not (whole or single):
+                fits_float32 = fits_float32 and np.array_equal(
+                    block, block.astype(np.float32), equal_nan=True
+                )
+            if not (all_whole or fits_float32):
                 break
-        for integer in ("int8", "uint8", "int16", "uint16", "int32", "uint32") if whole else ():
-            if np.iinfo(integer).min <= low and high <= np.iinfo(integer).max:
-                return np.dtype(integer)
-        return np.dtype(np.float32 if single else np.float64)
+        if all_whole:
+            for integer in _INTEGER_DTYPES:
+                if np.iinfo(integer).min <= low and high <= np.iinfo(integer).max:
+                    return np.dtype(integer)
+        return np.dtype(np.float32 if fits_float32 else np.float64)
 
 
 def as_float64(frame: pd.DataFrame) -> np.ndarray:

@@ -15,15 +15,20 @@ from sven_ppl.data.columns import (
     dummy_codes,
     dummy_label,
     interpret,
-    is_numeric,
     lookalikes,
 )
 from sven_ppl.data.frame_values import FrameValues, as_float64
+from sven_ppl.data.names import THE_NEW_X, THE_X, require_unique
+from sven_ppl.io.cells import is_numeric
+from sven_ppl.support.messages import InputError, Kind, Notes, Part
 from sven_ppl.support.phrases import listing, plural, quote
 
-MAX_COPY_BYTES = 256 << 20
+#: A copy is faster to read than a mixed frame, but a larger one would strain the memory budget.
+MAX_COPY_BYTES = 2**28
+# More coded columns than this share one note.
+_MOST_CODING_NOTES = 8
 
-# The levels of each text column, baseline first.
+#: The levels of each text column, baseline first.
 Levels = dict[Hashable, list[str]]
 
 
@@ -31,8 +36,21 @@ class Encoded(NamedTuple):
     values: np.ndarray | FrameValues
     labels: pd.Index
     levels: Levels
-    notes: list[str]
+    notes: Notes
     left_out: list[Hashable]
+
+
+class _Dummy(NamedTuple):
+    column: Hashable
+    code: int
+
+
+class _Layout(NamedTuple):
+    """An entry for each feature."""
+
+    sources: np.ndarray  #: the position of its column in the frame
+    codes: np.ndarray  #: the level that it indicates, or -1
+    labels: pd.Index
 
 
 def is_frame(x: Any) -> bool:
@@ -57,7 +75,7 @@ def without(frame: pd.DataFrame, labels: Iterable[Hashable]) -> pd.DataFrame:
     return frame.take(np.flatnonzero(~frame.columns.isin(list(labels))), axis=1)
 
 
-def encode(frame: Any, *, name: str = "X") -> Encoded:
+def encode(frame: Any, *, name: Part = THE_X) -> Encoded:
     """The frame's numbers, with text columns treatment-coded and missing cells as NaN.
 
     One numeric block is viewed in place. Anything else is copied once, in the smallest dtype that holds
@@ -66,7 +84,7 @@ def encode(frame: Any, *, name: str = "X") -> Encoded:
     frame = to_pandas(frame)
     require_unique(frame.columns, name)
     if _is_one_numeric_block(frame):
-        return Encoded(frame.to_numpy(), frame.columns, {}, [], [])
+        return Encoded(frame.to_numpy(), frame.columns, levels={}, notes=Notes(), left_out=[])
 
     converted: dict[int, np.ndarray | Factor] = {}
     unusable: dict[int, Unusable] = {}
@@ -79,26 +97,32 @@ def encode(frame: Any, *, name: str = "X") -> Encoded:
 
     names = frame.columns.tolist()
     levels = {names[j]: column.levels for j, column in converted.items() if isinstance(column, Factor)}
-    sources, codes, labels = _layout(names, levels, unusable)
-    require_unique(labels, name)
-    lazy = FrameValues(frame.copy(deep=False), sources, codes, converted)
-    small = lazy.shape[0] * lazy.shape[1] * lazy.dtype.itemsize <= MAX_COPY_BYTES
+    layout = _layout(names, levels, unusable)
+    require_unique(layout.labels, name)
+    values = FrameValues(frame.copy(deep=False), layout.sources, layout.codes, converted)
+    n, p = values.shape
+    is_small = n * p * values.dtype.itemsize <= MAX_COPY_BYTES
     left_out = {names[position]: reason for position, reason in unusable.items()}
-    return Encoded(lazy.to_numpy() if small else lazy, labels, levels, _notes(levels, left_out), [*left_out])
+    return Encoded(
+        values=values.to_numpy() if is_small else values,
+        labels=layout.labels,
+        levels=levels,
+        notes=_notes(levels, left_out),
+        left_out=list(left_out),
+    )
 
 
-def select(frame: Any, labels: Iterable[Hashable], levels: Levels, *, name: str = "X_new") -> np.ndarray:
+def select(frame: Any, labels: Iterable[Hashable], levels: Levels, *, name: Part = THE_NEW_X) -> np.ndarray:
     """The features `labels` of new rows as float64, found by name and coded as in the fit."""
     labels = list(labels)
-    dummies: dict[Hashable, tuple[Hashable, int]] = {
-        dummy_label(column, known[code]): (column, code)
-        for column, known in levels.items()
-        for code in dummy_codes(known)
-    }
-    plain: list[int] = []
-    coded: dict[Hashable, list[int]] = {}
+    dummies = _dummies(levels)
+    plain: list[int] = []  # the places of the features that are no dummies
+    coded: dict[Hashable, list[int]] = {}  # for each text column, the places of its dummies
     for j, label in enumerate(labels):
-        (coded.setdefault(dummies[label][0], []) if label in dummies else plain).append(j)
+        if label in dummies:
+            coded.setdefault(dummies[label].column, []).append(j)
+        else:
+            plain.append(j)
 
     needed = _take(frame, [*(labels[j] for j in plain), *coded], name)
     values = np.empty((len(frame), len(labels)))
@@ -108,8 +132,24 @@ def select(frame: Any, labels: Iterable[Hashable], levels: Levels, *, name: str 
         values[:, plain[position]] = as_numbers(needed.iloc[:, position], name)
     for position, (column, places) in enumerate(coded.items(), start=len(plain)):
         factor = as_factor(needed.iloc[:, position], levels[column], name)
-        values[:, places] = factor.dummies(slice(None), np.array([dummies[labels[j]][1] for j in places]))
+        values[:, places] = factor.dummies(slice(None), np.array([dummies[labels[j]].code for j in places]))
     return values
+
+
+def source_columns(labels: pd.Index, levels: Levels) -> pd.Index:
+    """The user's columns, before text ones were dummy-coded."""
+    dummies = _dummies(levels)
+    columns = [dummies[label].column if label in dummies else label for label in labels]
+    return pd.Index(columns, tupleize_cols=False).unique()
+
+
+def _dummies(levels: Levels) -> dict[Hashable, _Dummy]:
+    """By their labels."""
+    return {
+        dummy_label(column, known[code]): _Dummy(column, code)
+        for column, known in levels.items()
+        for code in dummy_codes(known)
+    }
 
 
 def _is_polars(x: Any, kind: str) -> bool:
@@ -128,48 +168,51 @@ def _numeric_columns(frame: pd.DataFrame) -> np.ndarray:
     return np.array([is_numeric(dtype) for dtype in frame.dtypes.to_numpy()], dtype=bool)
 
 
-def require_unique(labels: pd.Index, name: str) -> None:
-    if not labels.is_unique:
-        repeated = labels[labels.duplicated()].unique()
-        raise ValueError(f"{name} has repeated column names: {listing(repeated)}. Rename or remove them.")
-
-
-def _layout(
-    names: list[Hashable], levels: Levels, unusable: dict[int, Unusable]
-) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-    """For each feature: its column in the frame, the level that it indicates, and its label."""
-    features: list[tuple[int, int, Hashable]] = []
+def _layout(names: list[Hashable], levels: Levels, unusable: dict[int, Unusable]) -> _Layout:
+    sources = []
+    codes = []
+    labels: list[Hashable] = []
     for position, column in enumerate(names):
         if column in levels:
-            known = levels[column]
-            features += [(position, code, dummy_label(column, known[code])) for code in dummy_codes(known)]
+            for code in dummy_codes(levels[column]):
+                sources.append(position)
+                codes.append(code)
+                labels.append(dummy_label(column, levels[column][code]))
         elif position not in unusable:
-            features.append((position, -1, column))
-    sources, codes, labels = zip(*features, strict=True) if features else ((), (), ())
-    return np.array(sources, dtype=int), np.array(codes, dtype=int), pd.Index([*labels], tupleize_cols=False)
+            sources.append(position)
+            codes.append(-1)
+            labels.append(column)
+    return _Layout(np.array(sources, int), np.array(codes, int), pd.Index(labels, tupleize_cols=False))
 
 
-def _notes(levels: Levels, left_out: dict[Hashable, Unusable]) -> list[str]:
-    notes = []
-    if len(levels) > 8:
-        notes.append(f"Dummy-coded {len(levels):,} columns, each against its first level: {listing(levels)}.")
+def _notes(levels: Levels, left_out: dict[Hashable, Unusable]) -> Notes:
+    notes = Notes()
+    if len(levels) > _MOST_CODING_NOTES:
+        notes.add(
+            Kind.CODING,
+            f"Dummy-coded {len(levels):,} columns, each against its first level: {listing(levels)}.",
+        )
     else:
-        notes += [
-            f"Dummy-coded {quote(column)}: {plural(len(known), 'level')}, with {known[0]!r} as the baseline."
-            for column, known in levels.items()
-        ]
-    if alike := {column: found for column, known in levels.items() if (found := lookalikes(known))}:
-        notes.append(
-            f"Kept apart levels that look alike in {listing(alike)}, such as "
-            f"{listing(next(iter(alike.values())))}. Spell them the same if they are one level."
+        for column, known in levels.items():
+            count = plural(len(known), "level")
+            notes.add(
+                Kind.CODING, f"Dummy-coded {quote(column)}: {count}, with {known[0]!r} as the baseline."
+            )
+    alike = {column: found for column, known in levels.items() if (found := lookalikes(known))}
+    if alike:
+        example = next(iter(alike.values()))
+        notes.add(
+            Kind.CODING,
+            f"Kept apart levels that look alike in {listing(alike)}, such as {listing(example)}. "
+            "Spell them the same if they are one level.",
         )
     for reason in Unusable:
         if columns := [column for column, why in left_out.items() if why is reason]:
-            notes.append(f"Left out {listing(columns)}: {reason.value}.")
+            notes.add(Kind.LEFT_OUT, f"Left out {listing(columns)}: {reason.value}.")
     return notes
 
 
-def _take(frame: Any, wanted: list[Hashable], name: str) -> pd.DataFrame:
+def _take(frame: Any, wanted: list[Hashable], name: Part) -> pd.DataFrame:
     """The wanted columns, in that order, without touching the others."""
     names = list(frame.columns) if _is_polars(frame, "DataFrame") else frame.columns.tolist()
     places: dict[Hashable, list[int]] = {}
@@ -177,13 +220,15 @@ def _take(frame: Any, wanted: list[Hashable], name: str) -> pd.DataFrame:
         places.setdefault(column, []).append(position)
     # JSON and CSV both turn the label 3 into "3".
     spelt = {str(column): positions for column, positions in places.items()}
-    found = [places.get(column) or spelt.get(str(column), []) for column in wanted]
-    if absent := [column for column, positions in zip(wanted, found, strict=True) if not positions]:
-        raise ValueError(
-            f"{name} lacks {plural(len(absent), 'column')} that the fit needs: {listing(absent)}."
+    matches = [places.get(column) or spelt.get(str(column), []) for column in wanted]
+    absent = [column for column, found in zip(wanted, matches, strict=True) if not found]
+    if absent:
+        raise InputError(
+            Kind.NAMES, name, f" lacks {plural(len(absent), 'column')} that the fit needs: {listing(absent)}."
         )
-    require_unique(pd.Index([names[j] for j in sorted({j for js in found for j in js})], dtype=object), name)
-    positions = [js[0] for js in found]
+    matched = sorted({position for found in matches for position in found})
+    require_unique(pd.Index([names[position] for position in matched], dtype=object), name)
+    positions = [found[0] for found in matches]
     if isinstance(frame, pd.DataFrame):
         return frame.iloc[:, positions]
     return to_pandas(frame[:, positions]) if positions else pd.DataFrame(index=range(len(frame)))

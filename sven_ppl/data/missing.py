@@ -1,4 +1,4 @@
-"""Missing and infinite cells: finding them, and the error that names the first."""
+"""Missing and infinite cells, and what each policy does about them."""
 
 from typing import NamedTuple
 
@@ -7,39 +7,69 @@ import pandas as pd
 
 from sven_ppl.matrices.protocol import Matrix
 from sven_ppl.support.compiled import Array, Floats, Ints
-from sven_ppl.support.phrases import quote
+from sven_ppl.support.messages import Argument, InputError, Kind, Message, Notes, Part
+from sven_ppl.support.phrases import listing, plural, quote
 from sven_ppl.support.threads import spans
 
 POLICIES = ("error", "mean", "drop")
 
-
-class Gaps(NamedTuple):
-    rows: Array  #: True for a row with a gap
-    fill: Floats  #: for a column with gaps, the mean of its other cells
-    cells: int
+_BLOCK_CELLS = 2**20  # 8 MB of columns at a time, however many have gaps
 
 
-def find_gaps(
-    matrix: Matrix, suspects: Ints, labels: pd.Index, rows: pd.Index, policy: str, name: str
-) -> Gaps:
-    """Look through some columns. Under the policy "error", the first gap is one."""
+class Mended(NamedTuple):
+    usable: Array  #: the rows that are left
+    fill: Floats | None  #: for each column with gaps, the mean of its other cells
+
+
+def mend_gaps(
+    matrix: Matrix,
+    suspects: Ints,
+    labels: pd.Index,
+    rows: pd.Index,
+    usable: Array,
+    policy: str,
+    name: Part,
+    notes: Notes,
+) -> Mended:
+    """Look through some columns of a matrix that holds those of `rows` that are `usable`."""
     n, p = matrix.shape
-    incomplete, fill, cells = np.zeros(n, bool), np.zeros(p), 0
-    for part in spans(len(suspects), 2**20 // n):
-        block = matrix.columns(suspects[part])
+    incomplete = np.zeros(n, bool)
+    means = np.zeros(p)
+    count = 0
+    for part in spans(len(suspects), _BLOCK_CELLS // n):
+        features = suspects[part]
+        block = matrix.columns(features)
         gaps = ~np.isfinite(block)
         if policy == "error" and gaps.any():
             j, i = np.argwhere(gaps)[0]
-            raise ValueError(
-                f"{describe(block[j, i], name, labels[suspects[part][j]], rows[i])} Pass missing='mean' to "
-                "impute column means, or missing='drop' to drop such rows (--missing on the command line)."
+            raise InputError(
+                Kind.MISSING_VALUES,
+                describe_gap(block[j, i], name, labels[features[j]], rows[usable][i]),
+                " Pass ",
+                Argument("missing", "mean"),
+                " to impute column means, or ",
+                Argument("missing", "drop"),
+                " to drop such rows.",
             )
         incomplete |= gaps.any(axis=0)
-        fill[suspects[part]] = np.where(gaps, 0.0, block).sum(axis=1) / np.maximum((~gaps).sum(axis=1), 1)
-        cells += int(gaps.sum())
-    return Gaps(incomplete, fill, cells)
+        means[features] = np.where(gaps, 0.0, block).sum(axis=1) / np.maximum((~gaps).sum(axis=1), 1)
+        count += int(gaps.sum())
+    if not count:
+        return Mended(usable, fill=None)
+
+    where = Message(Kind.MISSING_VALUES, "in ", name, f" ({listing(labels[suspects], 4)}).")
+    if policy == "mean":
+        notes.warn(Kind.MISSING_VALUES, f"Imputed column means for {plural(count, 'missing value')} ", where)
+        return Mended(usable, fill=means)
+    dropped = np.flatnonzero(usable)[incomplete]
+    notes.warn(Kind.DROPPED_ROWS, f"Dropped {plural(len(dropped), 'row')} with missing values ", where)
+    left = usable.copy()
+    left[dropped] = False
+    return Mended(left, fill=None)
 
 
-def describe(value: float, name: str, column: object, row: object) -> str:
-    kind = "a missing" if np.isnan(value) else "an infinite"
-    return f"{name} has {kind} value in column {quote(column)}, row {quote(row)}."
+def describe_gap(value: float, name: Part, column: object, row: object) -> Message:
+    what = "a missing" if np.isnan(value) else "an infinite"
+    return Message(
+        Kind.MISSING_VALUES, name, f" has {what} value in column {quote(column)}, row {quote(row)}."
+    )

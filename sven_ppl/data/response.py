@@ -2,12 +2,24 @@
 
 from typing import NamedTuple
 
-from sven_ppl.data.baseline import Baseline
+import numpy as np
+
+from sven_ppl.data.baseline import Baseline, fit_baseline
+from sven_ppl.data.design import Design
 from sven_ppl.support.compiled import Floats
 
 
 class Response(NamedTuple):
+    """Everything that depends on y. Many responses can share one design."""
+
     y: Floats
     baseline: Baseline  #: its regression on the intercept and the covariates
     residual: Floats  #: ỹ: what that regression leaves, at unit length
     cross_y: Floats  #: the paper's ζ = X'ỹ
+
+    @classmethod
+    def of(cls, design: Design, y: Floats) -> "Response":
+        """It costs one pass over X. The first response shares the pass that makes the design instead."""
+        baseline, residual = fit_baseline(y, design.covariates, design.weights)
+        (products,) = design.matrix.cross(residual[None] * np.sqrt(design.weights), design.mean)
+        return cls(y, baseline, residual, cross_y=design.standardise_products(products))

@@ -6,13 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.matrices.dense_kernels import cross_by_columns, cross_by_rows
-from sven_ppl.matrices.protocol import Moments, compose, typical
-from sven_ppl.support.compiled import Array, Floats, Ints, aligned
+from sven_ppl.matrices.dense_kernels import FLOAT_BYTES, PADDING, cross_by_columns, cross_by_rows
+from sven_ppl.matrices.loading import load
+from sven_ppl.matrices.protocol import FLOAT_CELL_COST, Moments, restricted_columns, round_up, stored_rows
+from sven_ppl.support.compiled import Floats, Ints, aligned
 from sven_ppl.support.threads import in_parallel, spans
 
-_TILE_ROWS, _TILE_COLUMNS = 1024, 2048
-_CONVERTED_CELLS = 2**16  # a tile that has to be converted stays in the level 2 cache
+# A tile's share of the vectors, and its sums, stay in cache while its cells stream past.
+_TILE_ROWS = 1024
+_TILE_COLUMNS = 2048
+# A tile that has to be converted to float64 stays in the level 2 cache.
+_CONVERTED_CELLS = 2**16
+# Where such a tile is stored by rows it is low and wide, so that each row is one long read.
+_CONVERTED_ROWS = 64
+# Narrower strips for a tall matrix keep each piece of work short, and every core busy.
+_TALL_ROWS = 2**13
+_TALL_STRIP_COLUMNS = 256
+# A pass waits for the cells until it has about so many vectors to multiply. A disk is slower, so more fit.
+_BATCH_IN_MEMORY = 16
+_BATCH_ON_DISK = 32
+
 _NO_SQUARES = np.empty(0)
 
 
@@ -21,131 +34,153 @@ class Dense:
     """A matrix read in tiles, so that no dtype, order or choice of rows makes a copy of it.
 
     `values` needs only `shape`, `dtype` and slicing. What lies on disk is read in blocks of about
-    `block_bytes`, one at a time and in the order of storage.
+    `block_bytes`, one at a time and in the order of storage. The masked cells of a block are missing.
     """
 
     values: Any
     block_bytes: int = 2**26
     rows: Ints | None = None
     fill: Floats | None = None
-    cell_cost = 0.4
+    # Every dtype is read as float64. A disk's speed is unknown, and must not change a seeded result.
+    cell_cost = FLOAT_CELL_COST
     is_remote = False
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.values.shape[0] if self.rows is None else len(self.rows), self.values.shape[1]
+        n, p = self.values.shape
+        return (n if self.rows is None else len(self.rows)), p
 
     @property
     def batch(self) -> int:
-        return 16 if self._in_memory else 32
-
-    @property
-    def _in_memory(self) -> bool:
-        mapped = isinstance(self.values, np.memmap) and self.values.nbytes > self.block_bytes
-        return isinstance(self.values, np.ndarray) and not mapped
-
-    def restrict(self, rows: Ints | None, fill: Floats | None) -> "Dense":
-        return replace(self, rows=compose(self.rows, rows), fill=self.fill if fill is None else fill)
-
-    def columns(self, features: Ints) -> Floats:
-        indexable = isinstance(self.values, np.ndarray)
-        picked = self.values.T[features] if indexable else self._read_columns(features)
-        picked = np.asarray(picked if self.rows is None else picked[:, self.rows], np.float64, order="C")
-        return (
-            picked if self.fill is None else np.where(np.isfinite(picked), picked, self.fill[features, None])
-        )
-
-    def _read_columns(self, features: Ints) -> Array:
-        """Each stored chunk that holds a wanted column is read once, and no other."""
-        n = self.values.shape[0]
-        width = self.chunk[1]
-        picked = np.empty((len(features), n), self.values.dtype)
-        for chunk in np.unique(features // width):
-            wanted = np.flatnonzero(features // width == chunk)
-            first, last = int(features[wanted].min()), int(features[wanted].max())
-            for rows in spans(n, self._block_shape[0]):
-                block = np.asarray(self.values[rows, first : last + 1])
-                picked[wanted, rows] = block.T[features[wanted] - first]
-        return picked
-
-    def moments(self, weights: Floats, vectors: Floats) -> Moments:
-        n, p = self.shape
-        probes = compose(self.rows, np.array([0, n // 2, n - 1]))
-        assert probes is not None
-        shift = np.empty(p)
-        for part in spans(p, p if self._in_memory else self._block_shape[1]):
-            three = np.concatenate([np.asarray(self.values[i : i + 1, part], np.float64) for i in probes])
-            shift[part] = typical(three)
-        if self.fill is not None:
-            shift = np.where(np.isfinite(shift), shift, self.fill)
-        squares = np.zeros(p)
-        return Moments.from_sums(shift, self._sums(np.vstack([weights, vectors]), shift, squares), squares, n)
-
-    def cross(self, vectors: Floats, centre: Floats) -> Floats:
-        return self._sums(vectors, centre, _NO_SQUARES)
+        return _BATCH_IN_MEMORY if self._in_memory else _BATCH_ON_DISK
 
     @property
     def chunk(self) -> tuple[int, int]:
         """The shape of what is stored in one piece."""
         if isinstance(self.values, np.ndarray) and self.values.strides[0] > self.values.strides[1]:
             return 1, self.values.shape[1]
+        # Dask calls it `chunksize`; Zarr and HDF5 call it `chunks`.
         chunks = getattr(self.values, "chunksize", None) or getattr(self.values, "chunks", None)
         return chunks or (1, 1)
+
+    def restrict(self, rows: Ints | None, fill: Floats | None) -> "Dense":
+        return replace(self, rows=stored_rows(self.rows, rows), fill=self.fill if fill is None else fill)
+
+    def columns(self, features: Ints) -> Floats:
+        indexable = isinstance(self.values, np.ndarray)
+        stored = self.values.T[features] if indexable else self._read_columns(features)
+        return restricted_columns(stored, features, self.rows, self.fill)
+
+    def moments(self, weights: Floats, vectors: Floats) -> Moments:
+        n, p = self.shape
+        shift = self._typical_values()
+        squares = np.zeros(p)
+        sums = self._sums(np.vstack([weights, vectors]), shift, squares)
+        return Moments.from_sums(shift, sums, squares, n)
+
+    def cross(self, vectors: Floats, centre: Floats) -> Floats:
+        return self._sums(vectors, centre, _NO_SQUARES)
+
+    @property
+    def _in_memory(self) -> bool:
+        is_large_file = isinstance(self.values, np.memmap) and self.values.nbytes > self.block_bytes
+        return isinstance(self.values, np.ndarray) and not is_large_file
 
     @property
     def _block_shape(self) -> tuple[int, int]:
         """Whole stored chunks within the budget, of whole columns where that many fit."""
-        (height, width), n = self.chunk, self.values.shape[0]
+        if self._in_memory:
+            return self.values.shape
+        height, width = self.chunk
         chunks = max(1, self.block_bytes // (height * width * self.values.dtype.itemsize))
-        down = min(chunks, math.ceil(n / height))
-        return down * height, chunks // down * width
+        down = min(chunks, math.ceil(self.values.shape[0] / height))
+        across = chunks // down
+        return down * height, across * width
+
+    def _read_columns(self, features: Ints) -> Floats:
+        """Each stored chunk that holds a wanted column is read once, and no other."""
+        n = self.values.shape[0]
+        chunk_of = features // self.chunk[1]
+        picked = np.empty((len(features), n))
+        for chunk in np.unique(chunk_of):
+            wanted = np.flatnonzero(chunk_of == chunk)
+            first = int(features[wanted].min())
+            last = int(features[wanted].max())
+            for rows in spans(n, self._block_shape[0]):
+                block = load(self.values[rows, first : last + 1])
+                picked[wanted, rows] = block.T[features[wanted] - first]
+        return picked
+
+    def _typical_values(self) -> Floats:
+        """The median of three rows: a shift that is near the mean, and exact for a constant column."""
+        n, p = self.shape
+        three_rows = np.array([0, n // 2, n - 1])
+        if self.rows is not None:
+            three_rows = self.rows[three_rows]
+        median = np.empty(p)
+        for part in spans(p, self._block_shape[1]):
+            a, b, c = (load(self.values[i : i + 1, part])[0].astype(np.float64) for i in three_rows)
+            median[part] = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+        return median if self.fill is None else np.where(np.isfinite(median), median, self.fill)
 
     def _sums(self, vectors: Floats, centre: Floats, squares: Floats) -> Floats:
+        """One pass, a block at a time. Unless it is empty, `squares` gains the weighted squares."""
         n, p = self.values.shape
         out = aligned((len(vectors), p))
-        height, width = (n, p) if self._in_memory else self._block_shape
+        height, width = self._block_shape
         for band in spans(n, height):
-            rows, kept = None, band
+            rows = None
+            in_use = band
             if self.rows is not None:
-                kept = slice(*np.searchsorted(self.rows, [band.start, band.stop]))
-                rows = self.rows[kept] - band.start
-            for part in spans(p, width) if kept.stop > kept.start else ():
+                start, stop = np.searchsorted(self.rows, [band.start, band.stop])
+                in_use = slice(start, stop)
+                rows = self.rows[in_use] - band.start
+            if in_use.start == in_use.stop:
+                continue
+            for part in spans(p, width):
                 fill = None if self.fill is None else self.fill[part]
-                block = Dense(np.asarray(self.values[band, part]), rows=rows, fill=fill)
-                block._add_sums(vectors[:, kept], centre[part], out[:, part], squares[part])
+                block = Dense(load(self.values[band, part]), rows=rows, fill=fill)
+                block._add_sums(vectors[:, in_use], centre[part], out[:, part], squares[part])
         return out
 
     def _add_sums(self, vectors: Floats, centre: Floats, out: Floats, squares: Floats) -> None:
-        values, (n, p) = self.values, self.shape
-        ready = values.dtype == np.float64 and 8 in values.strides and self.rows is None and self.fill is None
+        """For a block in memory. Threads take strips of columns, and cut them into tiles."""
+        values = self.values
+        n, p = self.shape
+        is_whole = self.rows is None and self.fill is None
+        in_place = is_whole and values.dtype == np.float64 and FLOAT_BYTES in values.strides
         by_rows = abs(values.strides[1]) <= abs(values.strides[0])
-        height = min(n, _TILE_ROWS if ready or not by_rows else 64)
-        width = _TILE_COLUMNS if ready else _CONVERTED_CELLS // height
+        height = min(n, _CONVERTED_ROWS if by_rows and not in_place else _TILE_ROWS)
+        width = _TILE_COLUMNS if in_place else _CONVERTED_CELLS // height
         bands = [(band, _padded(vectors[:, band])) for band in spans(n, height)]
 
         def add_strip(strip: slice) -> None:
-            for part in spans(strip.stop - strip.start, width):
-                part = slice(strip.start + part.start, strip.start + part.stop)
+            for start in range(strip.start, strip.stop, width):
+                part = slice(start, min(start + width, strip.stop))
                 for band, padded in bands:
-                    tile = values[band, part] if ready else self._converted(band, part, by_rows)
-                    add, stride = (cross_by_rows, 0) if tile.strides[1] == 8 else (cross_by_columns, 1)
-                    source = tile.ctypes.data, tile.strides[stride], len(tile)
-                    add(
-                        *source, centre[part], padded, out[:, part].ctypes.data, out.strides[0], squares[part]
-                    )
+                    tile = values[band, part] if in_place else self._converted(band, part, by_rows)
+                    _add_tile(tile, centre[part], padded, out[:, part], squares[part])
 
-        # Narrower strips for a tall matrix keep each piece of work short, and both cores busy.
-        in_parallel(add_strip, spans(p, _TILE_COLUMNS if n <= 2**13 else 256))
+        in_parallel(add_strip, spans(p, _TILE_COLUMNS if n <= _TALL_ROWS else _TALL_STRIP_COLUMNS))
 
     def _converted(self, band: slice, part: slice, by_rows: bool) -> Floats:
         tile = self.values[band if self.rows is None else self.rows[band], part]
         if self.fill is not None:
             tile = np.where(np.isfinite(tile), tile, self.fill[part])
-        contiguous = tile.flags.c_contiguous or tile.flags.f_contiguous
-        return np.asarray(tile, np.float64, order="K" if contiguous else "C" if by_rows else "F")
+        if tile.flags.c_contiguous or tile.flags.f_contiguous:
+            return np.asarray(tile, np.float64)
+        return np.asarray(tile, np.float64, order="C" if by_rows else "F")
+
+
+def _add_tile(tile: Floats, centre: Floats, vectors: Floats, out: Floats, squares: Floats) -> None:
+    by_rows = tile.strides[1] == FLOAT_BYTES
+    add = cross_by_rows if by_rows else cross_by_columns
+    stride = tile.strides[0] if by_rows else tile.strides[1]
+    add(tile.ctypes.data, stride, len(tile), centre, vectors, out.ctypes.data, out.strides[0], squares)
 
 
 def _padded(vectors: Floats) -> Floats:
-    padded = aligned((len(vectors), -(-vectors.shape[1] // 8) * 8 + 8))
-    padded[:, : vectors.shape[1]] = vectors
+    m, n = vectors.shape
+    padded = aligned((m, round_up(n, PADDING) + PADDING))
+    padded[:, :n] = vectors
     return padded

@@ -3,6 +3,9 @@
 BLAS would need a centred copy, and it repacks the tile for every product, which for a few
 vectors costs more than the arithmetic. Both kernels add to `out`; where `squares` is not empty
 they also add the squares, weighted by the first vector.
+
+`tile`, `out` and every name that ends in `at` are addresses, and strides are in bytes. That way one
+compiled kernel serves every layout of array.
 """
 
 from typing import Any
@@ -22,8 +25,17 @@ from sven_ppl.support.simd import (
     total,
 )
 
-_STRIP = 512  # columns whose sums stay in cache while the rows stream past
-_TOGETHER = LANES // 2  # vectors whose sums with four columns fit in the registers
+FLOAT_BYTES = 8
+#: Each vector ends with at least so many zeros, which cancel whatever is read past a tile's last row.
+PADDING = 8
+
+_CACHE_LINE = 64
+# Columns whose sums stay in cache while the rows stream past. More vectors have more sums, so fewer fit.
+_STRIP = 512
+_NARROW_STRIP = 128
+_FEW_VECTORS = 8
+# Vectors whose sums with four columns fit in the registers.
+_TOGETHER = LANES // 2
 
 
 @inlined
@@ -37,30 +49,38 @@ def _three_rows(at: int, stride: int, rows: int, count: int, centre: Any) -> Any
 
 
 @inlined
-def _weigh(x: Any, at: int, sums: Any) -> Any:
+def _add_three_rows(rows: Any, factors_at: int, sums: Any) -> Any:
     """Add three rows, times the three numbers at an address."""
-    sums = fma(x[1], fill_two(peek(at + 8)), fma(x[0], fill_two(peek(at)), sums))
-    return fma(x[2], fill_two(peek(at + 16)), sums)
+    sums = fma(rows[0], fill_two(peek(factors_at)), sums)
+    sums = fma(rows[1], fill_two(peek(factors_at + FLOAT_BYTES)), sums)
+    return fma(rows[2], fill_two(peek(factors_at + 2 * FLOAT_BYTES)), sums)
 
 
 @inlined
-def _squared(x: Any) -> Any:
+def _three_squares(x: Any) -> Any:
     return x[0] * x[0], x[1] * x[1], x[2] * x[2]
 
 
 @inlined
-def _add_six_rows(at: int, stride: int, rows: int, count: int, centre: int, vectors: Any, sums: Any) -> None:
-    first, step, m = vectors
-    out, out_stride, squares = sums
-    middle = load_two(centre, count)
-    upper = _three_rows(at, stride, rows, count, middle)
-    lower = _three_rows(at + 3 * stride, stride, rows - 3, count, middle)
+def _add_six_rows(
+    at: int, stride: int, rows: int, count: int, centre_at: int, vectors: Any, targets: Any
+) -> None:
+    """For `count` columns. Six rows fill the registers, and are loaded once for all the vectors."""
+    vectors_at, vector_stride, m = vectors
+    out_at, out_stride, squares_at = targets
+    centre = load_two(centre_at, count)
+    upper = _three_rows(at, stride, rows, count, centre)
+    lower = _three_rows(at + 3 * stride, stride, rows - 3, count, centre)
     for c in range(m):
-        v, to = first + c * step, out + c * out_stride
-        store(_weigh(lower, v + 24, _weigh(upper, v, load_two(to, count))), to, count)
-    if squares:
-        partial = _weigh(_squared(upper), first, load_two(squares, count))
-        store(_weigh(_squared(lower), first + 24, partial), squares, count)
+        factors_at = vectors_at + c * vector_stride
+        sums_at = out_at + c * out_stride
+        sums = _add_three_rows(upper, factors_at, load_two(sums_at, count))
+        sums = _add_three_rows(lower, factors_at + 3 * FLOAT_BYTES, sums)
+        store(sums, sums_at, count)
+    if squares_at:
+        squares = _add_three_rows(_three_squares(upper), vectors_at, load_two(squares_at, count))
+        squares = _add_three_rows(_three_squares(lower), vectors_at + 3 * FLOAT_BYTES, squares)
+        store(squares, squares_at, count)
 
 
 @kernel
@@ -74,46 +94,60 @@ def cross_by_rows(
     out_stride: int,
     squares: Floats,
 ) -> None:
-    """For a tile whose rows are contiguous. Each row of `vectors` ends with at least 8 zeros."""
-    p, width = len(centre), 2 * LANES
-    strip = _STRIP if len(vectors) <= 8 else _STRIP // 4
+    """For a tile whose rows are contiguous, in steps of six rows by two registers of columns."""
+    p = len(centre)
+    width = 2 * LANES
+    strip = _STRIP if len(vectors) <= _FEW_VECTORS else _NARROW_STRIP
     for start in range(0, p, strip):
         for i in range(0, n, 6):
-            some = address(vectors) + 8 * i, vectors.strides[0], len(vectors)
+            factors = (address(vectors) + FLOAT_BYTES * i, vectors.strides[0], len(vectors))
             for j in range(start, min(start + strip, p), width):
-                at, middle = tile + i * stride + 8 * j, address(centre) + 8 * j
-                for ahead in range(6, 12):
-                    for line in range(0, 8 * width, 64):
-                        prefetch(at + ahead * stride + line)
-                sums = out + 8 * j, out_stride, address(squares) + 8 * j if len(squares) else 0
+                offset = FLOAT_BYTES * j
+                at = tile + i * stride + offset
+                for next_row in range(6, 12):
+                    for line in range(0, FLOAT_BYTES * width, _CACHE_LINE):
+                        prefetch(at + next_row * stride + line)
+                centre_at = address(centre) + offset
+                squares_at = address(squares) + offset if len(squares) else 0
+                targets = (out + offset, out_stride, squares_at)
                 if p - j >= width:  # a constant count leaves the masks out of the inner loop
-                    _add_six_rows(at, stride, n - i, width, middle, some, sums)
+                    _add_six_rows(at, stride, n - i, width, centre_at, factors, targets)
                 else:
-                    _add_six_rows(at, stride, n - i, p - j, middle, some, sums)
-
-
-@inlined
-def _fma4(x: Any, v: Any, sums: Any) -> Any:
-    return fma(x[0], v, sums[0]), fma(x[1], v, sums[1]), fma(x[2], v, sums[2]), fma(x[3], v, sums[3])
-
-
-@inlined
-def _add_totals(sums: Any, at: int, count: int) -> None:
-    for lane in range(min(4, count)):
-        store(fill_one(peek(at + 8 * lane) + total(sums[lane])), at + 8 * lane, 1)
+                    _add_six_rows(at, stride, n - i, p - j, centre_at, factors, targets)
 
 
 @inlined
 def _four_columns(at: int, stride: int, centre: Floats, j: int, count: int) -> Any:
     """A register of rows of four centred columns. Columns past the end repeat the last."""
     last = len(centre) - 1
-    b, c, d = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+    second = min(j + 1, last)
+    third = min(j + 2, last)
+    fourth = min(j + 3, last)
     return (
         load_one(at + j * stride, count) - fill_one(centre[j]),
-        load_one(at + b * stride, count) - fill_one(centre[b]),
-        load_one(at + c * stride, count) - fill_one(centre[c]),
-        load_one(at + d * stride, count) - fill_one(centre[d]),
+        load_one(at + second * stride, count) - fill_one(centre[second]),
+        load_one(at + third * stride, count) - fill_one(centre[third]),
+        load_one(at + fourth * stride, count) - fill_one(centre[fourth]),
     )
+
+
+@inlined
+def _add_four_columns(x: Any, vector_at: int, sums: Any) -> Any:
+    """Add each of four columns, times the register of numbers at an address, to its own sum."""
+    v = load_one(vector_at, LANES)
+    return fma(x[0], v, sums[0]), fma(x[1], v, sums[1]), fma(x[2], v, sums[2]), fma(x[3], v, sums[3])
+
+
+@inlined
+def _four_squares(x: Any) -> Any:
+    return x[0] * x[0], x[1] * x[1], x[2] * x[2], x[3] * x[3]
+
+
+@inlined
+def _add_totals(sums: Any, out_at: int, count: int) -> None:
+    for column in range(min(4, count)):
+        at = out_at + FLOAT_BYTES * column
+        store(fill_one(peek(at) + total(sums[column])), at, 1)
 
 
 @kernel
@@ -127,32 +161,32 @@ def cross_by_columns(
     out_stride: int,
     squares: Floats,
 ) -> None:
-    """For a tile whose columns are contiguous. `vectors` is padded as for `cross_by_rows`."""
-    p, m, step = len(centre), len(vectors), vectors.strides[0]
+    """For a tile whose columns are contiguous, in steps of four columns by a few vectors."""
+    p = len(centre)
+    m = len(vectors)
+    vector_stride = vectors.strides[0]
     zeros = (fill_one(0.0), fill_one(0.0), fill_one(0.0), fill_one(0.0))
     for j in range(0, p, 4):
         for c in range(0, m, _TOGETHER):
-            s0 = s1 = s2 = s3 = zeros
-            ahead = tile + (j + 4 + c // _TOGETHER % 4) * stride
+            # The sums have a name each, because an array of them would not stay in registers.
+            sums0 = sums1 = sums2 = sums3 = zeros
+            # Each group of vectors fetches one of the next four columns.
+            next_at = tile + (j + 4 + c // _TOGETHER % 4) * stride
             for i in range(0, n, LANES):
-                prefetch(ahead + 8 * i)
-                x = _four_columns(tile + 8 * i, stride, centre, j, n - i)
-                v = address(vectors) + 8 * i
-                s0 = _fma4(x, load_one(v + c * step, LANES), s0)
-                s1 = _fma4(x, load_one(v + min(c + 1, m - 1) * step, LANES), s1)
+                prefetch(next_at + FLOAT_BYTES * i)
+                x = _four_columns(tile + FLOAT_BYTES * i, stride, centre, j, n - i)
+                at = address(vectors) + FLOAT_BYTES * i
+                sums0 = _add_four_columns(x, at + c * vector_stride, sums0)
+                sums1 = _add_four_columns(x, at + min(c + 1, m - 1) * vector_stride, sums1)
                 if _TOGETHER == 4:
-                    s2 = _fma4(x, load_one(v + min(c + 2, m - 1) * step, LANES), s2)
-                    s3 = _fma4(x, load_one(v + min(c + 3, m - 1) * step, LANES), s3)
-            sums = (s0, s1, s2, s3)
-            for lane in range(min(_TOGETHER, m - c)):
-                _add_totals(sums[lane], out + (c + lane) * out_stride + 8 * j, p - j)
+                    sums2 = _add_four_columns(x, at + min(c + 2, m - 1) * vector_stride, sums2)
+                    sums3 = _add_four_columns(x, at + min(c + 3, m - 1) * vector_stride, sums3)
+            sums = (sums0, sums1, sums2, sums3)
+            for vector in range(min(_TOGETHER, m - c)):
+                _add_totals(sums[vector], out + (c + vector) * out_stride + FLOAT_BYTES * j, p - j)
         if len(squares):
-            s0 = zeros
+            weighted = zeros
             for i in range(0, n, LANES):
-                x = _four_columns(tile + 8 * i, stride, centre, j, n - i)
-                s0 = _fma4(
-                    (x[0] * x[0], x[1] * x[1], x[2] * x[2], x[3] * x[3]),
-                    load_one(address(vectors) + 8 * i, LANES),
-                    s0,
-                )
-            _add_totals(s0, address(squares) + 8 * j, p - j)
+                x = _four_columns(tile + FLOAT_BYTES * i, stride, centre, j, n - i)
+                weighted = _add_four_columns(_four_squares(x), address(vectors) + FLOAT_BYTES * i, weighted)
+            _add_totals(weighted, address(squares) + FLOAT_BYTES * j, p - j)

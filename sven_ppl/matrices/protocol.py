@@ -1,10 +1,14 @@
-"""The protocol that every kind of matrix implements."""
+"""The protocol that every kind of matrix implements, and what the kinds share."""
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from sven_ppl.support.compiled import Array, Floats, Ints
+
+#: The `cell_cost` of a matrix of floats: 8 bytes a cell, streamed from memory at some 20 GB a second.
+#: Backends plan their work from these costs rather than from a clock, so changing one changes seeded results.
+FLOAT_CELL_COST = 0.4
 
 
 class Moments(NamedTuple):
@@ -17,14 +21,20 @@ class Moments(NamedTuple):
 
     @classmethod
     def from_sums(cls, shift: Floats, sums: Floats, squares: Floats, n: int) -> "Moments":
-        """From sums of (x - shift) against the weights and vectors, and of its weighted square."""
+        """From sums of (x - shift) against the weights and then the vectors, and of its weighted square."""
+        total = sums[0]
         with np.errstate(invalid="ignore", over="ignore"):
-            return cls(shift + sums[0] / n, squares - sums[0] ** 2 / n, sums[1:])
+            return cls(mean=shift + total / n, squares=squares - total**2 / n, products=sums[1:])
 
     @classmethod
     def join(cls, parts: list["Moments"]) -> "Moments":
-        mean, squares, products, imputed = zip(*parts, strict=True)
-        return cls(np.hstack(mean), np.hstack(squares), np.hstack(products), sum(imputed))
+        """Of matrices that stand side by side."""
+        return cls(
+            mean=np.hstack([part.mean for part in parts]),
+            squares=np.hstack([part.squares for part in parts]),
+            products=np.hstack([part.products for part in parts]),
+            imputed=sum(part.imputed for part in parts),
+        )
 
 
 @runtime_checkable
@@ -62,17 +72,22 @@ class Matrix(Protocol):
         """A view of some rows, in increasing order, with `fill[j]` for the missing cells of column j."""
 
 
-def compose(rows: Ints | None, chosen: Ints | None) -> Ints | None:
-    """The positions in storage of a choice among rows that are themselves a choice."""
-    return rows if chosen is None else chosen if rows is None else rows[chosen]
+def stored_rows(rows: Ints | None, chosen: Ints | None) -> Ints | None:
+    """The positions in storage of a choice among rows that are themselves a choice. None is all."""
+    if chosen is None:
+        return rows
+    return chosen if rows is None else rows[chosen]
 
 
-def typical(three_rows: Floats) -> Floats:
-    """The median of three rows: a shift that is near the mean, and exact for a constant column."""
-    a, b, c = three_rows
-    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+def restricted_columns(stored: Array, features: Ints, rows: Ints | None, fill: Floats | None) -> Floats:
+    """What `columns` returns after `restrict(rows, fill)`, given those columns as they are stored."""
+    if rows is not None:
+        stored = stored[:, rows]
+    columns = np.asarray(stored, np.float64, order="C")
+    if fill is None:
+        return columns
+    return np.where(np.isfinite(columns), columns, fill[features, None])
 
 
-def is_spread(deviation: Floats, mean: Floats) -> Array:
-    """Whether a column varies by more than the rounding of its values."""
-    return deviation > 2 * np.finfo(np.float64).eps * abs(mean)
+def round_up(count: int, multiple: int) -> int:
+    return (count + multiple - 1) // multiple * multiple

@@ -6,28 +6,42 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.matrices.protocol import Moments, compose
+from sven_ppl.matrices.protocol import FLOAT_CELL_COST, Moments, restricted_columns, stored_rows
 from sven_ppl.support.compiled import Array, Floats, Ints, kernel
 from sven_ppl.support.threads import in_parallel, spans
 
+# Milliseconds of work: enough to be worth a thread, and little enough for Ctrl-C to be prompt.
 _CELLS_PER_PIECE = 2**20
+_NOT_WANTED = np.empty(0)
 
 
 @kernel
 def _add_cells(
-    pointers: Array, indices: Array, data: Array, first: int, by_columns: bool, kept: Array,
-    vectors: Floats, shift: Floats, fill: Floats, sums: Floats, squares: Floats, stored: Floats,
-) -> None:  # fmt: skip
+    pointers: Array,
+    indices: Array,
+    data: Array,
+    first: int,
+    by_columns: bool,
+    in_use: Array,
+    vectors: Floats,
+    shift: Floats,
+    fill: Floats,
+    sums: Floats,
+    squares: Floats,
+    counts: Floats,
+) -> None:
     """Add each stored cell, less its column's shift, against `vectors` (n × m) into `sums` (p × m).
 
-    Where `squares` is not empty, the first vector holds weights, and the weighted squares and the
-    count of cells are kept too.
+    A *line* is a column of a CSC matrix or a row of a CSR one, and `pointers` are those of the lines from
+    `first` on. Where `squares` is not empty, the first vector holds weights, and the weighted squares and
+    the count of cells are kept too.
     """
-    for major in range(len(pointers) - 1):
-        for cell in range(pointers[major], pointers[major + 1]):
-            minor = np.int64(indices[cell])
-            i, j = (minor, first + major) if by_columns else (first + major, minor)
-            if not kept[i]:
+    for line in range(len(pointers) - 1):
+        for cell in range(pointers[line], pointers[line + 1]):
+            along = np.int64(indices[cell])
+            i = along if by_columns else first + line
+            j = first + line if by_columns else along
+            if not in_use[i]:
                 continue
             value: Any = np.float64(data[cell])
             if not np.isfinite(value):
@@ -37,7 +51,7 @@ def _add_cells(
                 sums[j, c] += value * vectors[i, c]
             if len(squares):
                 squares[j] += value * value * vectors[i, 0]
-                stored[j] += 1.0
+                counts[j] += 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +61,11 @@ class Sparse:
     values: Any
     rows: Ints | None = None
     fill: Floats | None = None
+    # A stored cell fetches its row of the vectors, and eight numbers are one cache line.
     batch = 8
-    cell_cost = 0.4
+    # A stored cell costs several dense ones, and the others cost nothing. Counting it as dense
+    # means that a seed plans the same work for a matrix and for its dense copy.
+    cell_cost = FLOAT_CELL_COST
     is_remote = False
 
     @classmethod
@@ -63,17 +80,23 @@ class Sparse:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.values.shape[0] if self.rows is None else len(self.rows), self.values.shape[1]
+        n, p = self.values.shape
+        return (n if self.rows is None else len(self.rows)), p
 
     def restrict(self, rows: Ints | None, fill: Floats | None) -> "Sparse":
-        return replace(self, rows=compose(self.rows, rows), fill=self.fill if fill is None else fill)
+        return replace(self, rows=stored_rows(self.rows, rows), fill=self.fill if fill is None else fill)
 
     def columns(self, features: Ints) -> Floats:
-        picked = self.values[:, features].T.toarray()
-        picked = np.asarray(picked if self.rows is None else picked[:, self.rows], np.float64, order="C")
-        return (
-            picked if self.fill is None else np.where(np.isfinite(picked), picked, self.fill[features, None])
-        )
+        return restricted_columns(self.values[:, features].T.toarray(), features, self.rows, self.fill)
+
+    def moments(self, weights: Floats, vectors: Floats) -> Moments:
+        n, p = self.shape
+        squares = np.zeros(p)
+        sums = self._sums(np.vstack([weights, vectors]), self._shift, squares, counts=np.zeros(p))
+        return Moments.from_sums(self._shift, sums, squares, n)
+
+    def cross(self, vectors: Floats, centre: Floats) -> Floats:
+        return self._sums(vectors, self._shift, squares=_NOT_WANTED, counts=_NOT_WANTED)
 
     @cached_property
     def _shift(self) -> Floats:
@@ -82,35 +105,40 @@ class Sparse:
         Only such a column can have a mean far beyond its spread, and only it can be centred in place.
         """
         n, p = self.shape
-        stored = np.zeros(p)
-        sums = self._sums(np.ones((1, n)), np.zeros(p), np.zeros(p), stored)
-        return np.where(stored == n, sums[0] / n, 0.0)
+        counts = np.zeros(p)
+        (totals,) = self._sums(np.ones((1, n)), shift=np.zeros(p), squares=np.zeros(p), counts=counts)
+        return np.where(counts == n, totals / n, 0.0)
 
-    def moments(self, weights: Floats, vectors: Floats) -> Moments:
-        n, p = self.shape
-        squares = np.zeros(p)
-        sums = self._sums(np.vstack([weights, vectors]), self._shift, squares, np.zeros(p))
-        return Moments.from_sums(self._shift, sums, squares, n)
-
-    def cross(self, vectors: Floats, centre: Floats) -> Floats:
-        return self._sums(vectors, self._shift, np.empty(0), np.empty(0))
-
-    def _sums(self, vectors: Floats, shift: Floats, squares: Floats, stored: Floats) -> Floats:
+    def _sums(self, vectors: Floats, shift: Floats, squares: Floats, counts: Floats) -> Floats:
         values = self.values
-        spread = np.zeros((values.shape[0], len(vectors)))
-        kept = np.zeros(values.shape[0], bool)
+        n, p = values.shape
         rows = slice(None) if self.rows is None else self.rows
-        spread[rows], kept[rows] = vectors.T, True
-        sums = np.zeros((values.shape[1], len(vectors)))
-        fill = np.empty(0) if self.fill is None else self.fill
+        in_use = np.zeros(n, bool)
+        in_use[rows] = True
+        by_row = np.zeros((n, len(vectors)))
+        by_row[rows] = vectors.T
+        sums = np.zeros((p, len(vectors)))
+        fill = _NOT_WANTED if self.fill is None else self.fill
         by_columns = values.format == "csc"
 
-        def add(part: slice) -> None:
-            cells = values.indptr[part.start : part.stop + 1], values.indices, values.data
-            _add_cells(*cells, part.start, by_columns, kept, spread, shift, fill, sums, squares, stored)
+        def add(lines: slice) -> None:
+            _add_cells(
+                pointers=values.indptr[lines.start : lines.stop + 1],
+                indices=values.indices,
+                data=values.data,
+                first=lines.start,
+                by_columns=by_columns,
+                in_use=in_use,
+                vectors=by_row,
+                shift=shift,
+                fill=fill,
+                sums=sums,
+                squares=squares,
+                counts=counts,
+            )
 
-        majors = len(values.indptr) - 1
-        pieces = spans(majors, majors * _CELLS_PER_PIECE // max(1, values.nnz))
+        line_count = len(values.indptr) - 1
+        pieces = spans(line_count, line_count * _CELLS_PER_PIECE // max(1, values.nnz))
         if by_columns:
             in_parallel(add, pieces)
         else:  # every row adds to the same sums

@@ -46,7 +46,7 @@ def test_mixed_frame(convert):
     assert list(encoded.labels) == ["age", "site[north]", "site[west]", "dose"]
     assert encoded.levels == {"site": ["east", "north", "west"]}
     assert encoded.left_out == ["id", "seen"]
-    assert all(any(word in note for note in encoded.notes) for word in ("'id'", "'seen'", "'east'"))
+    assert all(any(word in str(note) for note in encoded.notes) for word in ("'id'", "'seen'", "'east'"))
     assert frame.equals(convert(mixed()))
     assert_array_equal(select(frame, encoded.labels, encoded.levels), MIXED)
 
@@ -114,7 +114,7 @@ def test_invisible_differences_make_no_level():
 def test_lookalike_levels_are_kept_and_noted():
     encoded = encode(pd.DataFrame({"g": ["yes", "Yes", "no"] * 2}))
     assert encoded.levels == {"g": ["Yes", "no", "yes"]}
-    assert "'Yes', 'yes'" in encoded.notes[-1]
+    assert "'Yes', 'yes'" in str(encoded.notes[-1])
 
 
 def test_none_and_na_can_be_levels():

@@ -1,0 +1,157 @@
+"""Pairing the rows of y, covariates or weights with those of X: by position, by index or by sample ID."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sven_ppl.data import frames
+from sven_ppl.data.columns import as_numbers
+from sven_ppl.data.names import THE_X, has_names
+from sven_ppl.data.reading import as_array
+from sven_ppl.io.cells import is_numeric
+from sven_ppl.matrices.loading import load
+from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import InputError, Kind, Message, Notes, Part, warn
+from sven_ppl.support.phrases import listing, plural
+
+
+class Rows:
+    """The rows of X, to which everything else is aligned.
+
+    Where X has no index, the first pandas object that comes supplies one.
+    """
+
+    def __init__(self, count: int, index: pd.Index | None, has_ids: bool, notes: Notes) -> None:
+        self.count = count
+        #: False for samples that a joined table lacks.
+        self.present = np.ones(count, bool)
+        self._index = index
+        self._index_owner: Part = THE_X
+        self._has_ids = has_ids
+        self._notes = notes
+
+    @property
+    def labels(self) -> pd.Index:
+        return pd.RangeIndex(self.count) if self._index is None else self._index
+
+    def vector(self, values: Any, name: Part) -> Floats:
+        """One number for each row, with NaN where there is none."""
+        if frames.is_frame(values) and values.shape[1] == 1:
+            values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values.to_series().to_numpy()
+        if isinstance(values, pd.Series):
+            return _numbers(self._aligned(values, name), name)
+        array = as_array(values, name) if isinstance(values, list | tuple) else load(values)
+        if array.ndim != 1 and array.shape[1:] != (1,):
+            raise _wrong_shape(name, "be one number", array.shape)
+        self._require_length(len(array), name)
+        return _numbers(pd.Series(array.ravel(), copy=False), name)
+
+    def table(self, values: Any, name: Part) -> pd.DataFrame:
+        """A frame with the rows of X."""
+        if isinstance(values, pd.DataFrame | pd.Series):
+            return self._aligned(frames.to_pandas(values), name)
+        if not frames.is_frame(values):
+            array = values.toarray() if sparse.issparse(values) else load(values)
+            if array.ndim not in (1, 2):
+                raise _wrong_shape(name, "have a row", array.shape)
+            values = pd.DataFrame(array)
+        self._require_length(len(values), name)
+        return frames.to_pandas(values).set_axis(self.labels)
+
+    def _require_length(self, length: int, name: Part) -> None:
+        if length != self.count:
+            raise InputError(
+                Kind.SHAPE,
+                name,
+                f" has {plural(length, 'row')}, but ",
+                THE_X,
+                f" has {self.count:,}. They must match.",
+            )
+
+    def _aligned(self, values: Any, name: Part) -> Any:
+        """A pandas object, with our rows in our order."""
+        if self._index is None:
+            self._require_length(len(values), name)
+            self._index = values.index
+            self._index_owner = name
+        if values.index.equals(self._index):
+            return values
+        if self._has_ids and not has_names(values.index) and len(values) == self.count:
+            self._notes.warn(
+                Kind.JOIN,
+                name,
+                " has no sample IDs as its index, so it was paired with ",
+                THE_X,
+                " by position.",
+            )
+            return values.set_axis(self._index)
+        places = self._join(values.index, name) if self._has_ids else self._reorder(values.index, name)
+        return values.reset_index(drop=True).reindex(places).set_axis(self._index)
+
+    def _reorder(self, index: pd.Index, name: Part) -> Ints:
+        """The place of each of our rows in an index that must have them all."""
+        owner = self._index_owner
+        cure = "Give them the same index, or pass .to_numpy() to pair rows by position."
+        if not (index.is_unique and self.labels.is_unique):
+            raise InputError(
+                Kind.JOIN, "The indexes of ", name, " and ", owner, f" differ, and one repeats labels. {cure}"
+            )
+        places = index.get_indexer(self.labels)
+        if (places < 0).any():
+            absent = listing(self.labels[places < 0])
+            raise InputError(
+                Kind.JOIN, "The index of ", name, f" lacks the rows {absent} of ", owner, f". {cure}"
+            )
+        self._notes.add(Kind.JOIN, "Aligned ", name, " with ", owner, " by index.")
+        return places
+
+    def _join(self, index: pd.Index, name: Part) -> Ints:
+        """The place of each of our samples among some IDs, or -1 where they lack it."""
+        ids = self._as_ids(index, name)
+        places = ids.get_indexer(self.labels)
+        found = int((places >= 0).sum())
+        if not found:
+            raise InputError(
+                Kind.JOIN,
+                name,
+                f" and the genotypes have no sample ID in common: {listing(ids, 3)} against "
+                f"{listing(self.labels, 3)}. IDs are compared as text, so read them as text.",
+            )
+        note = Message(
+            Kind.JOIN,
+            f"Joined by ID: {plural(found, 'sample')} in both, {self.count - found:,} with genotypes only, "
+            f"{len(ids) - found:,} with phenotypes only.",
+        )
+        if note not in self._notes:  # y, covariates and weights often come from one table
+            self._notes.append(note)
+            if not found == self.count == len(ids):
+                warn(note)
+        self.present &= places >= 0
+        return places
+
+    def _as_ids(self, index: pd.Index, name: Part) -> pd.Index:
+        """As text, with family IDs only if ours have them."""
+        levels = self.labels.nlevels
+        if index.nlevels < levels:
+            raise InputError(
+                Kind.JOIN, "Individual IDs repeat across families, so index ", name, " by FID and IID."
+            )
+        if index.nlevels > levels:
+            index = index.get_level_values(-1)
+        ids = pd.Index([tuple(map(str, label)) if levels > 1 else str(label) for label in index])
+        if not ids.is_unique:
+            repeated = listing(ids[ids.duplicated()].unique())
+            raise InputError(Kind.JOIN, name, f" repeats the IDs {repeated}. Keep one row each.")
+        return ids
+
+
+def _wrong_shape(name: Part, must: str, shape: tuple[int, ...]) -> InputError:
+    return InputError(Kind.SHAPE, name, f" must {must} for each row of ", THE_X, f"; got the shape {shape}.")
+
+
+def _numbers(values: pd.Series, name: Part) -> Floats:
+    if is_numeric(values.dtype):
+        return values.to_numpy(np.float64, na_value=np.nan, copy=True)
+    return as_numbers(values if values.name is not None else values.rename(str(name)), name)

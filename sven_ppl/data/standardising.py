@@ -1,0 +1,104 @@
+"""Step 4, standardise: one pass over X gives its columns' moments and their products with y.
+
+That pass also shows which columns have gaps. Those are mended, and only then is X read again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.data.alignment import Aligned
+from sven_ppl.data.baseline import Baseline, CovariateSpan, fit_baseline, require_rows
+from sven_ppl.data.design import Design
+from sven_ppl.data.missing import mend_gaps
+from sven_ppl.data.names import THE_X, THE_Y
+from sven_ppl.data.response import Response
+from sven_ppl.matrices.protocol import Matrix, Moments
+from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.messages import InputError, Kind, Notes
+from sven_ppl.support.phrases import listing, plural
+
+
+class Standardised(NamedTuple):
+    design: Design
+    response: Response
+    used: Ints  #: the rows of X that are in use
+    mean_weight: float  #: of the user's weights, by which the design's are divided
+
+
+class _Pass(NamedTuple):
+    """What a pass over some rows of X starts from, and the moments that it finds."""
+
+    matrix: Matrix
+    used: Ints
+    mean_weight: float
+    weights: Floats
+    covariates: CovariateSpan
+    baseline: Baseline
+    residual: Floats
+    moments: Moments  #: with the products with ỹ, and then with each orthonormal covariate
+
+    @property
+    def suspects(self) -> Ints:
+        """The columns with a cell that is missing, infinite or too large."""
+        return np.flatnonzero(~np.isfinite(self.moments.squares))
+
+
+def standardise(
+    matrix: Matrix, labels: pd.Index, aligned: Aligned, missing: str, notes: Notes
+) -> Standardised:
+    found = _one_pass(matrix, aligned, aligned.usable, fill=None)
+    if len(found.suspects):
+        mended = mend_gaps(
+            found.matrix, found.suspects, labels, aligned.rows, aligned.usable, missing, THE_X, notes
+        )
+        found = _one_pass(matrix, aligned, mended.usable, mended.fill)
+    if len(found.suspects):
+        too_large = listing(labels[found.suspects])
+        raise InputError(Kind.VALUES, f"Columns {too_large} are too large to square. Rescale them.")
+
+    with_y = found.moments.products[0]
+    with_covariates = found.moments._replace(products=found.moments.products[1:])
+    design = Design.from_moments(found.matrix, found.weights, found.covariates, with_covariates)
+    _check_columns(design, labels, found.moments.imputed, notes)
+
+    y = aligned.y[found.used]
+    response = Response(y, found.baseline, found.residual, cross_y=design.standardise_products(with_y))
+    if len(np.unique(y)) == 2:
+        notes.warn(Kind.RESPONSE, THE_Y, " takes only two values. The model is still linear, not logistic.")
+    return Standardised(design, response, found.used, found.mean_weight)
+
+
+def _one_pass(matrix: Matrix, aligned: Aligned, usable: Array, fill: Floats | None) -> _Pass:
+    used = np.flatnonzero(usable)
+    require_rows(len(used), rank=0)
+    mean_weight = float(aligned.weights[used].mean())
+    weights = aligned.weights[used] / mean_weight
+    covariates = CovariateSpan.of(aligned.covariates.values[used], weights)
+    baseline, residual = fit_baseline(aligned.y[used], covariates, weights)
+    matrix = matrix.restrict(None if usable.all() else used, fill)
+    moments = matrix.moments(weights, np.vstack([residual, covariates.basis]) * np.sqrt(weights))
+    return _Pass(matrix, used, mean_weight, weights, covariates, baseline, residual, moments)
+
+
+def _check_columns(design: Design, labels: pd.Index, imputed_calls: int, notes: Notes) -> None:
+    varies = design.varies
+    if not varies.any():
+        raise InputError(
+            Kind.VALUES,
+            "Every column of ",
+            THE_X,
+            f" is constant ({listing(labels)}), so none can be selected.",
+        )
+    if imputed_calls:
+        notes.add(Kind.MISSING_VALUES, f"Imputed marker means for {plural(imputed_calls, 'missing call')}.")
+    if not varies.all():
+        constant = labels[~varies]
+        notes.warn(
+            Kind.LEFT_OUT,
+            f"Gave probability 0 to {plural(len(constant), 'constant column')}: {listing(constant)}.",
+        )
+    spanned = labels[varies & (design.diagonal == 0)]
+    if len(spanned):
+        notes.add(Kind.VALUES, f"The covariates span {listing(spanned)}: the data says nothing about them.")

@@ -1,0 +1,79 @@
+"""Several matrices side by side, each left where it is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.matrices.protocol import FLOAT_CELL_COST, Matrix, Moments
+from sven_ppl.support.compiled import Floats, Ints
+
+
+class Share(NamedTuple):
+    """Those of some features that lie in one part of a matrix."""
+
+    part: int
+    places: Ints  #: their positions among the features
+    columns: Ints  #: their positions in the part
+
+
+def shares_of(features: Ints, edges: Ints) -> list[Share]:
+    """For a matrix whose part i has the columns from `edges[i]` up to `edges[i + 1]`."""
+    owner = np.searchsorted(edges, features, side="right") - 1
+    shares = []
+    for part in np.unique(owner).tolist():
+        places = np.flatnonzero(owner == part)
+        shares.append(Share(part, places, features[places] - edges[part]))
+    return shares
+
+
+def spans_between(edges: Ints) -> list[slice]:
+    return [slice(start, stop) for start, stop in pairwise(edges.tolist())]
+
+
+@dataclass(frozen=True, eq=False)
+class SideBySide:
+    """The columns of `parts`, in order."""
+
+    parts: tuple[Matrix, ...]
+    # That of the costliest kind of part, so work is never planned as cheaper than it is.
+    cell_cost = FLOAT_CELL_COST
+    is_remote = False
+
+    @cached_property
+    def edges(self) -> Ints:
+        return np.cumsum([0, *(part.shape[1] for part in self.parts)])
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The columns of each part."""
+        return spans_between(self.edges)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.parts[0].shape[0], int(self.edges[-1])
+
+    @property
+    def batch(self) -> int:
+        widest = max(self.parts, key=lambda part: part.shape[1])
+        return widest.batch
+
+    def moments(self, weights: Floats, vectors: Floats) -> Moments:
+        return Moments.join([part.moments(weights, vectors) for part in self.parts])
+
+    def cross(self, vectors: Floats, centre: Floats) -> Floats:
+        pairs = zip(self.parts, self.spans, strict=True)
+        return np.hstack([part.cross(vectors, centre[span]) for part, span in pairs])
+
+    def columns(self, features: Ints) -> Floats:
+        picked = np.empty((len(features), self.shape[0]))
+        for share in shares_of(features, self.edges):
+            picked[share.places] = self.parts[share.part].columns(share.columns)
+        return picked
+
+    def restrict(self, rows: Ints | None, fill: Floats | None) -> "SideBySide":
+        pairs = zip(self.parts, self.spans, strict=True)
+        parts = [part.restrict(rows, None if fill is None else fill[span]) for part, span in pairs]
+        return SideBySide(tuple(parts))
