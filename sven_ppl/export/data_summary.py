@@ -9,51 +9,55 @@ from sven_ppl.data.baseline import Baseline
 from sven_ppl.data.dataset import Dataset
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.model.terms import ScoreConstants, ScoreTerms
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.threads import spans
 
-_CORE = 600
+#: The size of the core. Its Gram matrix then takes 3 MB at most.
+_CORE_SIZE = 600
+#: So many rare features meet few partners, so one small product gives all their pairs.
+_RARE_BLOCK = 512
 
 
 @dataclass(frozen=True, eq=False)
 class DataSummary:
     """Arrays have an entry for each of `features`, and a *place* is a position among those.
 
-    The Gram matrix is kept in full for the most probable features, the core. Of the rest it is kept
-    only for pairs that share a model.
+    The Gram matrix is kept in full for the most probable features, the *core*. For the rest, the *rare*
+    ones, it is kept only for pairs that share a model.
     """
 
     constants: ScoreConstants
     baseline: Baseline
-    features: Ints
-    mean: Floats
+    features: Ints  #: in increasing order
+    mean: Floats  #: of the user's columns
     scale: Floats
-    loadings: Floats
-    diagonal: Floats
-    cross_y: Floats
-    ridge: Floats
+    loadings: Floats  #: orthonormal covariates by places: their products with the standardised columns
+    diagonal: Floats  #: x'x
+    cross_y: Floats  #: x'ỹ
+    ridge: Floats  #: the slab's precision λ
     core: Ints  #: places
     core_gram: Floats
     pair_keys: Ints  #: smaller place × len(features) + larger place, sorted
     pair_values: Floats
 
+    @property
+    def core_features(self) -> Ints:
+        return self.features[self.core]
+
     def places(self, features: Ints) -> Ints:
         return np.searchsorted(self.features, features)
 
-    @cached_property
-    def _core_position(self) -> Ints:
-        position = np.full(len(self.features), -1)
-        position[self.core] = np.arange(len(self.core))
-        return position
-
     def gram(self, places: Ints) -> Floats:
         """The k × k Gram matrix of each row of places."""
-        position = self._core_position[places]
+        position = self._position_in_core[places]
         gram = self.core_gram[position[:, :, None], position[:, None, :]]
-        m, i = np.nonzero(position < 0)
-        if len(m):
-            keys = _keys(places[m, i][:, None], places[m], len(self.features))
-            gram[m, i] = gram[m, :, i] = self.pair_values[np.searchsorted(self.pair_keys, keys)]
+        # The rows and columns of rare features are wrong so far.
+        model, member = np.nonzero(position < 0)
+        if len(model):
+            keys = _keys_with_partners(places, model, member, len(self.features))
+            values = self.pair_values[np.searchsorted(self.pair_keys, keys)]
+            gram[model, member, :] = values
+            gram[model, :, member] = values
         return gram
 
     def correlations(self) -> Floats:
@@ -61,9 +65,12 @@ class DataSummary:
         lengths = np.sqrt(np.maximum(np.diag(self.core_gram), self.constants.tiny))
         return np.clip(self.core_gram / np.outer(lengths, lengths), -1, 1)
 
-
-def _keys(first: Ints, second: Ints, count: int) -> Ints:
-    return np.minimum(first, second) * count + np.maximum(first, second)
+    @cached_property
+    def _position_in_core(self) -> Ints:
+        """By place; -1 for a rare feature."""
+        position = np.full(len(self.features), -1)
+        position[self.core] = np.arange(len(self.core))
+        return position
 
 
 def summarise_data(
@@ -72,43 +79,59 @@ def summarise_data(
     """For the models of some lists. The core is the features of highest `priority`."""
     design = dataset.design
     features = np.unique(np.concatenate([models.members for models in lists]))
-    core = np.sort(np.argsort(-priority[features], kind="stable")[:_CORE])
-    keys = np.empty(0, np.int64)
-    if len(core) < len(features):
-        is_rare = ~np.isin(np.arange(len(features)), core)
-        for _, members in (group for models in lists for group in models.by_size()):
-            places = np.searchsorted(features, members)
-            m, i = np.nonzero(is_rare[places])
-            keys = np.union1d(keys, _keys(places[m, i][:, None], places[m], len(features)))
-        values = _pair_values(dataset, features, keys, is_rare)
-    fields = (
-        design.mean,
-        design.scale,
-        design.loadings,
-        design.diagonal,
-        dataset.response.cross_y,
-        terms.ridge,
-    )
+    core = np.sort(np.argsort(-priority[features], kind="stable")[:_CORE_SIZE])
+    is_rare = np.ones(len(features), bool)
+    is_rare[core] = False
+    pair_keys = _needed_pairs(lists, features, is_rare)
+    pair_values = _pair_values(dataset, features, pair_keys, is_rare)
     return DataSummary(
-        terms.constants,
-        dataset.response.baseline,
-        features,
-        *(field[..., features] for field in fields),  # type: ignore[arg-type]
-        core=core,  # type: ignore[misc]
+        constants=terms.constants,
+        baseline=dataset.response.baseline,
+        features=features,
+        mean=design.mean[features],
+        scale=design.scale[features],
+        loadings=design.loadings[:, features],
+        diagonal=design.diagonal[features],
+        cross_y=dataset.response.cross_y[features],
+        ridge=terms.ridge[features],
+        core=core,
         core_gram=design.gram_between(features[core]),
-        pair_keys=keys,
-        pair_values=values if len(keys) else np.empty(0),
+        pair_keys=pair_keys,
+        pair_values=pair_values,
     )
 
 
-def _pair_values(dataset: Dataset, features: Ints, keys: Ints, is_rare: np.ndarray) -> Floats:
-    """A block of rare features meets few partners, so small products give all their pairs."""
-    low, high = np.divmod(keys, len(features))
-    rare, partner = np.where(is_rare[low], low, high), np.where(is_rare[low], high, low)
-    values, rares = np.empty(len(keys)), np.flatnonzero(is_rare)
-    for part in spans(len(rares), 512):
-        here = np.flatnonzero((rare >= rares[part][0]) & (rare <= rares[part][-1]))
-        partners, column = np.unique(partner[here], return_inverse=True)
-        block = dataset.design.gram_between(features[rares[part]], features[partners])
-        values[here] = block[np.searchsorted(rares[part], rare[here]), column]
+def _keys_with_partners(places: Ints, model: Ints, member: Ints, place_count: int) -> Ints:
+    """For some members of models: the key of each with every member of its model. `places` is models by k."""
+    own = places[model, member][:, None]
+    partners = places[model]
+    return np.minimum(own, partners) * place_count + np.maximum(own, partners)
+
+
+def _needed_pairs(lists: list[WeightedModels], features: Ints, is_rare: Array) -> Ints:
+    keys = np.empty(0, np.int64)
+    if not is_rare.any():
+        return keys
+    for models in lists:
+        for _, members in models.by_size():
+            places = np.searchsorted(features, members)
+            model, member = np.nonzero(is_rare[places])
+            keys = np.union1d(keys, _keys_with_partners(places, model, member, len(features)))
+    return keys
+
+
+def _pair_values(dataset: Dataset, features: Ints, keys: Ints, is_rare: Array) -> Floats:
+    values = np.empty(len(keys))
+    if not len(keys):
+        return values
+    smaller, larger = np.divmod(keys, len(features))
+    rare = np.where(is_rare[smaller], smaller, larger)
+    partner = np.where(is_rare[smaller], larger, smaller)
+    rare_places = np.flatnonzero(is_rare)
+    for part in spans(len(rare_places), _RARE_BLOCK):
+        block = rare_places[part]
+        pairs = np.flatnonzero((rare >= block[0]) & (rare <= block[-1]))
+        partners, column = np.unique(partner[pairs], return_inverse=True)
+        gram = dataset.design.gram_between(features[block], features[partners])
+        values[pairs] = gram[np.searchsorted(block, rare[pairs]), column]
     return values

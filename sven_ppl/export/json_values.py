@@ -4,70 +4,88 @@ import datetime
 import math
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sven_ppl.support.messages import warn
+from sven_ppl.support.messages import Kind, Message, warn
 
+#: A list of these alone needs no look at each item, which matters for a million labels.
 _NATIVE = {str, int, bool, type(None)}
 
-#: For each kind: its type, its plain value, and the way back. A subclass comes before its base.
-_KINDS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
-    "float": (float, repr, float),
-    "tuple": (tuple, list, tuple),
-    "set": (frozenset, list, frozenset),
-    "map": (dict, lambda value: [list(item) for item in value.items()], dict),
-    "bytes": (bytes, bytes.hex, bytes.fromhex),
-    "decimal": (Decimal, str, Decimal),
-    "missing": (type(pd.NA), lambda value: None, lambda value: pd.NA),
-    "timestamp": (datetime.datetime, datetime.datetime.isoformat, pd.Timestamp),
-    "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
-    "time": (datetime.time, datetime.time.isoformat, datetime.time.fromisoformat),
-    "nanoseconds": (datetime.timedelta, lambda value: pd.Timedelta(value).value, pd.Timedelta),
-    "period": (pd.Period, lambda value: [str(value), value.freqstr], lambda parts: pd.Period(*parts)),
-    "interval": (
+
+class _Codec(NamedTuple):
+    type: type
+    to_plain: Callable[[Any], Any]
+    from_plain: Callable[[Any], Any]
+
+
+def _array_to_plain(array: np.ndarray) -> list[Any]:
+    return [array.ravel().tolist(), array.dtype.name, list(array.shape)]
+
+
+def _array_from_plain(parts: list[Any]) -> np.ndarray:
+    values, dtype, shape = parts
+    return np.array(values, dtype).reshape(shape)
+
+
+#: By the kind that is written. A subclass comes before its base.
+_CODECS = {
+    "float": _Codec(float, repr, float),
+    "tuple": _Codec(tuple, list, tuple),
+    "set": _Codec(frozenset, list, frozenset),
+    "map": _Codec(dict, lambda value: [list(item) for item in value.items()], dict),
+    "bytes": _Codec(bytes, bytes.hex, bytes.fromhex),
+    "decimal": _Codec(Decimal, str, Decimal),
+    "missing": _Codec(type(pd.NA), lambda value: None, lambda value: pd.NA),
+    # A pandas Timestamp has its own `isoformat`, which keeps the nanoseconds.
+    "timestamp": _Codec(datetime.datetime, lambda value: value.isoformat(), pd.Timestamp),
+    "date": _Codec(datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
+    "time": _Codec(datetime.time, datetime.time.isoformat, datetime.time.fromisoformat),
+    "nanoseconds": _Codec(datetime.timedelta, lambda value: pd.Timedelta(value).value, pd.Timedelta),
+    "period": _Codec(pd.Period, lambda value: [str(value), value.freqstr], lambda parts: pd.Period(*parts)),
+    "interval": _Codec(
         pd.Interval,
         lambda value: [value.left, value.right, value.closed],
         lambda parts: pd.Interval(*parts),
     ),
-    "array": (
-        np.ndarray,
-        lambda value: [value.ravel().tolist(), value.dtype.name, list(value.shape)],
-        lambda parts: np.array(parts[0], parts[1]).reshape(parts[2]),
-    ),
+    "array": _Codec(np.ndarray, _array_to_plain, _array_from_plain),
 }
 
 
 def encode(value: Any) -> Any:
     if isinstance(value, np.datetime64 | np.timedelta64):
-        value = pd.Index([value])[0]
+        value = pd.Index([value])[0]  # as pandas' scalar of the same kind
     elif isinstance(value, np.generic):
         value = value.item()
-    if value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float) and math.isfinite(value):
         return value
     if isinstance(value, list):
-        return value if set(map(type, value)) <= _NATIVE else [encode(item) for item in value]
+        return value if _all_native(value) else [encode(item) for item in value]
     if isinstance(value, dict) and all(isinstance(key, str) and key != "$" for key in value):
         return {key: encode(item) for key, item in value.items()}
-    if isinstance(value, pd.Timestamp):  # its own method keeps the nanoseconds
-        return {"$": "timestamp", "value": value.isoformat()}
-    for kind, (base, plain, _) in _KINDS.items():
-        if isinstance(value, base):
-            return {"$": kind, "value": encode(plain(value))}
-    warn(f"Labels and settings of the type {type(value).__name__} are saved as text.")
+    for kind, codec in _CODECS.items():
+        if isinstance(value, codec.type):
+            return {"$": kind, "value": encode(codec.to_plain(value))}
+    warn(Message(Kind.EXPORT, f"Labels and settings of the type {type(value).__name__} are saved as text."))
     return str(value)
 
 
 def decode(value: Any) -> Any:
     if isinstance(value, list):
-        return value if set(map(type, value)) <= _NATIVE else [decode(item) for item in value]
+        return value if _all_native(value) else [decode(item) for item in value]
     if not isinstance(value, dict):
         return value
     if "$" in value:
-        return _KINDS[value["$"]][2](decode(value["value"]))
+        return _CODECS[value["$"]].from_plain(decode(value["value"]))
     return {key: decode(item) for key, item in value.items()}
+
+
+def _all_native(values: list[Any]) -> bool:
+    return set(map(type, values)) <= _NATIVE
 
 
 def from_index(index: pd.Index) -> dict[str, Any]:
@@ -93,6 +111,7 @@ def to_index(stored: dict[str, Any]) -> pd.Index:
 
 
 def from_table(table: pd.DataFrame, usual_index: pd.Index) -> dict[str, Any]:
+    """The table's index is left out where it is the usual one, which `to_table` must be given again."""
     return {
         "index": None if table.index.identical(usual_index) else from_index(table.index),
         "columns": [from_index(pd.Index(column)) for _, column in table.items()],

@@ -2,27 +2,48 @@
 
 The seal is checked before HDF5 sees the file, because damage can make that library hang or crash.
 It is the same in every format version, so that a newer file is told from a damaged one.
+
+h5netcdf is slow to import and a fit does not need it, so it is imported on first use.
 """
 
 import hashlib
 import io
 import json
 import os
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import h5netcdf
 import numpy as np
 
 from sven_ppl.support.atomic import atomic_path
 from sven_ppl.support.compiled import Array
+from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.version import __version__
 
+if TYPE_CHECKING:
+    import h5netcdf
+
+#: The format that is written. `migration` brings earlier ones up to it.
 FORMAT_VERSION = 1
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_SEAL, _BLANK = b"sven-ppl fit, sha256 ", b"0" * 64
+
+_SEAL = b"sven-ppl fit, sha256 "
+_BLANK_DIGEST = b"0" * 64
 #: The seal is the first text that is written, so it lies within this many bytes.
 _HEAD = 2**16
+#: The index of a compressed array takes some kilobytes, more than a smaller array than this could save.
+_LEAST_COMPRESSED_BYTES = 4096
+_COMPRESSION = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+
+# An HDF5 file starts with a superblock: a signature, one byte of version, and further on the file's size.
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SIZE_OFFSET_BY_VERSION = {0: 40, 1: 44}
+_SIZE_OFFSET_OF_LATER_VERSIONS = 28
+_SIZE_BYTES = 8
+#: No HDF5 file is shorter, and every version has stated the size by then.
+_LEAST_HDF5_SIZE = 64
+
 _CURE = "Copy it again from its source, or repeat the fit."
+
+FilePath = str | os.PathLike[str]
 
 
 class Variable(NamedTuple):
@@ -30,103 +51,135 @@ class Variable(NamedTuple):
     values: Array
 
 
-def write(path: str | os.PathLike[str], description: Any, variables: dict[str, Variable]) -> None:
+class Contents(NamedTuple):
+    version: int
+    description: Any  #: what `json` can write
+    variables: dict[str, Variable]
+
+
+def write(path: FilePath, description: Any, variables: dict[str, Variable]) -> None:
     text = json.dumps(description, allow_nan=False, separators=(",", ":")).encode()
     variables = variables | {"description": Variable(("byte",), np.frombuffer(text, np.uint8))}
     with atomic_path(path) as temporary:
-        buffer = io.BytesIO()
-        with h5netcdf.File(buffer, "w") as file:
-            file.attrs["seal"] = (_SEAL + _BLANK).decode()
-            file.attrs["format_version"] = np.int32(FORMAT_VERSION)
-            file.attrs["sven_ppl_version"] = __version__
-            for name, variable in variables.items():
-                _put(file, name, variable)
-        content = bytearray(buffer.getbuffer())
-        at = content.index(_SEAL, 0, _HEAD) + len(_SEAL)
-        content[at : at + len(_BLANK)] = _digest(content, at)
+        content = _unsealed_bytes(variables)
+        start = content.index(_SEAL, 0, _HEAD) + len(_SEAL)
+        content[start : start + len(_BLANK_DIGEST)] = _digest(content, start)
         temporary.write_bytes(content)
 
 
-def _put(file: h5netcdf.File, name: str, variable: Variable) -> None:
-    dimensions, values = variable
-    for dimension, length in zip(dimensions, values.shape, strict=True):
+def read(path: FilePath) -> Contents:
+    import h5netcdf
+
+    content = _verified_bytes(path)
+    try:
+        with h5netcdf.File(io.BytesIO(content), "r") as file:
+            version = int(file.attrs["format_version"])
+            writer = file.attrs["sven_ppl_version"]
+            if version <= FORMAT_VERSION:
+                variables = {name: _read_variable(stored) for name, stored in file.variables.items()}
+                description = json.loads(variables.pop("description").values.tobytes())
+                return Contents(version=version, description=description, variables=variables)
+    except Exception as error:
+        raise damaged(path, f"it cannot be read as netCDF ({error})") from error
+    raise InputError(
+        Kind.FILE_FORMAT,
+        f"{path} has the newer format {version}, from sven-ppl {writer}; this is sven-ppl {__version__}, "
+        f"which reads formats up to {FORMAT_VERSION}. Upgrade with pip install -U sven-ppl.",
+    )
+
+
+def damaged(path: FilePath, reason: str) -> InputError:
+    return InputError(
+        Kind.FILE_FORMAT, f"{path} is damaged, or was changed after it was saved: {reason}. {_CURE}"
+    )
+
+
+def _unsealed_bytes(variables: dict[str, Variable]) -> bytearray:
+    import h5netcdf
+
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs["seal"] = (_SEAL + _BLANK_DIGEST).decode()
+        file.attrs["format_version"] = np.int32(FORMAT_VERSION)
+        file.attrs["sven_ppl_version"] = __version__
+        for name, variable in variables.items():
+            _write_variable(file, name, variable)
+    return bytearray(buffer.getbuffer())
+
+
+def _write_variable(file: "h5netcdf.File", name: str, variable: Variable) -> None:
+    for dimension, length in zip(variable.dimensions, variable.values.shape, strict=True):
         if dimension not in file.dimensions:
             file.dimensions[dimension] = length
         elif file.dimensions[dimension].size != length:
             raise RuntimeError(f"{name} disagrees with another array about the length of {dimension}.")
-    stored = values.astype(np.int8) if values.dtype == bool else values
-    # The index of a chunked array takes some kilobytes, more than a small one could save.
-    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if stored.nbytes > 4096 else {}
-    created = file.create_variable(name, dimensions, stored.dtype, **packing)
-    if stored.size:
-        created[...] = stored
-    if values.dtype == bool:  # netCDF has no such type; xarray marks it in the same way
-        created.attrs["dtype"] = "bool"
+    is_boolean = variable.values.dtype == bool
+    values = variable.values.astype(np.int8) if is_boolean else variable.values
+    compression = _COMPRESSION if values.nbytes > _LEAST_COMPRESSED_BYTES else {}
+    stored = file.create_variable(name, variable.dimensions, values.dtype, **compression)
+    if values.size:
+        stored[...] = values
+    if is_boolean:  # netCDF has no such type; xarray marks it in the same way
+        stored.attrs["dtype"] = "bool"
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Any, dict[str, Variable]]:
-    content = _verified(path)
-    try:
-        with h5netcdf.File(io.BytesIO(content), "r") as file:
-            version, writer = int(file.attrs["format_version"]), file.attrs["sven_ppl_version"]
-            if version <= FORMAT_VERSION:
-                variables = {name: _get(stored) for name, stored in file.variables.items()}
-                return json.loads(variables.pop("description").values.tobytes()), variables
-    except Exception as error:
-        raise damaged(path, f"it cannot be read as netCDF ({error})") from error
-    raise ValueError(
-        f"{path} has the newer format {version}, from sven-ppl {writer}; this is sven-ppl {__version__}, "
-        f"which reads formats up to {FORMAT_VERSION}. Upgrade with pip install -U sven-ppl."
+def _read_variable(stored: "h5netcdf.Variable") -> Variable:
+    is_empty = 0 in stored.shape
+    values = np.empty(stored.shape, stored.dtype) if is_empty else np.asarray(stored[...])
+    if stored.attrs.get("dtype") == "bool":
+        values = values.astype(bool)
+    return Variable(stored.dimensions, values)
+
+
+def _verified_bytes(path: FilePath) -> bytes:
+    """The whole file if its seal holds, and otherwise an error that says what is wrong with it."""
+    content, size = _bytes_and_size(path)
+    has_seal = _SEAL in content[:_HEAD]
+    if has_seal:
+        start = content.index(_SEAL) + len(_SEAL)
+        if content[start : start + len(_BLANK_DIGEST)] == _digest(content, start):
+            return content
+    is_hdf5 = _HDF5_SIGNATURE.startswith(content[: len(_HDF5_SIGNATURE)])
+    if is_hdf5 and size < _stated_size(content):
+        raise InputError(Kind.FILE_FORMAT, f"{path} is cut short: it ends after {size:,} bytes. {_CURE}")
+    if has_seal:
+        raise damaged(path, "its checksum does not match")
+    found = "a netCDF or HDF5 file without the seal of one" if is_hdf5 else "no netCDF-4 file"
+    raise InputError(
+        Kind.FILE_FORMAT,
+        f"{path} is not a saved sven-ppl fit: it is {found}. load reads only what Posterior.save wrote.",
     )
 
 
-def _get(stored: h5netcdf.Variable) -> Variable:
-    values = np.asarray(stored[...]) if all(stored.shape) else np.empty(stored.shape, stored.dtype)
-    return Variable(stored.dimensions, values.astype(bool) if stored.attrs.get("dtype") == "bool" else values)
-
-
-def damaged(path: str | os.PathLike[str], reason: str) -> ValueError:
-    return ValueError(f"{path} is damaged, or was changed after it was saved: {reason}. {_CURE}")
-
-
-def _verified(path: str | os.PathLike[str]) -> bytes:
+def _bytes_and_size(path: FilePath) -> tuple[bytes, int]:
+    """Of a file without the seal, which may be huge, only the head is read."""
     try:
         with open(os.path.expanduser(path), "rb") as file:
             content = file.read(_HEAD)
-            at = content.find(_SEAL)
-            if at >= 0:  # a foreign file may be huge
+            if _SEAL in content:
                 content += file.read()
-            size = max(len(content), os.fstat(file.fileno()).st_size)
+            return content, max(len(content), os.fstat(file.fileno()).st_size)
     except FileNotFoundError:
-        raise ValueError(f"{path} does not exist. Give the path of a fit that save wrote.") from None
+        raise InputError(
+            Kind.FILE, f"{path} does not exist. Give the path of a fit that save wrote."
+        ) from None
     except OSError as error:
         reason = "it is a folder; give the .nc file in it" if os.path.isdir(path) else error.strerror
-        raise ValueError(f"{path} cannot be read: {reason}.") from None
-    start = at + len(_SEAL)
-    if at >= 0 and content[start : start + len(_BLANK)] == _digest(content, start):
-        return content
-    is_hdf5 = _SIGNATURE.startswith(content[: len(_SIGNATURE)])
-    if is_hdf5 and size < _stated_size(content):
-        raise ValueError(f"{path} is cut short: it ends after {size:,} bytes. {_CURE}")
-    if at >= 0:
-        raise damaged(path, "its checksum does not match")
-    kind = "a netCDF or HDF5 file without the seal of one" if is_hdf5 else "no netCDF-4 file"
-    raise ValueError(
-        f"{path} is not a saved sven-ppl fit: it is {kind}. load reads only what Posterior.save wrote."
-    )
+        raise InputError(Kind.FILE, f"{path} cannot be read: {reason}.") from None
 
 
 def _stated_size(content: bytes) -> int:
-    """The end-of-file address in HDF5's superblock, whose place depends on that block's version."""
-    if len(content) < 64:
-        return 64
-    at = {0: 40, 1: 44}.get(content[8], 28)
-    return int.from_bytes(content[at : at + 8], "little")
+    if len(content) < _LEAST_HDF5_SIZE:
+        return _LEAST_HDF5_SIZE
+    version = content[len(_HDF5_SIGNATURE)]
+    offset = _SIZE_OFFSET_BY_VERSION.get(version, _SIZE_OFFSET_OF_LATER_VERSIONS)
+    return int.from_bytes(content[offset : offset + _SIZE_BYTES], "little")
 
 
-def _digest(content: bytes | bytearray, at: int) -> bytes:
-    """Of the file with zeros in the place of the digest."""
-    view, digest = memoryview(content), hashlib.sha256()
-    for part in view[:at], memoryview(_BLANK), view[at + len(_BLANK) :]:
-        digest.update(part)
+def _digest(content: bytes | bytearray, start: int) -> bytes:
+    """Of the file with zeros in the place of the digest, which begins at `start`."""
+    view = memoryview(content)
+    digest = hashlib.sha256(view[:start])
+    digest.update(_BLANK_DIGEST)
+    digest.update(view[start + len(_BLANK_DIGEST) :])
     return digest.hexdigest().encode()

@@ -1,1 +1,1 @@
-"""Weighted models, and what follows from them."""
+"""What a user asks of a result: coefficients, predictions, draws, summaries and comparisons."""

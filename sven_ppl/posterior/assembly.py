@@ -5,20 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.export.data_summary import summarise_data
+from sven_ppl.export.data_summary import DataSummary, summarise_data
 from sven_ppl.export.models import WeightedModels
-from sven_ppl.export.record import Description, FitRecord, Sample, Search
+from sven_ppl.export.record import Description, FitRecord, Sample, Search, weighted_average_model
 from sven_ppl.model.priors import BetaBinomial
 from sven_ppl.model.signature import signature
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import MAX_MODEL_SIZE, is_possible
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Kind, Message, Notes, warn
+from sven_ppl.support.messages import Argument, Cure, InputError, Kind, Message, Notes, Part, warn
+
+#: A fit reaches a size if its best model does, or if models with more than this share of the weight do.
+_SATURATED_WEIGHT = 0.25
+#: A model that uses this share of the degrees of freedom comes close to interpolating y.
+_SATURATED_DOF = 0.75
 
 
 def assemble(
-    model: SpikeSlab,
+    problem: SpikeSlab,
     models: WeightedModels,
     *,
     method: str,
@@ -35,31 +40,30 @@ def assemble(
 ) -> Posterior:
     """`models` comes best first. `inclusion` and `exact_mean` are for all columns, and override its own."""
     if not is_possible(models.log_posterior[0]):
-        raise ValueError(
-            "No model was found that the prior allows. Take more steps, or allow smaller models."
+        raise InputError(
+            Kind.PRIOR, "No model was found that the prior allows. Take more steps, or allow smaller models."
         )
     if inclusion is None:
-        inclusion = models.inclusion(len(model.labels))
-    extra = [np.flatnonzero(inclusion > 0.5), *([] if exact_mean is None else [np.flatnonzero(exact_mean)])]
-    priority = inclusion.copy()
-    if search is not None:  # the analysis of runs needs the correlations within their best models
-        priority[models.take(search.kept.argmax(axis=1)).members] += 1
-    evidence = summarise_data(model.dataset, model.terms, [models, *map(WeightedModels.one, extra)], priority)
+        inclusion = models.inclusion(len(problem.labels))
+    data = _data_summary(problem, models, inclusion, exact_mean, search)
 
-    notes = Notes(model.dataset.notes)
-    if saturation := _saturation(model, models):
-        notes.warn(Kind.SATURATED, saturation)
+    notes = Notes(problem.dataset.notes)
+    if saturation := _saturation(problem, models):
+        notes.warn(Kind.SATURATED, *saturation)
     if converged is False:
         warn(verdict)
-    prior = model.known_prior
-    facts = Description(
+
+    prior = problem.known_prior
+    in_words = problem.describe()
+    description = Description(
         method=method,
-        n=model.n,
-        p=model.p,
-        **model.describe(),  # type: ignore[arg-type]
-        max_size=model.max_size,
-        beta_prior=list(prior.shapes(model.space)) if isinstance(prior, BetaBinomial) else None,
-        signature=signature(model),
+        n=problem.n,
+        p=problem.p,
+        prior=in_words["prior"],
+        slab=in_words["slab"],
+        max_size=problem.max_size,
+        beta_prior=list(prior.shapes(problem.space)) if isinstance(prior, BetaBinomial) else None,
+        signature=signature(problem),
         settings=settings,
         converged=converged,
         verdict=verdict,
@@ -67,37 +71,58 @@ def assemble(
         seconds=time.perf_counter() - started,
         diagnostics=diagnostics or {},
     )
-    mean = None if exact_mean is None else exact_mean[evidence.features]
-    dataset = model.dataset
-    return Posterior(
-        FitRecord(
-            description=facts,
-            schema=dataset.schema,
-            models=models,
-            data=evidence,
-            inclusion=inclusion,
-            error=error,
-            exact_mean=mean,
-            search=search,
-            sample=sample,
-        ),
-        dataset,
+    record = FitRecord(
+        description=description,
+        schema=problem.dataset.schema,
+        models=models,
+        data=data,
+        inclusion=inclusion,
+        error=error,
+        exact_mean=None if exact_mean is None else exact_mean[data.features],
+        search=search,
+        sample=sample,
     )
+    return Posterior(record, problem.dataset)
 
 
-def _saturation(model: SpikeSlab, models: WeightedModels) -> str:
-    def reaches(size: float) -> bool:
-        return bool(models.sizes[0] >= size or models.weight[models.sizes >= size].sum() > 0.25)
+def _data_summary(
+    problem: SpikeSlab,
+    models: WeightedModels,
+    inclusion: Floats,
+    exact_mean: Floats | None,
+    search: Search | None,
+) -> DataSummary:
+    """All that the fit's answers will need of the data."""
+    needed = [models, WeightedModels.one(weighted_average_model(inclusion))]
+    if exact_mean is not None:
+        needed.append(WeightedModels.one(np.flatnonzero(exact_mean)))
+    priority = inclusion.copy()
+    if search is not None:  # the analysis of runs needs the correlations within their best models
+        priority[models.take(search.best_of_each_run).members] += 1
+    return summarise_data(problem.dataset, problem.terms, needed, priority)
 
-    cap, dof = min(model.space.largest, MAX_MODEL_SIZE), model.dataset.response.baseline.dof
-    if cap < model.p and reaches(cap):
-        limit, cure = (
-            (f"max_size={cap}", "Raise it, or use") if cap == model.max_size else (f"{cap} features", "Use")
-        )
-        cause = f"reach the limit of {limit}"
-    elif reaches(0.75 * dof):
-        cause, cure = f"have nearly a feature for each of the {model.n} rows", "Set max_size, or use"
+
+def _saturation(problem: SpikeSlab, models: WeightedModels) -> list[Part]:
+    """The parts of a note, if the models press against a limit on their size."""
+    limit = int(min(problem.space.largest, MAX_MODEL_SIZE))
+    cause: list[Part]
+    if limit < problem.p and _reaches(models, limit):
+        if limit == problem.max_size:
+            cause = ["reach the limit of ", Argument("max_size", limit), ". Raise it, or use"]
+        else:
+            cause = [f"reach the limit of {limit} features. Use"]
+    elif _reaches(models, _SATURATED_DOF * problem.dataset.response.baseline.dof):
+        cause = [
+            f"have nearly a feature for each of the {problem.n} rows. Set ",
+            Argument("max_size"),
+            ", or use",
+        ]
     else:
-        return ""
-    sparser = "a sparser prior, such as Bernoulli(expected_size=...) with a small size"
-    return f"The fit is saturated: its models {cause}. {cure} {sparser}."
+        return []
+    cure: list[Part] = [" a sparser prior, such as ", Cure.SET_EXPECTED_SIZE, " with a small size."]
+    return ["The fit is saturated: its models ", *cause, *cure]
+
+
+def _reaches(models: WeightedModels, size: float) -> bool:
+    large = models.sizes >= size
+    return bool(large[0] or models.weight[large].sum() > _SATURATED_WEIGHT)

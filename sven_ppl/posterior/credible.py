@@ -3,70 +3,113 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from sven_ppl.export.data_summary import DataSummary
-from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.record import FitRecord
 from sven_ppl.support.compiled import Array, Floats, Ints
 
-_COPY, _NEAR_COPY, _ALONE = 1 - 1e-9, 0.9, 0.2
+#: Features this correlated are copies, up to rounding.
+_COPY = 1 - 1e-9
+#: A feature this correlated with a member of a set can always stand in for it.
+_NEAR_COPY = 0.9
+#: Another can if at least this share of its probability comes from models without any member. One that is
+#: nearly always in the model beside the set is another signal.
+_ALONE = 0.2
+#: The rounding error of a sum of weights.
+_ROUNDING = 1e-12
 
 
-class CredibleSet(NamedTuple):
+class _CredibleSet(NamedTuple):
     features: Ints
     probability: float
     min_correlation: float
 
 
-def find_credible_sets(
-    models: WeightedModels, evidence: DataSummary, level: float, min_correlation: float
-) -> list[CredibleSet]:
-    """Disjoint sets. Each grows by the feature that adds most probability, then sheds spare ones."""
-    core = evidence.features[evidence.core]
-    holds = models.indicators(int(evidence.features.max(initial=0)) + 1)[:, core].T.tocsr()
-    correlation, inclusion = abs(evidence.correlations()), holds @ models.weight
-    free, found = inclusion > 0, []
+class _Candidates(NamedTuple):
+    """The features from which one set is chosen."""
+
+    in_model: Array  #: candidates by models: whether the model has the candidate
+    weight: Floats  #: of each model
+    correlation: Floats  #: absolute
+
+    def probability(self, members: list[int] | Ints) -> float:
+        """That at least one of these is in the model."""
+        return min(1.0, float(self.weight[self.in_model[members].any(axis=0)].sum()))
+
+
+def credible_sets(record: FitRecord, level: float, min_correlation: float) -> pd.DataFrame:
+    sets = sorted(_find_sets(record, level, min_correlation), key=lambda found: found.features[0])
+    return pd.DataFrame(
+        {
+            "features": pd.Series([record.names(found.features) for found in sets], dtype=object),
+            "size": np.array([len(found.features) for found in sets], np.int64),
+            "probability": np.array([found.probability for found in sets]),
+            "min_correlation": np.array([found.min_correlation for found in sets]),
+        }
+    )
+
+
+def _find_sets(record: FitRecord, level: float, min_correlation: float) -> list[_CredibleSet]:
+    """Disjoint sets. Each grows from the most probable feature that is left, then sheds spare members."""
+    models = record.models
+    features = record.data.core_features
+    in_model = models.indicators(len(record.inclusion))[:, features].T.tocsr()
+    correlation = abs(record.data.correlations())
+    inclusion = in_model @ models.weight
+    free = inclusion > 0
+    sets = []
     for seed in np.argsort(-inclusion, kind="stable"):
         near = np.flatnonzero(free & (correlation[seed] >= min_correlation))
         if seed not in near or inclusion[near].sum() < level:
             continue
-        covers, related = holds[near].astype(bool).toarray(), correlation[np.ix_(near, near)]
-        chosen = _grow(
-            covers, models.weight, related, min_correlation, int(np.searchsorted(near, seed)), level
+        candidates = _Candidates(
+            in_model=in_model[near].astype(bool).toarray(),
+            weight=models.weight,
+            correlation=correlation[np.ix_(near, near)],
         )
-        if chosen:
-            chosen = _shed(covers, models.weight, chosen, level)
-            members = np.flatnonzero(
-                (related[chosen] >= _COPY).any(axis=0)
-            )  # the data cannot tell copies apart
-            lowest = related[np.ix_(members, members)].min() if len(members) > 1 else 1.0
-            found.append(
-                CredibleSet(core[near[members]], _mass(covers[members], models.weight), float(lowest))
+        chosen = _grow(candidates, int(np.searchsorted(near, seed)), level, min_correlation)
+        if not chosen:
+            continue
+        chosen = _shed(candidates, chosen, level)
+        # The data cannot tell copies apart, so a set has all of them or none.
+        members = np.flatnonzero((candidates.correlation[chosen] >= _COPY).any(axis=0))
+        lowest = candidates.correlation[np.ix_(members, members)].min() if len(members) > 1 else 1.0
+        sets.append(
+            _CredibleSet(
+                features=features[near[members]],
+                probability=candidates.probability(members),
+                min_correlation=float(lowest),
             )
-            free[near[members]] = False
-    return sorted(found, key=lambda found_set: found_set.features[0])
+        )
+        free[near[members]] = False
+    return sets
 
 
-def _mass(covers: Array, weight: Floats) -> float:
-    return min(1.0, float(weight[covers.any(axis=0)].sum()))
-
-
-def _grow(covers: Array, weight: Floats, related: Floats, least: float, seed: int, level: float) -> list[int]:
-    chosen, uncovered, inclusion = [seed], ~covers[seed], covers @ weight
-    while weight[uncovered].sum() > 1 - level + 1e-12:
-        gains = covers[:, uncovered] @ weight[uncovered]
-        # A feature that is nearly always in the model beside the set is another signal, not a stand-in.
-        stands_in = (gains >= _ALONE * inclusion) | (related[chosen].max(axis=0) >= _NEAR_COPY)
-        gains[~stands_in | (related[chosen].min(axis=0) < least)] = 0.0
-        if gains.sum() < weight[uncovered].sum() - (1 - level):
+def _grow(candidates: _Candidates, seed: int, level: float, min_correlation: float) -> list[int]:
+    """Add the stand-in that adds most probability until the set reaches the level. Empty if it cannot."""
+    weight = candidates.weight
+    inclusion = candidates.in_model @ weight
+    chosen = [seed]
+    uncovered = ~candidates.in_model[seed]
+    while weight[uncovered].sum() > 1 - level + _ROUNDING:
+        gains = candidates.in_model[:, uncovered] @ weight[uncovered]
+        with_chosen = candidates.correlation[chosen]
+        stands_in = (gains >= _ALONE * inclusion) | (with_chosen.max(axis=0) >= _NEAR_COPY)
+        too_distant = with_chosen.min(axis=0) < min_correlation
+        gains[~stands_in | too_distant] = 0.0
+        shortfall = weight[uncovered].sum() - (1 - level)
+        if gains.sum() < shortfall:
             return []
-        chosen.append(int(gains.argmax()))
-        uncovered = uncovered & ~covers[chosen[-1]]
+        best = int(gains.argmax())
+        chosen.append(best)
+        uncovered = uncovered & ~candidates.in_model[best]
     return chosen
 
 
-def _shed(covers: Array, weight: Floats, chosen: list[int], level: float) -> list[int]:
+def _shed(candidates: _Candidates, chosen: list[int], level: float) -> list[int]:
+    """Drop the members without which the set still reaches the level, the latest first."""
     for member in chosen[::-1]:
         others = [other for other in chosen if other != member]
-        if _mass(covers[others], weight) >= level:
+        if candidates.probability(others) >= level:
             chosen = others
     return chosen

@@ -1,4 +1,4 @@
-"""The result of every backend."""
+"""The result of every backend: the public face of a `FitRecord`. The modules beside it do the work."""
 
 import os
 from collections.abc import Hashable, Iterable
@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.data.dataset import Dataset
-from sven_ppl.export.models import WeightedModels
-from sven_ppl.export.record import FitRecord
+from sven_ppl.export.arviz_groups import to_container
+from sven_ppl.export.netcdf import write_record
+from sven_ppl.export.record import FitRecord, weighted_average_model
 from sven_ppl.model.space import positions
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.posterior import summary
-from sven_ppl.posterior.coefficients import baseline_coefficients, coefficient_intervals
-from sven_ppl.posterior.credible import find_credible_sets
-from sven_ppl.posterior.mixture import Mixture
+from sven_ppl.posterior import coefficients, credible, summary, tables
+from sven_ppl.posterior.draws import MOST_DRAWS, draw_hierarchy, training_data
+from sven_ppl.posterior.mixture import ESTIMATES, Mixture, mixture_for
 from sven_ppl.posterior.prediction import INTERVALS, Predictor
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
 from sven_ppl.support.compiled import Floats, Ints
+
+#: As an exclusive lower bound, it admits 0.
+_JUST_BELOW_ZERO = -1e-300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +35,7 @@ class Posterior:
 
     _record: FitRecord
     _dataset: Dataset | None = None  #: the training data, which is neither saved nor pickled
-    _mixtures: dict[str, Mixture] = field(default_factory=dict, init=False)
+    _mixtures: dict[str, Mixture] = field(default_factory=dict, init=False)  #: by estimate, once made
 
     @property
     def pip(self) -> pd.Series:
@@ -59,17 +62,17 @@ class Posterior:
     @property
     def map(self) -> list[Hashable]:
         """The most probable model found."""
-        return self._names(self._members("map"))
+        return self._record.names(self._record.best_model)
 
     @property
     def map_log_posterior(self) -> float:
         """Relative to the empty model."""
-        return float(self._record.models.log_posterior[0])
+        return self._record.best_log_posterior
 
     @property
     def wam(self) -> list[Hashable]:
         """The weighted average model: the features with `pip` above ½."""
-        return self._names(self._members("wam"))
+        return self._record.names(weighted_average_model(self._record.inclusion))
 
     @property
     def method(self) -> str:
@@ -111,47 +114,28 @@ class Posterior:
     @property
     def size_distribution(self) -> pd.Series:
         """The posterior probability of each model size."""
-        kept = self._record.models.weight > 0
-        shares = np.bincount(self._record.models.sizes[kept], self._record.models.weight[kept])
-        return pd.Series(shares, pd.RangeIndex(len(shares), name="size"), name="probability")
+        return tables.size_distribution(self._record)
 
     @property
     def acceptance(self) -> pd.DataFrame | None:
         """For a sampler: how often each kind of move was proposed and accepted, over all chains."""
-        if self._record.sample is None:
-            return None
-        proposed, accepted = (
-            self._record.sample.proposed.sum(axis=0),
-            self._record.sample.accepted.sum(axis=0),
-        )
-        table = {"proposed": proposed, "accepted": accepted, "rate": accepted / np.maximum(proposed, 1)}
-        return pd.DataFrame(table, pd.Index(self._record.description.diagnostics["moves"], name="move"))
+        return tables.acceptance(self._record)
 
     def top_models(self, count: int | None = 10) -> pd.DataFrame:
         """The most probable models, or for None all those kept. A sampler's `weight` is a share of draws."""
-        models = self._record.models
-        listed = self._listed()[: None if count is None else whole_number("count", count)]
-        features = pd.Series([self._names(models.features(m)) for m in listed], dtype=object)
-        return pd.DataFrame(
-            {
-                "features": features,
-                "log_posterior": models.log_posterior[listed],
-                "weight": models.weight[listed],
-            }
-        )
+        return tables.top_models(self._record, None if count is None else whole_number("count", count))
 
     def coef(self, model: str = "average") -> pd.Series:
         """Posterior mean coefficients, on the scale of the user's X and y."""
-        values = np.zeros(len(self._record.inclusion))
-        values[self._record.data.features] = self._mixture(model).mean / self._record.data.scale
-        return pd.Series(values, self._record.schema.labels, name="coef")
+        return coefficients.mean_coefficients(self._record, self._mixture(model))
 
     def intercept(self, model: str = "average") -> float:
-        return float(self._baseline(model)[0])
+        return float(coefficients.mean_baseline_coefficients(self._mixture(model)).intercept)
 
     def covariate_coef(self, model: str = "average") -> pd.Series:
         """The covariates' coefficients. Collinear ones share an effect, in the least-norm way."""
-        return pd.Series(self._baseline(model)[1], self._record.schema.covariates, name="coef")
+        baseline = coefficients.mean_baseline_coefficients(self._mixture(model))
+        return pd.Series(baseline.covariates, self._record.schema.covariates, name="coef")
 
     def coef_intervals(
         self,
@@ -168,7 +152,9 @@ class Posterior:
         labels = self._record.schema.labels
         wanted = np.arange(len(labels)) if features is None else positions(labels, features, "features")
         level = number("level", level, below=1)
-        return coefficient_intervals(self._record, self._mixture(model), wanted, level, given_included)
+        return coefficients.coefficient_intervals(
+            self._record, self._mixture(model), wanted, level, given_included
+        )
 
     def predict(
         self,
@@ -196,9 +182,18 @@ class Posterior:
             missing: "error", or "mean" to use training means. The default follows the fit.
         """
         one_of("interval", interval, INTERVALS)
-        level, draws = number("level", level, below=1), whole_number("draws", draws, most=10**7)
-        predictor = self._predictor(X_new, model, noise, covariates, weights, missing)
-        return predictor.table(interval, level, draws, np.random.default_rng(seed_or_fresh(seed)))
+        level = number("level", level, below=1)
+        draws = whole_number("draws", draws, most=MOST_DRAWS)
+        predictor = Predictor(
+            self._mixture(model),
+            self._record.schema,
+            X_new,
+            noise=noise,
+            covariates=covariates,
+            weights=weights,
+            missing=missing,
+        )
+        return predictor.table(interval, level, draws, _generator(seed))
 
     def predictive_draws(
         self,
@@ -213,9 +208,17 @@ class Posterior:
         seed: int | None = 0,
     ) -> Floats:
         """Joint draws of the new rows' responses, with a row for each draw. The options are `predict`'s."""
-        predictor = self._predictor(X_new, model, noise, covariates, weights, missing)
-        rng = np.random.default_rng(seed_or_fresh(seed))
-        return predictor.draws(whole_number("draws", draws, most=10**7), rng)
+        draws = whole_number("draws", draws, most=MOST_DRAWS)
+        predictor = Predictor(
+            self._mixture(model),
+            self._record.schema,
+            X_new,
+            noise=noise,
+            covariates=covariates,
+            weights=weights,
+            missing=missing,
+        )
+        return predictor.draws(draws, _generator(seed))
 
     def credible_sets(self, level: float = 0.95, *, min_correlation: float = 0.3) -> pd.DataFrame:
         """For each signal, a smallest set of correlated features that holds an included one.
@@ -224,22 +227,12 @@ class Posterior:
         absolute correlation within a set, once the covariates are projected out.
         """
         level = number("level", level, below=1)
-        least = number("min_correlation", min_correlation, above=-1e-300, below=1)
-        sets = find_credible_sets(self._record.models, self._record.data, level, least)
-        return pd.DataFrame(
-            {
-                "features": pd.Series([self._names(found.features) for found in sets], dtype=object),
-                "size": np.array([len(found.features) for found in sets], np.int64),
-                "probability": np.array([found.probability for found in sets]),
-                "min_correlation": np.array([found.min_correlation for found in sets]),
-            }
-        )
+        min_correlation = number("min_correlation", min_correlation, above=_JUST_BELOW_ZERO, below=1)
+        return credible.credible_sets(self._record, level, min_correlation)
 
     def run_analysis(self) -> RunAnalysis:
         """Which features the best models of a search's runs have, and which stand in for each other."""
-        return analyse_runs(
-            self._record.search, self._record.models, self._record.data, self._record.schema.labels
-        )
+        return analyse_runs(self._record)
 
     def to_arviz(
         self,
@@ -262,17 +255,16 @@ class Posterior:
             draws: For each chain. The default is 1,000, or with over four chains 4,000 in all.
             model: The `SpikeSlab` that was fitted. A loaded fit needs it for the groups by row.
         """
-        from sven_ppl.posterior.draws import to_arviz
-
-        return to_arviz(self, features, rows, draws, model, seed)
+        rng = _generator(seed)
+        dataset = self._dataset if model is None else training_data(self._record, model)
+        drawn = draw_hierarchy(self._record, dataset, features=features, rows=rows, draws=draws, rng=rng)
+        return to_container(self._record, drawn)
 
     def summary(self) -> str:
         return summary.as_text(self._record, mixture=self._mixture("average"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, atomically. `load` reads it."""
-        from sven_ppl.export.netcdf import write_record
-
         write_record(self._record, path)
 
     def __repr__(self) -> str:
@@ -282,43 +274,17 @@ class Posterior:
         return summary.as_html(self._record, self._mixture("average"))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_dataset": None, "_mixtures": {}}
-
-    def _names(self, features: Ints) -> list[Hashable]:
-        return self._record.schema.labels[features].tolist()
+        return {"_record": self._record, "_dataset": None, "_mixtures": {}}
 
     def _listed(self) -> Ints:
-        """The best model, and those with weight."""
         return np.union1d(0, np.flatnonzero(self._record.models.weight))
 
-    def _members(self, model: str) -> Ints:
-        return (
-            self._record.models.features(0)
-            if model == "map"
-            else np.flatnonzero(self._record.inclusion > 0.5)
-        )
+    def _mixture(self, estimate: str) -> Mixture:
+        one_of("model", estimate, ESTIMATES)
+        if estimate not in self._mixtures:
+            self._mixtures[estimate] = mixture_for(self._record, estimate)
+        return self._mixtures[estimate]
 
-    def _mixture(self, model: str) -> Mixture:
-        if one_of("model", model, ("average", "map", "wam")) not in self._mixtures:
-            if model == "average":
-                kept = self._record.models.take(np.flatnonzero(self._record.models.weight))
-                self._mixtures[model] = Mixture(self._record.data, kept, self._record.exact_mean)
-            else:
-                self._mixtures[model] = Mixture(self._record.data, WeightedModels.one(self._members(model)))
-        return self._mixtures[model]
 
-    def _baseline(self, model: str) -> tuple[Any, Floats]:
-        baseline = self._record.data.baseline
-        return baseline_coefficients(
-            self._record.data, self._mixture(model).mean, baseline.y_mean, baseline.y_loadings
-        )
-
-    def _predictor(
-        self, X: Any, model: str, noise: bool, covariates: Any, weights: Any, missing: Any
-    ) -> Predictor:
-        impute = (
-            one_of("missing", missing, ("error", "mean", None)) or self._record.schema.missing
-        ) == "mean"
-        return Predictor(
-            self._mixture(model), self._record.schema, X, covariates, weights, impute, bool(noise)
-        )
+def _generator(seed: int | None) -> np.random.Generator:
+    return np.random.default_rng(seed_or_fresh(seed))

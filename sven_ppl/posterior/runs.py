@@ -1,18 +1,22 @@
 """What the best models of a search's independent runs have in common (Li, Dutta and Roy, 2023)."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sven_ppl.export.data_summary import DataSummary
-from sven_ppl.export.models import WeightedModels
-from sven_ppl.export.record import Search
+from sven_ppl.export.record import FitRecord
 from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
 
 #: Features this correlated can stand in for each other even where some runs have none of them.
 _RELATED = 0.5
+#: In a correlation matrix, an eigenvalue or a distance from 1 below this is rounding.
 _SINGULAR = 1e-9
+#: A printed table should fit on one screen.
+_PRINTED_ROWS = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,100 +33,131 @@ class RunAnalysis:
     partial_correlations: pd.DataFrame
 
     def __repr__(self) -> str:
-        scores, distinct = self.runs["log_posterior"], self.runs["features"].map(tuple).nunique()
+        scores = self.runs["log_posterior"]
+        distinct = self.runs["features"].map(tuple).nunique()
         lines = [
             f"Best models of {len(scores):,} runs: {distinct:,} distinct, "
             f"with log posteriors from {scores.min():.2f} to {scores.max():.2f}"
         ]
         for caption, table in ("Features", self.features), ("Groups of stand-ins", self.groups):
-            lines += ["", caption, table.to_string(max_rows=40) if len(table) else "(none)"]
+            lines += ["", caption, table.to_string(max_rows=_PRINTED_ROWS) if len(table) else "(none)"]
         return "\n".join(lines)
 
 
-def analyse_runs(
-    search: Search | None, models: WeightedModels, evidence: DataSummary, labels: pd.Index
-) -> RunAnalysis:
+def analyse_runs(record: FitRecord) -> RunAnalysis:
+    search = record.search
     if search is None or len(search.kept) < 2:
-        raise ValueError(
+        raise InputError(
+            Kind.UNAVAILABLE,
             "The analysis of runs needs a search with several runs, and this fit has "
-            f"{'one' if search else 'none'}. Use sven(model, runs=50)."
+            f"{'none' if search is None else 'one'}. Use sven(model, ",
+            Argument("runs", 50),
+            ").",
         )
-    best = models.take(search.kept.argmax(axis=1))
+    labels = record.schema.labels
+    best = record.models.take(search.best_of_each_run)
     features, counts = np.unique(best.members, return_counts=True)
     features = features[np.argsort(-counts, kind="stable")]
-    holds = best.indicators(len(labels))[:, features].T.toarray().astype(bool)
-    correlation = _correlations(evidence, features)
-    groups = _groups(holds, np.nan_to_num(abs(correlation)))
-    membership = np.full(len(features), -1)
-    for number, group in enumerate(groups):
-        membership[group] = number
     names = labels[features]
+    in_best = best.indicators(len(labels))[:, features].T.toarray().astype(bool)
+    correlation = _correlations(record.data, features)
+    groups = _groups(in_best, np.nan_to_num(abs(correlation)))
+    group_of_feature = np.full(len(features), -1)
+    for number, group in enumerate(groups):
+        group_of_feature[group] = number
 
-    def listed(index: pd.Index, rows: list) -> pd.Series:
-        return pd.Series([index[list(row)].tolist() for row in rows], dtype=object)
-
+    by_run = {"features": _label_lists(labels, best.tuples()), "log_posterior": best.log_posterior}
+    by_feature = {"runs": in_best.sum(axis=1), "group": group_of_feature}
+    by_group = {
+        "features": _label_lists(names, groups),
+        "runs": np.array([in_best[group].sum() for group in groups], np.int64),
+        "min_correlation": np.array([abs(correlation[np.ix_(group, group)]).min() for group in groups]),
+    }
     return RunAnalysis(
-        pd.DataFrame(
-            {"features": listed(labels, best.tuples()), "log_posterior": best.log_posterior}
-        ).rename_axis("run"),
-        pd.DataFrame({"runs": holds.sum(axis=1), "group": membership}, names),
-        pd.DataFrame(
-            {
-                "features": listed(names, groups),
-                "runs": np.array([holds[group].sum() for group in groups], np.int64),
-                "min_correlation": np.array([abs(correlation[np.ix_(g, g)]).min() for g in groups]),
-            }
-        ).rename_axis("group"),
-        pd.DataFrame(partial_correlations(correlation), names, names),
+        runs=pd.DataFrame(by_run).rename_axis("run"),
+        features=pd.DataFrame(by_feature, index=names),
+        groups=pd.DataFrame(by_group).rename_axis("group"),
+        partial_correlations=pd.DataFrame(partial_correlations(correlation), index=names, columns=names),
     )
 
 
-def _correlations(evidence: DataSummary, features: Ints) -> Floats:
+def _label_lists(labels: pd.Index, subsets: Iterable[Sequence[int]]) -> pd.Series:
+    return pd.Series([labels[list(subset)].tolist() for subset in subsets], dtype=object)
+
+
+def _correlations(data: DataSummary, features: Ints) -> Floats:
     """NaN for features beyond the few hundred whose correlations a fit keeps."""
-    core = pd.Index(evidence.features[evidence.core]).get_indexer(features)
-    return np.pad(evidence.correlations(), (0, 1), constant_values=np.nan)[np.ix_(core, core)]
+    positions = pd.Index(data.core_features).get_indexer(features)
+    # An absent feature has the position -1, which is this added row and column.
+    padded = np.pad(data.correlations(), (0, 1), constant_values=np.nan)
+    return padded[np.ix_(positions, positions)]
 
 
-def _groups(holds: Array, closeness: Floats) -> list[list[int]]:
-    """Disjoint groups, each grown from a frequent feature by the closest ones that it never meets.
+def _groups(in_best: Array, closeness: Floats) -> list[list[int]]:
+    """Disjoint groups of features that never meet in a best model. `in_best` is features by runs.
 
     Rare features fail to meet by chance. So a group must be correlated, or else, as in the paper, have
     a member in every run. Correlated groups are formed first, as they rest on more than the counts.
     """
-    groups = {j: [j] for j in range(len(holds))}
-    for least, complete in (_RELATED, False), (0.0, True):
-        for first in list(groups):
-            if first not in groups:
-                continue
-            group, joined = list(groups[first]), []
-            covered = holds[group].any(axis=0)
-            for other in sorted(groups, key=(-closeness[first]).__getitem__):
-                members = groups[other]
-                if not holds[members][:, covered].any() and closeness[np.ix_(members, group)].min() >= least:
-                    group += members
-                    joined.append(other)
-                    covered |= holds[members].any(axis=0)
-            if covered.all() or not complete:
-                groups = {j: members for j, members in groups.items() if j not in joined} | {first: group}
+    groups = {feature: [feature] for feature in range(len(in_best))}
+    groups = _merged(groups, in_best, closeness, least_closeness=_RELATED, in_every_run=False)
+    groups = _merged(groups, in_best, closeness, least_closeness=0.0, in_every_run=True)
     return sorted(sorted(group) for group in groups.values() if len(group) > 1)
+
+
+def _merged(
+    groups: dict[int, list[int]],
+    in_best: Array,
+    closeness: Floats,
+    least_closeness: float,
+    in_every_run: bool,
+) -> dict[int, list[int]]:
+    """Each group in turn takes in the closest ones that it never meets. A group's key is its founder."""
+    groups = dict(groups)
+    for founder in list(groups):
+        if founder not in groups:
+            continue
+        grown = list(groups[founder])
+        covered_runs = in_best[grown].any(axis=0)
+        taken_in = []
+        for other in sorted(groups, key=lambda other: -closeness[founder, other]):
+            members = groups[other]
+            meets = in_best[members][:, covered_runs].any()
+            if not meets and closeness[np.ix_(members, grown)].min() >= least_closeness:
+                grown += members
+                taken_in.append(other)
+                covered_runs |= in_best[members].any(axis=0)
+        if in_every_run and not covered_runs.all():
+            continue
+        groups[founder] = grown
+        for other in taken_in:
+            del groups[other]
+    return groups
 
 
 def partial_correlations(correlation: Floats) -> Floats:
     """Copies of a column count as one, since given its copy nothing would be left of it."""
-    out = np.full(correlation.shape, np.nan)
+    result = np.full(correlation.shape, np.nan)
+    # The diagonal is 1, but NaN where it was not kept and 0 where the covariates explain the feature.
     known = np.flatnonzero(np.diag(correlation) > 0.5)
     if not len(known):
-        return out
+        return result
     correlation = correlation[np.ix_(known, known)]
-    original = (abs(correlation) > 1 - _SINGULAR).argmax(axis=1)
-    distinct, which = np.unique(original, return_inverse=True)
-    values, vectors = np.linalg.eigh(correlation[np.ix_(distinct, distinct)])
+    first_copy = (abs(correlation) > 1 - _SINGULAR).argmax(axis=1)
+    sign = np.sign(correlation[np.arange(len(known)), first_copy])
+    distinct, which = np.unique(first_copy, return_inverse=True)
+    partial = _partial_among_distinct(correlation[np.ix_(distinct, distinct)])
+    result[np.ix_(known, known)] = partial[np.ix_(which, which)] * np.outer(sign, sign)
+    return result
+
+
+def _partial_among_distinct(correlation: Floats) -> Floats:
+    """From the pseudo-inverse. A feature that is a linear combination of the others gets NaN."""
+    values, vectors = np.linalg.eigh(correlation)
     null = values < _SINGULAR
     precision = (vectors[:, ~null] / values[~null]) @ vectors[:, ~null].T
     dependent = (vectors[:, null] ** 2).sum(axis=1) > _SINGULAR
     scale = np.where(dependent, np.nan, np.sqrt(np.diag(precision)))
     partial = np.clip(-precision / np.outer(scale, scale), -1, 1)
     np.fill_diagonal(partial, 1.0)
-    sign = np.sign(correlation[np.arange(len(known)), original])
-    out[np.ix_(known, known)] = partial[np.ix_(which, which)] * np.outer(sign, sign)
-    return out
+    return partial

@@ -16,7 +16,7 @@ import pytest
 import xarray as xr
 
 import sven_ppl as sv
-from sven_ppl.export import netcdf, sealed_file
+from sven_ppl.export import file_format, sealed_file
 from sven_ppl.support.atomic import atomic_path
 from tests.direct import regression
 from tests.posterior.conjugate import Conjugate
@@ -205,7 +205,8 @@ def test_the_archived_file_of_format_1_still_predicts_and_resumes(tmp_path):
 
 def test_the_docs_state_every_name_of_the_format():
     page = (Path(__file__).parents[2] / "docs" / "saved-fits.md").read_text(encoding="utf-8")
-    assert [name for name in [*netcdf._ARRAYS, *netcdf._VALUES] if f"`{name}`" not in page] == []
+    names = [*file_format.ARRAYS, *file_format.VALUES, file_format.MARKERS]
+    assert [name for name in names if f"`{name}`" not in page] == []
 
 
 def test_other_programs_can_read_the_file_and_check_its_seal(content, tmp_path):
@@ -281,7 +282,7 @@ def test_a_newer_format(tmp_path, monkeypatch):
 def test_nonsense_under_a_valid_seal(content, tmp_path, name, value):
     path = tmp_path / "fit.nc"
     path.write_bytes(content)
-    description, variables = sealed_file.read(path)
+    _, description, variables = sealed_file.read(path)
     if value is None:
         del variables[name]
     else:
@@ -316,7 +317,7 @@ def test_writing_keeps_permissions_and_links(tmp_path):
 
 
 if __name__ == "__main__":
-    # Once for each format, and never again after its release: python -m tests.posterior.test_storage
+    # Once for each format, and never again after its release: python -m tests.export.test_storage
     SAVED.mkdir(exist_ok=True)
     archived = sv.fit(archived_problem()[0], chains=2, tolerance=0.05)
     archived.save(SAVED / f"format_{sealed_file.FORMAT_VERSION}.nc")

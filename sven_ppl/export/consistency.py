@@ -1,0 +1,65 @@
+"""Whether the parts of a record that was read from a file fit together.
+
+The seal shows that the bytes are as written. This is for a writer that was wrong: another program.
+Each failure is reported under the name that the part has in the file.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sven_ppl.export.record import FitRecord, weighted_average_model
+from sven_ppl.support.compiled import Array
+
+# How far rounding can take one probability above 1, and a sum of many away from 1.
+_PROBABILITY_SLACK = 1e-9
+_SUM_SLACK = 1e-6
+
+
+def require(holds: Any, name: str) -> None:
+    if not holds:
+        raise ValueError(f"{name} is not valid")
+
+
+def require_consistent(record: FitRecord) -> None:
+    require(len(record.inclusion) == len(record.schema.labels), "pip")
+    require(_within(record.inclusion, 1 + _PROBABILITY_SLACK), "pip")
+    _check_models(record)
+    _check_data(record)
+    model_count = len(record.models.weight)
+    if record.sample is not None:
+        require(_within(record.sample.draws, model_count), "sample_model")
+    if record.search is not None:
+        require(record.search.kept.shape[1] <= model_count, "search_kept")
+
+
+def _check_models(record: FitRecord) -> None:
+    models = record.models
+    require(len(models.edges) == len(models.weight) + 1 and (models.sizes >= 0).all(), "model_edges")
+    require(models.edges[0] == 0 and models.edges[-1] == len(models.members), "model_edges")
+    require((models.weight >= 0).all() and abs(models.weight.sum() - 1) < _SUM_SLACK, "model_weight")
+
+
+def _check_data(record: FitRecord) -> None:
+    data = record.data
+    baseline = data.baseline
+    place_count = len(data.features)
+    require(_within(data.features, len(record.schema.labels)) and _increases(data.features), "used_feature")
+    needed = np.append(record.models.members, weighted_average_model(record.inclusion))
+    require(np.isin(needed, data.features).all(), "model_members")
+    require(_within(data.core, place_count) and data.core_gram.shape[1] == len(data.core), "core_place")
+    require(_within(data.pair_keys, place_count**2) and _increases(data.pair_keys), "pair_key")
+    require(len(baseline.covariate_mean) == len(record.schema.covariates), "covariate_mean")
+    require(baseline.dof == 2 * data.constants.half_nu >= 2, "half_dof")
+    by_place = [data.mean, data.loadings, data.diagonal, data.cross_y, data.ridge]
+    for values in [*by_place, data.core_gram, data.pair_values, *baseline]:
+        require(np.isfinite(values).all(), "the summary of the data")
+    require((data.scale > 0).all(), "used_scale")
+
+
+def _within(values: Array, stop: float) -> bool:
+    return bool(((values >= 0) & (values < stop)).all())
+
+
+def _increases(values: Array) -> bool:
+    return bool((np.diff(values) > 0).all())

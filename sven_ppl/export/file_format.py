@@ -1,0 +1,157 @@
+"""The format of a saved fit: which field of which part of a `FitRecord` has which name in the file.
+
+These tables drive both writing and reading, and docs/saved-fits.md states them. The keys of `ARRAYS` and
+`VALUES` stay when a field is renamed. Any other change to them needs a new format: see `migration`.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sven_ppl.data.baseline import Baseline
+from sven_ppl.data.dataset import Schema
+from sven_ppl.export.data_summary import DataSummary
+from sven_ppl.export.json_values import from_index, to_index
+from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.record import Description, Sample, Search
+from sven_ppl.model.terms import ScoreConstants
+from sven_ppl.support.messages import Kind, Message
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
+def _recorded(sentence: str) -> Message:
+    return Message(Kind.RECORDED, sentence)
+
+
+def _sentences(messages: list[Message]) -> list[str]:
+    return [str(message) for message in messages]
+
+
+def _all_recorded(sentences: list[str]) -> list[Message]:
+    return [_recorded(sentence) for sentence in sentences]
+
+
+def _from_blocks(blocks: dict[str, slice]) -> list[list[Any]]:
+    return [[name, span.start, span.stop] for name, span in blocks.items()]
+
+
+def _to_blocks(stored: list[list[Any]]) -> dict[str, slice]:
+    return {name: slice(start, stop) for name, start, stop in stored}
+
+
+class RecordPart(NamedTuple):
+    """A record within the `FitRecord`, which is itself the part "record"."""
+
+    within: str  #: the part of which it is a field
+    build: Callable[..., Any]
+    optional: bool = False  #: whether it is None in some fits
+
+
+class StoredArray(NamedTuple):
+    """A netCDF variable. It is left out where its part or its field is None."""
+
+    part: str
+    field: str
+    dtype: type
+    axes: str  #: the names of its dimensions, with spaces between
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return tuple(self.axes.split())
+
+
+class StoredValue(NamedTuple):
+    """An entry of the JSON description. It is left out where its part is None."""
+
+    part: str
+    field: str
+    write: Callable[[Any], Any] = _unchanged  #: to a value that `json_values.encode` takes
+    read: Callable[[Any], Any] = _unchanged
+
+
+#: By the name of the field that holds it. A part comes after the one that it is within.
+PARTS = {
+    "description": RecordPart("record", Description),
+    "schema": RecordPart("record", Schema),
+    "models": RecordPart("record", WeightedModels),
+    "data": RecordPart("record", DataSummary),
+    "baseline": RecordPart("data", Baseline),
+    "constants": RecordPart("data", ScoreConstants),
+    "search": RecordPart("record", Search, optional=True),
+    "sample": RecordPart("record", Sample, optional=True),
+}
+
+ARRAYS = {
+    "pip": StoredArray("record", "inclusion", np.float64, "feature"),
+    "pip_error": StoredArray("record", "error", np.float64, "feature"),
+    "used_exact_mean": StoredArray("record", "exact_mean", np.float64, "used"),
+    "model_edges": StoredArray("models", "edges", np.int64, "edge"),
+    "model_members": StoredArray("models", "members", np.int64, "member"),
+    "model_log_posterior": StoredArray("models", "log_posterior", np.float64, "model"),
+    "model_weight": StoredArray("models", "weight", np.float64, "model"),
+    "used_feature": StoredArray("data", "features", np.int64, "used"),
+    "used_mean": StoredArray("data", "mean", np.float64, "used"),
+    "used_scale": StoredArray("data", "scale", np.float64, "used"),
+    "used_loadings": StoredArray("data", "loadings", np.float64, "basis used"),
+    "used_sum_of_squares": StoredArray("data", "diagonal", np.float64, "used"),
+    "used_cross_y": StoredArray("data", "cross_y", np.float64, "used"),
+    "used_precision": StoredArray("data", "ridge", np.float64, "used"),
+    "core_place": StoredArray("data", "core", np.int64, "core"),
+    "core_gram": StoredArray("data", "core_gram", np.float64, "core core_column"),
+    "pair_key": StoredArray("data", "pair_keys", np.int64, "pair"),
+    "pair_gram": StoredArray("data", "pair_values", np.float64, "pair"),
+    "covariate_mean": StoredArray("baseline", "covariate_mean", np.float64, "covariate"),
+    "covariate_transform": StoredArray("baseline", "transform", np.float64, "covariate basis"),
+    "y_loadings": StoredArray("baseline", "y_loadings", np.float64, "basis"),
+    "search_temperature": StoredArray("search", "temperatures", np.float64, "temperature"),
+    "search_path": StoredArray("search", "path", np.float64, "run temperature step"),
+    "search_kept": StoredArray("search", "kept", np.bool_, "run searched_model"),
+    "sample_model": StoredArray("sample", "draws", np.int64, "chain draw"),
+    "sample_proposed": StoredArray("sample", "proposed", np.int64, "chain move"),
+    "sample_accepted": StoredArray("sample", "accepted", np.int64, "chain move"),
+}
+
+VALUES = {
+    "method": StoredValue("description", "method"),
+    "n": StoredValue("description", "n"),
+    "p": StoredValue("description", "p"),
+    "prior": StoredValue("description", "prior"),
+    "slab": StoredValue("description", "slab"),
+    "max_size": StoredValue("description", "max_size"),
+    "beta_prior": StoredValue("description", "beta_prior"),
+    "signature": StoredValue("description", "signature"),
+    "settings": StoredValue("description", "settings"),
+    "converged": StoredValue("description", "converged"),
+    "verdict": StoredValue("description", "verdict", write=str, read=_recorded),
+    "notes": StoredValue("description", "notes", write=_sentences, read=_all_recorded),
+    "seconds": StoredValue("description", "seconds"),
+    "diagnostics": StoredValue("description", "diagnostics"),
+    "target": StoredValue("schema", "target"),
+    "missing": StoredValue("schema", "missing"),
+    "mean_weight": StoredValue("schema", "mean_weight"),
+    "levels": StoredValue("schema", "levels"),
+    "covariate_levels": StoredValue("schema", "covariate_levels"),
+    "rows": StoredValue("baseline", "n"),
+    "y_mean": StoredValue("baseline", "y_mean"),
+    "y_norm": StoredValue("baseline", "y_norm"),
+    "logdet_factor": StoredValue("constants", "logdet"),
+    "repulsion": StoredValue("constants", "repulsion"),
+    "half_dof": StoredValue("constants", "half_nu"),
+    "floor": StoredValue("constants", "floor"),
+    "shrink": StoredValue("constants", "shrink"),
+    "least_gram_pivot": StoredValue("constants", "tiny"),
+    "least_pivot": StoredValue("constants", "singular"),
+    "labels": StoredValue("schema", "labels", write=from_index, read=to_index),
+    "covariates": StoredValue("schema", "covariates", write=from_index, read=to_index),
+    "blocks": StoredValue("schema", "blocks", write=_from_blocks, read=_to_blocks),
+}
+
+# Two things are outside the tables.
+#: The key of the table of markers, which is written without its index where that repeats the labels.
+MARKERS = "markers"
+#: Begins the name of each array of a sampler's state. The sampler chooses the rest, and their shapes.
+STATE_PREFIX = "state_"

@@ -1,0 +1,19 @@
+"""Bringing the contents of a file of an earlier format up to the current one.
+
+So `file_format` describes the current format alone. To add a format, raise `sealed_file.FORMAT_VERSION`,
+change the tables of `file_format`, and add to `UPGRADES` the step from the format before.
+"""
+
+from collections.abc import Callable
+
+from sven_ppl.export import sealed_file
+from sven_ppl.export.sealed_file import Contents
+
+#: By format version: the step that gives its contents the names and meanings of the next one.
+UPGRADES: dict[int, Callable[[Contents], Contents]] = {}
+
+
+def upgraded(contents: Contents) -> Contents:
+    for version in range(contents.version, sealed_file.FORMAT_VERSION):
+        contents = UPGRADES[version](contents)._replace(version=version + 1)
+    return contents
