@@ -1,6 +1,7 @@
 """Imports run one way, and the public names are the documented ones."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -30,14 +31,23 @@ DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 SOURCES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
 
 
-def imported_parts(path):
+def imported_names(path):
+    """Dotted names within the package, from imports at any depth, under TYPE_CHECKING too."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
             names = [f"{node.module}.{alias.name}" for alias in node.names]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from ((name + ".").split(".")[1] for name in names if name.split(".")[0] == "sven_ppl")
+        yield from (name for name in names if name.split(".")[0] == "sven_ppl")
+
+
+def imported_parts(path):
+    return {(name + ".").split(".")[1] for name in imported_names(path)}
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
 
 
 def test_imports_run_down_the_layers():
@@ -47,6 +57,17 @@ def test_imports_run_down_the_layers():
         wrong = {part for part in imported_parts(path) if part != own and DEPTH.get(part, -1) <= DEPTH[own]}
         upward += [f"{path.relative_to(ROOT)} imports sven_ppl.{part}" for part in wrong]
     assert len(SOURCES) > 50 and not upward
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {module_name(path): path for path in SOURCES}
+    imports = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imported_names(path)}
+        for module, path in modules.items()
+    }
+    # Where there is a circle, sorting raises an error that names it.
+    order = list(graphlib.TopologicalSorter(imports).static_order())
+    assert order.index("sven_ppl.posterior.draws") < order.index("sven_ppl.posterior.result")
 
 
 @pytest.mark.parametrize("name", sv.__all__)

@@ -51,7 +51,7 @@ def _check_data(record: FitRecord) -> None:
     require(_within(data.pair_keys, place_count**2) and _increases(data.pair_keys), "pair_key")
     require(len(baseline.covariate_mean) == len(record.schema.covariates), "covariate_mean")
     require(baseline.dof == 2 * data.constants.half_nu >= 2, "half_dof")
-    by_place = [data.mean, data.loadings, data.diagonal, data.cross_y, data.ridge]
+    by_place: list[Any] = [data.mean, data.loadings, data.diagonal, data.cross_y, data.ridge]
     for values in [*by_place, data.core_gram, data.pair_values, *baseline]:
         require(np.isfinite(values).all(), "the summary of the data")
     require((data.scale > 0).all(), "used_scale")

@@ -104,8 +104,8 @@ def _intervals_by_place(mixture: Mixture, places: Ints, level: float, given_incl
 
 
 def _mean_and_sd(marginal: _Marginal, t_variance: float) -> tuple[float, float]:
-    mean_if_included = marginal.weights @ marginal.centres
+    mean_if_included = float(marginal.weights @ marginal.centres)
     squares = t_variance * marginal.scales**2 + (marginal.centres - mean_if_included) ** 2
     variance_if_included = marginal.weights @ squares
     variance = marginal.share * (variance_if_included + (1 - marginal.share) * mean_if_included**2)
-    return marginal.share * mean_if_included, np.sqrt(variance)
+    return marginal.share * mean_if_included, float(np.sqrt(variance))

@@ -10,7 +10,7 @@ from sven_ppl.posterior import layout
 from sven_ppl.posterior.coefficients import coefficient_intervals
 from sven_ppl.posterior.mixture import Mixture, mixture_for
 from sven_ppl.support.backends import title_of
-from sven_ppl.support.messages import Kind, Message, Spelling
+from sven_ppl.support.messages import Spelling
 
 # A summary should fit on one screen.
 _MOST_FEATURES = 20
@@ -114,12 +114,8 @@ def _model_table(record: FitRecord) -> _Table:
 
 
 def _closing_paragraphs(record: FitRecord, spell: Spelling, with_notes: bool) -> list[str]:
-    verdict = _worded(record.description.verdict, spell)
+    verdict = record.description.verdict.worded(spell)
     paragraphs = [f"Mean model size: {record.inclusion.sum():.2f}. {verdict}"]
     if with_notes:
-        paragraphs += [f"Note: {_worded(note, spell)}" for note in record.description.notes]
+        paragraphs += [f"Note: {note.worded(spell)}" for note in record.description.notes]
     return paragraphs
-
-
-def _worded(message: Message, spell: Spelling) -> str:
-    return Message(Kind.VERDICT, message).worded(spell)

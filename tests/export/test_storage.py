@@ -16,7 +16,7 @@ import pytest
 import xarray as xr
 
 import sven_ppl as sv
-from sven_ppl.export import file_format, sealed_file
+from sven_ppl.export import file_format, migration, sealed_file
 from sven_ppl.support.atomic import atomic_path
 from tests.direct import regression
 from tests.posterior.conjugate import Conjugate
@@ -258,6 +258,25 @@ def test_foreign_files(tmp_path):
     ):
         with pytest.raises(ValueError, match=cause):
             sv.load(path)
+
+
+def test_a_later_format_opens_this_one_through_its_upgrade(content, tmp_path, monkeypatch):
+    (tmp_path / "old.nc").write_bytes(content)
+    before = sv.load(tmp_path / "old.nc")
+
+    def rename_pip(contents):
+        variables = dict(contents.variables)
+        variables["inclusion"] = variables.pop("pip")
+        return contents._replace(variables=variables)
+
+    monkeypatch.setitem(migration.UPGRADES, sealed_file.FORMAT_VERSION, rename_pip)
+    monkeypatch.setattr(sealed_file, "FORMAT_VERSION", sealed_file.FORMAT_VERSION + 1)
+    monkeypatch.setitem(file_format.ARRAYS, "inclusion", file_format.ARRAYS["pip"])
+    monkeypatch.delitem(file_format.ARRAYS, "pip")
+    upgraded = sv.load(tmp_path / "old.nc")
+    assert_same(before, upgraded)
+    round_trip(upgraded, tmp_path)
+    assert "inclusion" in xr.load_dataset(tmp_path / "fit.nc", engine="h5netcdf")
 
 
 def test_a_newer_format(tmp_path, monkeypatch):
