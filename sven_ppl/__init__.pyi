@@ -1,0 +1,36 @@
+# The public names, which both type checkers and `__init__.py` read from here.
+
+from . import datasets as datasets
+from .data.blocks import Blocks as Blocks
+from .estimator import SvenRegressor as SvenRegressor
+from .fit import fit as fit
+from .io.genotypes import Genotypes as Genotypes
+from .io.plink import read_plink as read_plink
+from .io.tables import read_table as read_table
+from .mcmc.gibbs import gibbs as gibbs
+from .mcmc.kernel import AddDeleteSwap as AddDeleteSwap
+from .mcmc.metropolis import metropolis as metropolis
+from .model.likelihood import MarginalLinear as MarginalLinear
+from .model.priors import Bernoulli as Bernoulli
+from .model.priors import BetaBinomial as BetaBinomial
+from .model.priors import Determinantal as Determinantal
+from .model.priors import ModelPrior as ModelPrior
+from .model.priors import SizePrior as SizePrior
+from .model.slabs import GPrior as GPrior
+from .model.slabs import Ridge as Ridge
+from .model.spike_slab import SpikeSlab as SpikeSlab
+from .posterior.comparison import Comparison as Comparison
+from .posterior.comparison import compare as compare
+from .posterior.loading import load as load
+from .posterior.result import Posterior as Posterior
+from .report.plots import plot_comparison as plot_comparison
+from .report.plots import plot_manhattan as plot_manhattan
+from .report.plots import plot_models as plot_models
+from .report.plots import plot_path as plot_path
+from .report.plots import plot_pip as plot_pip
+from .report.plots import plot_runs as plot_runs
+from .report.plots import plot_size as plot_size
+from .search.exact import exact as exact
+from .search.sven import sven as sven
+from .support.messages import SvenWarning as SvenWarning
+from .support.version import __version__ as __version__
