@@ -7,6 +7,12 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from sven_ppl.support.messages import InputError, Kind
+
+#: A temporary name takes only so many characters from its target's, so that it fits where that one does.
+_STEM_LENGTH = 40
+_SUFFIX_LENGTH = 20
+
 
 @contextlib.contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -16,11 +22,15 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if not target.parent.is_dir():
-        raise ValueError(f"Cannot write {path}: the folder {target.parent} does not exist. Create it first.")
+        raise InputError(
+            Kind.FILE, f"Cannot write {path}: the folder {target.parent} does not exist. Create it first."
+        )
     if target.exists() and not target.is_file():
-        kind = "a folder" if target.is_dir() else "a device or a pipe"
-        raise ValueError(f"Cannot write {path}: it is {kind}. Give the name of a file.")
-    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(6)}{target.suffix[:20]}")
+        what = "a folder" if target.is_dir() else "a device or a pipe"
+        raise InputError(Kind.FILE, f"Cannot write {path}: it is {what}. Give the name of a file.")
+    stem = target.stem[:_STEM_LENGTH]
+    suffix = target.suffix[:_SUFFIX_LENGTH]
+    temporary = target.with_name(f".{stem}.{secrets.token_hex(6)}{suffix}")
     try:
         temporary.touch(exist_ok=False)
     except OSError as error:  # the user knows the target, not the temporary name

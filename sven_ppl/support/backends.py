@@ -15,12 +15,18 @@ class Backend(NamedTuple):
 #: By the name that `--method` and `SvenRegressor(method=...)` take.
 BACKENDS = {
     "auto": Backend(
-        "fit", "SVEN search, then informed Gibbs sampler", ("budget", "tolerance", "chains", "resume")
+        function="fit",
+        title="SVEN search, then informed Gibbs sampler",
+        options=("budget", "tolerance", "chains", "resume"),
     ),
-    "sven": Backend("sven", "SVEN search", ("steps", "runs", "temperatures", "keep")),
-    "metropolis": Backend("metropolis", "Metropolis sampler", ("steps", "tolerance", "chains", "resume")),
-    "gibbs": Backend("gibbs", "informed Gibbs sampler", ("steps", "tolerance", "chains", "resume")),
-    "exact": Backend("exact", "enumeration", ()),
+    "sven": Backend(function="sven", title="SVEN search", options=("steps", "runs", "temperatures", "keep")),
+    "metropolis": Backend(
+        function="metropolis", title="Metropolis sampler", options=("steps", "tolerance", "chains", "resume")
+    ),
+    "gibbs": Backend(
+        function="gibbs", title="informed Gibbs sampler", options=("steps", "tolerance", "chains", "resume")
+    ),
+    "exact": Backend(function="exact", title="enumeration", options=()),
 }
 
 

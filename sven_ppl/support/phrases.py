@@ -7,6 +7,10 @@ from typing import Any
 
 import numpy as np
 
+#: Looking for a near name among more than these would hold an error back for seconds.
+_NAMES_SEARCHED = 50_000
+_NAMES_OFFERED = 3
+
 
 def quote(label: Any) -> str:
     """A label as the user would type it, without NumPy's wrapper."""
@@ -21,13 +25,14 @@ def listing(labels: Iterable[Any], most: int = 8) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def nearest(name: Hashable, names: Sequence[Any] | Any) -> str:
     """A sentence that offers the names closest to a misspelt one."""
-    folded = {str(other).casefold(): other for other in names[:50_000]}
-    close = difflib.get_close_matches(str(name).casefold(), folded, n=3)
+    folded = {str(other).casefold(): other for other in names[:_NAMES_SEARCHED]}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=_NAMES_OFFERED)
     if close:
         return f"The nearest names are {listing(folded[match] for match in close)}."
     return f"The names are {listing(names)}."
@@ -42,7 +47,8 @@ def call_text(instance: object, /, **arguments: Any) -> str:
 def _brief(value: Any) -> str:
     try:
         values = np.asarray(value, np.float64)
-        low, high = values.min(), values.max()
+        low = values.min()
+        high = values.max()
     except (TypeError, ValueError):
         return reprlib.repr(value)
     return f"{low:.4g}" if low == high else f"<{low:.3g} to {high:.3g}>"

@@ -4,10 +4,12 @@ import sys
 import time
 from typing import Any
 
+#: Work that ends sooner shows no bar, unless one was asked for.
 _QUIET_SECONDS = 1.0
 
 
 def is_watched() -> bool:
+    """Whether the program runs in a notebook or a terminal."""
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
@@ -15,7 +17,8 @@ class Progress:
     """A context manager. `show` is True, False, or None for a terminal or notebook only."""
 
     def __init__(self, label: str, total: float, show: bool | None) -> None:
-        self._label, self._total = label, total
+        self._label = label
+        self._total = total
         self._show = is_watched() if show is None else show
         self._due = time.perf_counter() + (0.0 if show else _QUIET_SECONDS)
         self._done = 0.0
