@@ -2,6 +2,7 @@
 
 VENV := .venv
 NEWER := .venv-newer
+LOWEST := .venv-lowest
 BIN := $(VENV)/bin
 
 # Every Python that this package supports and that is on the path or in pyenv, oldest first.
@@ -14,7 +15,7 @@ PYTHON ?= $(firstword $(PYTHONS))
 NEWER_PYTHON ?= $(filter-out $(PYTHON),$(lastword $(PYTHONS)))
 ARVIZ_TESTS := tests/posterior/test_export.py tests/model/test_from_numpyro_arviz.py
 
-.PHONY: demo test lint benchmarks clean
+.PHONY: demo test test-lowest lint benchmarks clean
 
 demo: $(VENV)/installed
 	$(BIN)/sven-ppl demo
@@ -28,6 +29,12 @@ ifneq ($(NEWER_PYTHON),)
 else
 	@echo "No second, newer Python is installed, so only one line of ArviZ was tested."
 endif
+
+# The tests again, with each direct dependency at the lower bound that pyproject.toml gives it.
+test-lowest:
+	$(MAKE) $(LOWEST)/installed-lowest VENV=$(LOWEST)
+	$(LOWEST)/bin/python -m tests.compile
+	$(LOWEST)/bin/pytest -q -n 2 --dist loadgroup
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -49,5 +56,10 @@ $(VENV)/installed-test: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet -e '.[test]'
 	touch $@ $(VENV)/installed
 
+$(VENV)/installed-lowest: pyproject.toml tests/lowest.py | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m tests.lowest > $(VENV)/constraints.txt
+	$(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt -e '.[test]'
+	touch $@
+
 clean:
-	rm -rf $(VENV) $(NEWER) demo-output benchmarks/results
+	rm -rf $(VENV) $(NEWER) $(LOWEST) demo-output benchmarks/results
