@@ -10,100 +10,34 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro import distributions as dist
 
-from sven_ppl.model.distribution import ModelDistribution
-from sven_ppl.model.priors import Bernoulli, ModelPrior
+from sven_ppl.model.distribution import INDICATORS
+from sven_ppl.model.numpyro_prior import unwrapped
 from sven_ppl.model.space import Space
 from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.support.compiled import Array, Floats
-from sven_ppl.support.messages import warn
+from sven_ppl.support.messages import InputError, Kind, Message, warn
 from sven_ppl.support.phrases import listing
 from sven_ppl.support.threads import spans
 
-_BERNOULLIS = (dist.BernoulliProbs, dist.BernoulliLogits)
+#: The most indicators in one call of `log_prob`, which bounds its memory.
 _BATCH_CELLS = 2**22
+#: JAX compiles each new shape, so the number of models in a batch is padded to a power of this.
+_BATCH_GROWTH = 8
 #: Past this, neighbouring float32 numbers are 0.001 apart.
-_COARSE = 2.0**13
-
-
-def as_prior(prior: Any) -> ModelPrior | dist.Distribution:
-    if not isinstance(prior, ModelPrior | dist.Distribution | None):
-        raise ValueError(
-            f"prior must be a ModelPrior, such as Bernoulli(), or a NumPyro distribution; got {prior!r:.80}."
-        )
-    return Bernoulli() if prior is None else prior
-
-
-def over_features(prior: ModelPrior | dist.Distribution, space: Space) -> dist.Distribution:
-    """The distribution of the site `gamma`."""
-    width = len(space.labels)
-    if isinstance(prior, ModelPrior):
-        return prior.distribution(space)
-    if prior.shape() not in ((), (width,)):
-        raise ValueError(
-            f"prior must be over vectors of {width:,} zeros and ones, one for each feature; its shape is "
-            f"{prior.shape()}."
-        )
-    if isinstance(prior, ModelDistribution):
-        if not prior._holds_on(space):
-            warn(
-                f"{prior.prior!r} was declared on other data than the likelihood uses, once covariates, "
-                "weights, dropped rows and constant columns count. The posterior has it on the likelihood's "
-                "data, so it differs from the density of the distribution that was given."
-            )
-        return prior.prior.distribution(space)
-    if type(_core(prior)) not in _BERNOULLIS:
-        _require_indicators(_core(prior), width)
-    return prior if prior.event_shape else prior.expand([width]).to_event(1)
-
-
-def is_continuous(distribution: dist.Distribution) -> bool:
-    try:
-        return not getattr(_core(distribution).support, "is_discrete", True)
-    except NotImplementedError:
-        return False
-
-
-def _require_indicators(core: dist.Distribution, width: int) -> None:
-    name = type(core).__name__
-    if is_continuous(core):
-        raise ValueError(f"prior must be over zeros and ones, but the support of {name} is continuous.")
-    support = getattr(core.support, "base_constraint", core.support)
-    if np.any(
-        np.asarray(getattr(support, "upper_bound", np.inf if hasattr(support, "lower_bound") else 1)) > 1
-    ):
-        raise ValueError(f"prior must be over zeros and ones, but {name} has larger values.")
-    # NumPyro would repeat the one number for each feature, and so raise the prior to the power p.
-    if not core.event_shape and np.shape(core.log_prob(jnp.zeros(width, int))) != (width,):
-        raise ValueError(
-            f"{name}.log_prob gives one number for a whole model, so its __init__ must call "
-            f"super().__init__(event_shape=({width},))."
-        )
-
-
-def _core(distribution: Any) -> Any:
-    while type(distribution) in (dist.Independent, dist.ExpandedDistribution):
-        distribution = distribution.base_dist
-    return distribution
-
-
-def recognise(distribution: dist.Distribution) -> ModelPrior | None:
-    """The same prior in a form that the compiled scorer reads, if it has one."""
-    core = _core(distribution)
-    if type(core) is ModelDistribution:
-        return core.prior
-    if type(core) in _BERNOULLIS:
-        logits = type(core) is dist.BernoulliLogits
-        given = np.asarray(core.logits if logits else core.probs, np.float64).squeeze()
-        w = np.exp(-np.logaddexp(0, -given)) if logits else given
-        # NumPyro's log_prob clips a probability of 0 or 1, so it would not hold. Bernoulli refuses it.
-        return Bernoulli(w) if not logits or ((given > -700) & (given < 16)).all() else None
-    return None
+_COARSE_IN_FLOAT32 = 2.0**13
+#: A `log_prob` may reach JAX in only some of its branches, so it is tried on this many neighbours too.
+_NEIGHBOURS_TRIED = 8
+#: The search for an allowed model gives up within seconds: after so many batches of single features, and
+#: then so many models from the prior, and of each size up to a largest.
+_BATCHES_OF_SINGLES = 32
+_RANDOM_MODELS = 64
+_LARGEST_RANDOM_MODEL = 64
 
 
 class WithSupport(dist.Distribution):
     """A prior that declares no support, with the one that it has."""
 
-    support = ModelDistribution.support
+    support = INDICATORS
     pytree_data_fields = ("prior",)
 
     def __init__(self, prior: dist.Distribution) -> None:
@@ -121,30 +55,29 @@ class CustomPrior:
     """Log probabilities of many models at a time, relative to that of `origin`."""
 
     def __init__(self, distribution: dist.Distribution, space: Space) -> None:
-        self.distribution, self._space = distribution, space
-        self.name = type(_core(distribution)).__name__
+        self.distribution = distribution
+        self.name = type(unwrapped(distribution)).__name__
         self.width = len(space.labels)
+        self._space = space
+        self._batch_rows = max(1, _BATCH_CELLS // self.width)
         #: The empty model, or where the prior forbids it, one that it allows.
         self.origin = self._find_origin()
-        self._level = self._absolute(self.indicators([self.origin]))[0]
-        if abs(self._level) > _COARSE and self.is_traceable and jnp.result_type(float) == np.float32:
-            warn(
-                f"prior.log_prob is about {self._level:.3g}, where float32 rounds it by 0.001 or more. Leave "
-                "out its constant, or call numpyro.enable_x64() first."
-            )
+        self._at_origin = self._absolute(self.indicators([self.origin]))[0]
+        self._warn_if_rounded()
 
     @property
     def is_traceable(self) -> bool:
-        return self._batched is not None
+        return self._compiled is not None
 
     @property
     def can_draw(self) -> bool:
-        return type(_core(self.distribution)).sample is not dist.Distribution.sample
+        return type(unwrapped(self.distribution)).sample is not dist.Distribution.sample
 
     @cached_property
     def is_plain(self) -> bool:
         """Whether `log_prob` does without JAX, so that a JAX callback may call it."""
-        gamma = self.indicators([self.origin, *((*self.origin, j) for j in range(min(self.width, 8)))])
+        neighbours = [(*self.origin, j) for j in range(min(self.width, _NEIGHBOURS_TRIED))]
+        gamma = self.indicators([self.origin, *neighbours])
         try:
             staged = jax.make_jaxpr(lambda: self._one_by_one(gamma))()
         except Exception:
@@ -152,86 +85,126 @@ class CustomPrior:
         return not staged.eqns
 
     def indicators(self, models: Sequence[Sequence[int]]) -> Array:
+        """A row of zeros and ones for each model."""
         gamma = np.zeros((len(models), self.width), np.int8)
         for row, model in zip(gamma, models, strict=True):
             row[list(model)] = 1
         return gamma
 
     def __call__(self, gamma: Array) -> Floats:
-        return self._absolute(gamma) - self._level
+        return self._absolute(gamma) - self._at_origin
 
     def of_changes(self, members: Array, toggles: Array) -> Floats:
         """For the models that differ from one model at the features in each row of `toggles`; -1 is none."""
         values = np.empty(len(toggles))
-        for part in spans(len(toggles), _BATCH_CELLS // self.width):
+        for part in spans(len(toggles), self._batch_rows):
+            # A spare last column takes the toggles of -1.
             gamma = np.zeros((part.stop - part.start, self.width + 1), np.int8)
             gamma[:, members] = 1
             gamma[np.arange(len(gamma))[:, None], toggles[part]] ^= 1
             values[part] = self(gamma[:, :-1])
         return values
 
+    def where_defined(self, models: Sequence[Sequence[int]]) -> Floats:
+        """For models that a fit may never reach: minus infinity where `log_prob` fails or is no number."""
+        values = np.full(len(models), -np.inf)
+        for part in spans(len(models), self._batch_rows if self.is_traceable else 1):
+            with suppress(Exception), np.errstate(all="ignore"):
+                values[part] = self._unchecked(self.indicators(models[part])) - self._at_origin
+        return np.where(np.isfinite(values), values, -np.inf)
+
     def traced(self, gamma: Any) -> Any:
         """The value of one model, in JAX."""
-        return self._log_prob(gamma) - float(self._level)
+        return self._log_prob(gamma) - float(self._at_origin)
+
+    def require_numbers(self, gamma: Array, values: Array) -> None:
+        usable = values < np.inf
+        if not usable.all():
+            features = self._space.labels[gamma[np.argmin(usable)] != 0]
+            raise InputError(
+                Kind.PRIOR,
+                f"prior.log_prob is NaN or +inf for the model [{listing(features)}]. Use -inf to forbid a "
+                "model.",
+            )
+
+    def _warn_if_rounded(self) -> None:
+        is_large = abs(self._at_origin) > _COARSE_IN_FLOAT32
+        if is_large and self.is_traceable and jnp.result_type(float) == np.float32:
+            text = (
+                f"prior.log_prob is about {self._at_origin:.3g}, where float32 rounds it by 0.001 or more. "
+                "Leave out its constant, or call numpyro.enable_x64() first."
+            )
+            warn(Message(Kind.PRIOR, text))
 
     def _log_prob(self, gamma: Any) -> Any:
         return jnp.sum(self.distribution.log_prob(gamma.astype(jnp.result_type(int))))
 
     @cached_property
-    def _batched(self) -> Any:
-        batched = jax.jit(jax.vmap(self._log_prob))
+    def _compiled(self) -> Any:
+        """`log_prob` for a batch of models, or None if JAX cannot trace it."""
+        compiled = jax.jit(jax.vmap(self._log_prob))
         try:
-            batched.eval_shape(np.zeros((1, self.width), np.int8))
+            compiled.eval_shape(np.zeros((1, self.width), np.int8))
         except Exception:  # written in NumPy, or with `if`; a real fault shows again in the plain call
             return None
-        return batched
+        return compiled
+
+    def _absolute(self, gamma: Array) -> Floats:
+        values = self._unchecked(gamma)
+        self.require_numbers(gamma, values)
+        return values
+
+    def _unchecked(self, gamma: Array) -> Floats:
+        return self._in_batches(gamma) if self.is_traceable else self._one_by_one(gamma)
 
     def _one_by_one(self, gamma: Array) -> Floats:
         return np.array([np.sum(self.distribution.log_prob(row.astype(int))) for row in gamma], np.float64)
 
-    def _absolute(self, gamma: Array) -> Floats:
-        if self._batched is None:
-            values = self._one_by_one(gamma)
-        else:
-            values = np.empty(len(gamma))
-            for part in spans(len(gamma), 8 ** int(np.log2(max(1, _BATCH_CELLS // self.width)) // 3)):
-                count = part.stop - part.start
-                # Each new shape is compiled, so batches are padded to a power of 8.
-                padded = np.zeros((8 ** -(-(count - 1).bit_length() // 3), self.width), np.int8)
-                padded[:count] = gamma[part]
-                values[part] = np.asarray(self._batched(padded))[:count]
-        self.require_numbers(gamma, values)
+    def _in_batches(self, gamma: Array) -> Floats:
+        values = np.empty(len(gamma))
+        largest_batch = _padded(self._batch_rows + 1) // _BATCH_GROWTH
+        for part in spans(len(gamma), largest_batch):
+            count = part.stop - part.start
+            batch = np.zeros((_padded(count), self.width), np.int8)
+            batch[:count] = gamma[part]
+            values[part] = np.asarray(self._compiled(batch))[:count]
         return values
-
-    def require_numbers(self, gamma: Array, values: Array) -> None:
-        if not (values < np.inf).all():
-            model = listing(self._space.labels[gamma[np.argmin(values < np.inf)] != 0])
-            raise ValueError(
-                f"prior.log_prob is NaN or +inf for the model [{model}]. Use -inf to forbid a model."
-            )
 
     def _find_origin(self) -> tuple[int, ...]:
         largest = min(self._space.largest, MAX_MODEL_SIZE)
         for candidates in self._candidates(largest):
-            sizes = np.where(self._absolute(candidates) > -np.inf, candidates.sum(axis=1), np.inf)
+            allowed = self._absolute(candidates) > -np.inf
+            sizes = np.where(allowed, candidates.sum(axis=1), np.inf)
             if sizes.min() <= largest:
                 return tuple(np.flatnonzero(candidates[sizes.argmin()]).tolist())
-        raise ValueError(
+        raise InputError(
+            Kind.PRIOR,
             "prior forbids the empty model, and no model to start from was found. Give it a `sample` "
-            "method, or put features that are always included in covariates."
+            "method, or put features that are always included in covariates.",
         )
 
     def _candidates(self, largest: int) -> Iterator[Array]:
         """Batches of models that the prior may allow, the smaller first."""
         yield self.indicators([()])
-        features, rows = np.flatnonzero(self._space.varies), max(1, _BATCH_CELLS // self.width)
-        for part in spans(min(len(features), 32 * rows), rows):
-            yield self.indicators(features[part, None].tolist())
+
+        features = np.flatnonzero(self._space.varies)
+        singles = features[: _BATCHES_OF_SINGLES * self._batch_rows, None]
+        for part in spans(len(singles), self._batch_rows):
+            yield self.indicators(singles[part].tolist())
+
+        count = min(self._batch_rows, _RANDOM_MODELS)
         with suppress(NotImplementedError):
-            drawn = self.distribution.sample(jax.random.key(0), (min(rows, 64),))
+            drawn = self.distribution.sample(jax.random.key(0), (count,))
             yield np.asarray(drawn, np.int8).reshape(-1, self.width) * self._space.varies
+
         rng = np.random.default_rng(0)
-        for k in range(2, min(largest, 64) + 1):
-            yield self.indicators(
-                [rng.choice(features, k, replace=False).tolist() for _ in range(min(rows, 64))]
-            )
+        for k in range(2, min(largest, _LARGEST_RANDOM_MODEL) + 1):
+            yield self.indicators([rng.choice(features, k, replace=False).tolist() for _ in range(count)])
+
+
+def _padded(count: int) -> int:
+    """The smallest size of batch that holds so many models."""
+    size = 1
+    while size < count:
+        size *= _BATCH_GROWTH
+    return size

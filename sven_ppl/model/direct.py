@@ -11,33 +11,44 @@ from sven_ppl.support.compiled import Floats, Ints
 
 
 def log_bayes_factor(dataset: Dataset, slab: SlabTerms, features: Ints) -> float:
-    """log p(y | γ) - log p(y | the empty model)."""
+    """log p(y | γ) - log p(y | the empty model).
+
+    A ridge regression is least squares with √λ_j appended to column j. So the first k pivots multiply to
+    det A, and the last, that of ỹ, is the residual R.
+    """
     if not dataset.design.varies[features].all():
         return -math.inf
-    k, constants = len(features), score_constants(dataset.gram_source, slab, repulsion=0.0)
+    k = len(features)
+    constants = score_constants(dataset.gram_source, slab, repulsion=0.0)
     data = np.vstack([dataset.design.projected(features), dataset.response.residual])
     penalty = np.vstack([np.diag(np.sqrt(slab.ridge[features])), np.zeros(k)])
     pivots = _pivots(np.hstack([data, penalty]))
     if (pivots[:k] <= constants.singular).any():
         return -math.inf
-    return float(score(constants, slab.bias[features].sum(), np.log(pivots[:k]).sum(), pivots[k], 0.0))
+    additive = slab.bias[features].sum()
+    logdet = np.log(pivots[:k]).sum()
+    return float(score(constants, additive, logdet, pivots[k], 0.0))
 
 
 def gram_logdet(dataset: Dataset, features: Ints) -> float:
     """log det X_γ'X_γ."""
     pivots = _pivots(dataset.design.projected(features))
-    full_rank = len(pivots) == len(features) and (pivots > RANK_TOLERANCE * dataset.response.baseline.n).all()
-    return float(np.log(pivots).sum()) if full_rank else -math.inf
+    tiny = RANK_TOLERANCE * dataset.response.baseline.n
+    has_full_rank = len(pivots) == len(features) and (pivots > tiny).all()
+    return float(np.log(pivots).sum()) if has_full_rank else -math.inf
 
 
 def empty_log_likelihood(dataset: Dataset) -> float:
     """With flat priors on the intercept, log σ², and the coefficients of the orthonormal covariates."""
     baseline = dataset.response.baseline
-    half_nu, weights = baseline.dof / 2, dataset.design.weights
+    half_nu = baseline.dof / 2
     spread = half_nu * (math.log(math.pi) + 2 * math.log(baseline.y_norm))
-    return math.lgamma(half_nu) - spread + 0.5 * (float(np.log(weights).sum()) - math.log(baseline.n))
+    log_weights = float(np.log(dataset.design.weights).sum())
+    return math.lgamma(half_nu) - spread + 0.5 * (log_weights - math.log(baseline.n))
 
 
 def _pivots(rows: Floats) -> Floats:
     """The squared length of each row, once the rows before it are projected out."""
-    return np.diag(np.linalg.qr(rows.T, mode="r")) ** 2 if len(rows) else np.empty(0)
+    if not len(rows):
+        return np.empty(0)
+    return np.diag(np.linalg.qr(rows.T, mode="r")) ** 2

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sven_ppl.support.messages import Argument, InputError, Kind
+
 #: The shape and type of one result. `float` and `int` have JAX's default width.
 Result = tuple[tuple[int, ...], Any]
 
@@ -39,36 +41,44 @@ def _call_back(call: Callable[..., list[np.ndarray]], specs: list[Any], argument
     Each further array would cost as much as the call itself. Also, a callback's thread does not see a scoped
     `jax.enable_x64`, so it would narrow float64.
     """
-    arguments = [a.astype(np.int8) if a.dtype == bool else a for a in arguments]
-    given = [jax.ShapeDtypeStruct(a.shape, a.dtype) for a in arguments]
+    arguments = [array.astype(np.int8) if array.dtype == bool else array for array in arguments]
+    given = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arguments]
 
     def in_bytes(packed: Any) -> np.ndarray:
         return _pack(np, call(*_unpack(np.asarray(packed), given)))
 
-    size = jax.ShapeDtypeStruct((sum(spec.size * spec.dtype.itemsize for spec in specs),), np.uint8)
-    return _unpack(jax.pure_callback(in_bytes, size, _pack(jnp, arguments), vmap_method="sequential"), specs)
+    returned = jax.ShapeDtypeStruct((sum(map(_bytes_of, specs)),), np.uint8)
+    packed = jax.pure_callback(in_bytes, returned, _pack(jnp, arguments), vmap_method="sequential")
+    return _unpack(packed, specs)
 
 
 def _pack(library: Any, arrays: list[Any]) -> Any:
+    """`library` is NumPy on the host, and JAX's NumPy on the other side."""
     return library.concatenate([array.ravel().view(np.uint8) for array in arrays])
 
 
 def _unpack(packed: Any, specs: list[Any]) -> list[Any]:
-    ends = np.cumsum([0, *(spec.size * spec.dtype.itemsize for spec in specs)]).tolist()
-    return [
-        packed[ends[i] : ends[i + 1]].view(spec.dtype).reshape(spec.shape) for i, spec in enumerate(specs)
-    ]
+    arrays = []
+    start = 0
+    for spec in specs:
+        end = start + _bytes_of(spec)
+        arrays.append(packed[start:end].view(spec.dtype).reshape(spec.shape))
+        start = end
+    return arrays
 
 
-def for_each_model(function: Callable[[np.ndarray], float], gamma: np.ndarray) -> list[float]:
-    """A function of the included positions, for each indicator vector along the last axis."""
-    return [function(np.flatnonzero(row)) for row in gamma.reshape(-1, gamma.shape[-1])]
+def _bytes_of(spec: Any) -> int:
+    return spec.size * spec.dtype.itemsize
 
 
 def require_fixed(owner: str, **values: Any) -> None:
+    """`owner` is what takes these arguments, for the error."""
     for name, value in values.items():
         if is_traced(value):
-            raise ValueError(
-                f"{owner} needs {name} as fixed data, but JAX is tracing it. Compute it with NumPy or "
-                "outside the model, and do not make it an argument of a jitted function."
+            raise InputError(
+                Kind.DECLARATION,
+                f"{owner} needs ",
+                Argument(name),
+                " as fixed data, but JAX is tracing it. Compute it with NumPy or outside the model, and do "
+                "not make it an argument of a jitted function.",
             )

@@ -1,29 +1,40 @@
 """The likelihood of a model, with the intercept, the coefficients and σ integrated out."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self
 
+import jax
 import numpy as np
 from numpyro.distributions import Distribution, constraints
 
 from sven_ppl.data.dataset import Dataset, prepare, with_response
 from sven_ppl.data.source import opened
 from sven_ppl.model.direct import empty_log_likelihood, log_bayes_factor
-from sven_ppl.model.host import for_each_model, is_traced, on_host, require_fixed
+from sven_ppl.model.distribution import INDICATORS
+from sven_ppl.model.host import is_traced, on_host, require_fixed
 from sven_ppl.model.slabs import Slab, as_slab
 from sven_ppl.model.space import Space
+from sven_ppl.model.static import Static
+from sven_ppl.support.compiled import Array, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
+
+#: The arguments that JAX does not trace.
+FIXED_ARGUMENTS = ("X", "covariates", "weights", "slab", "max_size", "missing")
+
+#: log p(y | γ) for one y, from the positions of a model's features.
+LogLikelihood = Callable[[Ints], float]
 
 
 class MarginalLinear(Distribution):
     """p(y | γ) in closed form, for the site `y` of a NumPyro model.
 
-    `gamma` has a 0 or 1 for each column of X. The options are those of `SpikeSlab`. All of y is one
-    event, and it cannot be sampled, because the intercept and σ have improper priors.
+    `gamma` has a 0 or 1 for each column of X, and `validate_args` checks that. The other options are those
+    of `SpikeSlab`. All of y is one event, and batches of gamma and of y broadcast against each other. It
+    cannot be sampled, because the intercept and σ have improper priors.
     """
 
+    arg_constraints = {"gamma": INDICATORS}  # noqa: RUF012
     support = constraints.real_vector
-    pytree_data_fields = ("gamma",)
-    pytree_aux_fields = ("X", "slab", "covariates", "weights", "max_size", "missing")
 
     def __init__(
         self,
@@ -35,45 +46,114 @@ class MarginalLinear(Distribution):
         weights: Any = None,
         max_size: int | None = None,
         missing: str = "error",
+        validate_args: bool | None = None,
     ) -> None:
         require_fixed("MarginalLinear", X=X, covariates=covariates, weights=weights)
-        self.X, self.gamma, self.slab = opened(X), gamma, as_slab(slab)
-        self.covariates, self.weights, self.max_size, self.missing = covariates, weights, max_size, missing
+        self.X = opened(X)
+        self.gamma = gamma if isinstance(gamma, jax.Array) else np.asarray(gamma)
+        self.slab = as_slab(slab)
+        self.covariates = covariates
+        self.weights = weights
+        self.max_size = max_size
+        self.missing = missing
+        self._identity = object()
+        if self.gamma.ndim == 0:  # `Space` refuses it later, and can then say how many features there are
+            validate_args = False
         n = len(X.response.y) if isinstance(X, Dataset) else np.shape(self.X)[0]
-        super().__init__(batch_shape=np.shape(gamma)[:-1], event_shape=(n,), validate_args=False)
+        super().__init__(self.batch_shape, event_shape=(n,), validate_args=validate_args)
 
-    def _dataset(self, y: Any) -> Dataset:
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """It is read from gamma, to which `vmap` may have added an axis, or from which it has taken one."""
+        return np.shape(self.gamma)[:-1]
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        fixed = Static({name: getattr(self, name) for name in FIXED_ARGUMENTS}, self._identity)
+        return (self.gamma,), (fixed, self.event_shape, self._validate_args)
+
+    @classmethod
+    def tree_unflatten(cls, aux_data: tuple[Any, ...], params: tuple[Any, ...]) -> Self:
+        # JAX may give a placeholder for gamma, so nothing is checked here.
+        fixed, event_shape, validate_args = aux_data
+        likelihood = cls.__new__(cls)
+        for name, value in fixed.values.items():
+            setattr(likelihood, name, value)
+        likelihood._identity = fixed.owner
+        (likelihood.gamma,) = params
+        Distribution.__init__(likelihood, event_shape=event_shape, validate_args=False)
+        likelihood._validate_args = validate_args
+        return likelihood
+
+    def dataset_with(self, y: Any) -> Dataset:
         """The data with this response, checked and standardised."""
         if not isinstance(self.X, Dataset):
             return prepare(self.X, y, covariates=self.covariates, weights=self.weights, missing=self.missing)
         y = np.asarray(y)
-        # JAX may have rounded the model's own y to float32.
-        same = y.dtype.kind == "f" and np.array_equal(y, self.X.response.y.astype(y.dtype))
-        return self.X if same else with_response(self.X, y.astype(np.float64))
+        self._require_all_rows(y.shape)
+        # JAX may have rounded the dataset's own y to float32.
+        is_own = y.dtype.kind == "f" and np.array_equal(y, self.X.response.y.astype(y.dtype))
+        return self.X if is_own else with_response(self.X, y.astype(np.float64))
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
-        result = (self.batch_shape, float)
+        responses = self._batch_shape_of(value)
+        result = (np.broadcast_shapes(self.batch_shape, responses), float)
         if is_traced(value):
-            return on_host(lambda gamma, y: self._given(y)(gamma), result, self.gamma, value)
-        return on_host(self._given(value), result, self.gamma)
-
-    def _given(self, y: Any) -> Any:
-        dataset = self._dataset(y)
-        space = Space.of(dataset, self.max_size)
-        space.require_indicators(np.shape(self.gamma))
-        slab, empty = self.slab.terms(space), empty_log_likelihood(dataset)
-
-        def log_likelihood(features: np.ndarray) -> float:
-            return (
-                -np.inf
-                if len(features) > space.largest
-                else empty + log_bayes_factor(dataset, slab, features)
-            )
-
-        return partial(for_each_model, log_likelihood)
+            return on_host(lambda gamma, y: _evaluate(self._given_each(y), gamma), result, self.gamma, value)
+        # A y that is known is checked and standardised once, now, so that its errors come from this call.
+        functions = self._given_each(value)
+        return on_host(lambda gamma: _evaluate(functions, gamma), result, self.gamma)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
-        raise ValueError(
+        raise InputError(
+            Kind.UNAVAILABLE,
             "y cannot be drawn from the prior, which is improper for the intercept and σ. Pass obs=y, and "
-            "use Posterior.predictive_draws for draws given the data."
+            "use Posterior.predictive_draws for draws given the data.",
         )
+
+    def _batch_shape_of(self, y: Any) -> tuple[int, ...]:
+        """One y may also be a column, or a Series of another length that is aligned by its index."""
+        shape = np.shape(y)
+        if shape[-1:] == self.event_shape:
+            return shape[:-1]
+        if is_traced(y) and shape != (*self.event_shape, 1):
+            self._require_all_rows(shape)
+        return ()
+
+    def _require_all_rows(self, shape: tuple[int, ...]) -> None:
+        if shape != self.event_shape:
+            raise InputError(
+                Kind.SHAPE,
+                Argument("y"),
+                f" must have a value for each of the {self.event_shape[0]:,} rows; got the shape {shape}.",
+            )
+
+    def _given_each(self, y: Any) -> Array:
+        """A `LogLikelihood` for each response of a batch, in an array of the batch's shape."""
+        functions = np.empty(self._batch_shape_of(y), object)
+        if functions.ndim:
+            y = np.asarray(y)
+        for index in np.ndindex(functions.shape):
+            functions[index] = self._given(y[index] if index else y)
+        return functions
+
+    def _given(self, y: Any) -> LogLikelihood:
+        dataset = self.dataset_with(y)
+        space = Space.of(dataset, self.max_size)
+        space.require_indicators(np.shape(self.gamma))
+        slab = self.slab.terms(space)
+        empty = empty_log_likelihood(dataset)
+
+        def log_likelihood(features: Ints) -> float:
+            if len(features) > space.largest:
+                return -np.inf
+            return empty + log_bayes_factor(dataset, slab, features)
+
+        return log_likelihood
+
+
+def _evaluate(functions: Any, gamma: Array) -> list[float]:
+    """Each of an array of `LogLikelihood` at the indicator vectors that it broadcasts with."""
+    batch = np.broadcast_shapes(functions.shape, gamma.shape[:-1])
+    functions = np.broadcast_to(functions, batch)
+    gamma = np.broadcast_to(gamma, (*batch, gamma.shape[-1]))
+    return [functions[index](np.flatnonzero(gamma[index])) for index in np.ndindex(batch)]

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import betaln, logit
 
-from sven_ppl.model.distribution import ModelDistribution, space_of
 from sven_ppl.model.space import Space, as_floats
 from sven_ppl.model.terms import PriorTerms
 from sven_ppl.support.checks import number
 from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
 from sven_ppl.support.phrases import call_text
+
+if TYPE_CHECKING:
+    from sven_ppl.model.distribution import ModelDistribution
 
 
 class ModelPrior:
@@ -21,6 +24,7 @@ class ModelPrior:
     Override either method or both. Such a prior runs at full speed in every backend.
     """
 
+    #: The power of det X_γ'X_γ in the prior.
     _repulsion = 0.0
 
     def log_size(self, k: Ints, space: Space) -> Any:
@@ -35,30 +39,47 @@ class ModelPrior:
         """The prior in a summary."""
         return repr(self)
 
-    def distribution(self, X: Any) -> ModelDistribution:
+    def distribution(self, X: Any, *, validate_args: bool | None = None) -> "ModelDistribution":
         """The prior as a NumPyro distribution, over the columns of X or over a number of features."""
-        return ModelDistribution(self, X if isinstance(X, Space) else space_of(X))
+        from sven_ppl.model.distribution import ModelDistribution, space_of  # imports JAX
+
+        return ModelDistribution(self, space_of(X), validate_args=validate_args)
 
     def terms(self, space: Space, largest: int) -> PriorTerms:
-        name, sizes = type(self).__name__, np.arange(largest + 1)
-        inherited = all(getattr(type(self), m) is getattr(ModelPrior, m) for m in ("log_size", "log_odds"))
-        if hasattr(self, "log_prob") or (inherited and type(self) is not ModelPrior):
-            raise ValueError(
-                f"{name} must define log_size or log_odds, which are all that is read of a ModelPrior. For a "
-                "log_prob of whole models, subclass numpyro.distributions.Distribution instead."
-            )
-        with np.errstate(divide="ignore"):
+        """What the prior puts into the score, for the models of up to `largest` features."""
+        self._require_own_method()
+        name = type(self).__name__
+        sizes = np.arange(largest + 1)
+        with np.errstate(divide="ignore"):  # the log of 0 forbids a size or a feature
             size = as_floats(f"{name}.log_size", self.log_size(sizes, space))
             odds = space.per_feature(f"{name}.log_odds", self.log_odds(space), default=0.0)
         if size.shape not in ((), sizes.shape):
-            raise ValueError(f"{name}.log_size must give one number for each k; got the shape {size.shape}.")
-        return PriorTerms(size + np.zeros(len(sizes)), odds, self._repulsion)
+            raise InputError(
+                Kind.PRIOR, f"{name}.log_size must give one number for each k; got the shape {size.shape}."
+            )
+        return PriorTerms(size=size + np.zeros(len(sizes)), odds=odds, repulsion=self._repulsion)
+
+    def _require_own_method(self) -> None:
+        """A user's subclass with a misnamed method would otherwise be the uniform prior, in silence."""
+        subclass = type(self)
+        if subclass is ModelPrior:
+            return
+        inherits_both = subclass.log_size is ModelPrior.log_size and subclass.log_odds is ModelPrior.log_odds
+        if inherits_both or hasattr(self, "log_prob"):
+            raise InputError(
+                Kind.PRIOR,
+                f"{subclass.__name__} must define log_size or log_odds, which are all that is read of a "
+                "ModelPrior. For a log_prob of whole models, subclass numpyro.distributions.Distribution "
+                "instead.",
+            )
 
     def __repr__(self) -> str:
-        return call_text(self, **{name: value for name, value in vars(self).items() if name[0] != "_"})
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return call_text(self, **public)
 
 
 def _default_w(space: Space) -> float:
+    """The paper's √n / p, held where a feature is no more likely in than out."""
     return min(math.sqrt(space.n) / space.p, 0.5)
 
 
@@ -71,7 +92,14 @@ class Bernoulli(ModelPrior):
 
     def __init__(self, w: Any = None, *, expected_size: float | None = None) -> None:
         if w is not None and expected_size is not None:
-            raise ValueError("Bernoulli takes w or expected_size, not both.")
+            raise InputError(
+                Kind.PRIOR,
+                "Bernoulli takes ",
+                Argument("w"),
+                " or ",
+                Argument("expected_size"),
+                ", not both.",
+            )
         if w is not None and not isinstance(w, Mapping):
             as_floats("w", w, above=0, below=1)
         self.w = w
@@ -100,14 +128,17 @@ class BetaBinomial(ModelPrior):
         self.b = None if b is None else number("b", b)
 
     def shapes(self, space: Space) -> tuple[float, float]:
-        return self.a, float(space.p) if self.b is None else self.b
+        """a and b, with the default filled in."""
+        b = float(space.p) if self.b is None else self.b
+        return self.a, b
 
     def log_size(self, k: Ints, space: Space) -> Floats:
         a, b = self.shapes(space)
         return betaln(k + a, space.p - k + b)
 
     def describe(self, space: Space) -> str:
-        return call_text(self, a=self.a, b=self.shapes(space)[1])
+        a, b = self.shapes(space)
+        return call_text(self, a=a, b=b)
 
 
 class SizePrior(ModelPrior):
@@ -119,18 +150,24 @@ class SizePrior(ModelPrior):
     def __init__(self, probabilities: Any) -> None:
         values = as_floats("probabilities", probabilities)
         if values.ndim != 1 or (values < 0).any() or not values.any():
-            raise ValueError(
-                "probabilities must have one entry for each size from 0 up: none negative, not all 0."
+            raise InputError(
+                Kind.PRIOR,
+                Argument("probabilities"),
+                " must have one entry for each size from 0 up: none negative, not all 0.",
             )
         self.probabilities = values
 
     def log_size(self, k: Ints, space: Space) -> Floats:
-        given, width = len(self.probabilities), len(space.labels)
+        given = len(self.probabilities)
+        width = len(space.labels)
         if given > width + 1:
-            raise ValueError(
-                f"probabilities has {given:,} entries, but the sizes 0 to {width:,} take {width + 1:,}."
+            raise InputError(
+                Kind.PRIOR,
+                Argument("probabilities"),
+                f" has {given:,} entries, but the sizes 0 to {width:,} take {width + 1:,}.",
             )
-        return np.log(np.append(self.probabilities, 0.0)[np.minimum(k, given)]) - space.log_choose(k)
+        ending_in_zero = np.append(self.probabilities, 0.0)
+        return np.log(ending_in_zero[np.minimum(k, given)]) - space.log_choose(k)
 
 
 class Determinantal(ModelPrior):
@@ -146,7 +183,10 @@ class Determinantal(ModelPrior):
         self.omega = None if omega is None else number("omega", omega)
 
     def _omega(self, space: Space) -> float:
-        return self.omega or _default_w(space) / (1 - _default_w(space)) / space.n
+        if self.omega is not None:
+            return self.omega
+        w = _default_w(space)
+        return w / (1 - w) / space.n
 
     def log_odds(self, space: Space) -> float:
         return math.log(self._omega(space))

@@ -1,5 +1,6 @@
 """The space of models that a prior or slab is asked about."""
 
+import sys
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +13,7 @@ from sven_ppl.data.dataset import Dataset
 from sven_ppl.data.source import has_names
 from sven_ppl.support.checks import between, whole_number
 from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
 from sven_ppl.support.phrases import listing, nearest, quote
 
 
@@ -20,7 +22,7 @@ class Space:
     """`n` rows and `p` features that can be selected. `labels` also has the constant columns."""
 
     labels: pd.Index
-    varies: Array
+    varies: Array  #: for each label, whether its column is not constant
     p: int
     largest: int  #: the size of the largest model allowed
     blocks: dict[str, slice] = field(default_factory=dict)
@@ -33,10 +35,17 @@ class Space:
         largest = p if max_size is None else min(p, whole_number("max_size", max_size))
         return cls(dataset.schema.labels, varies, p, largest, dataset.schema.blocks, dataset)
 
+    @classmethod
+    def without_data(cls, labels: pd.Index) -> "Space":
+        """All the subsets of some labels."""
+        return cls(labels, varies=np.ones(len(labels), bool), p=len(labels), largest=len(labels))
+
     @property
     def dataset(self) -> Dataset:
         if self._dataset is None:
-            raise ValueError("This prior depends on the data. Call its distribution with X, not with p.")
+            raise InputError(
+                Kind.PRIOR, "This prior depends on the data. Call its distribution with X, not with p."
+            )
         return self._dataset
 
     @property
@@ -49,9 +58,10 @@ class Space:
 
     def require_indicators(self, shape: tuple[int, ...]) -> None:
         if shape[-1:] != (len(self.labels),):
-            raise ValueError(
+            raise InputError(
+                Kind.SHAPE,
                 f"gamma must have an entry for each of the {len(self.labels):,} features; got the shape "
-                f"{shape}."
+                f"{shape}.",
             )
 
     def positions(self, features: Iterable[Hashable] | str, name: str = "features") -> Ints:
@@ -71,18 +81,19 @@ class Space:
         if isinstance(value, Mapping):
             values = np.full(width, np.nan if default is None else default)
             for block in (key for key in value if key in self.blocks):
-                part = Space(self.labels[self.blocks[block]], self.varies[self.blocks[block]], -1, -1)
-                values[self.blocks[block]] = part.per_feature(
-                    f"{name}[{block!r}]", value[block], default=default
-                )
+                columns = self.blocks[block]
+                part = Space.without_data(self.labels[columns])
+                values[columns] = part.per_feature(f"{name}[{block!r}]", value[block], default=default)
             named = [key for key in value if key not in self.blocks]
             values[self.positions(named, name)] = as_floats(name, [value[key] for key in named], above, below)
             return as_floats(name, values, above, below)
         values = as_floats(name, value, above, below)
         if values.shape not in ((), (width,)):
-            raise ValueError(
-                f"{name} must be one number, or one for each of the {width:,} features; got the shape "
-                f"{values.shape}."
+            raise InputError(
+                Kind.SHAPE,
+                Argument(name),
+                f" must be one number, or one for each of the {width:,} features; got the shape "
+                f"{values.shape}.",
             )
         if isinstance(value, pd.Series) and _is_labelled(value, self.labels):
             return values[np.argsort(self.positions(value.index, name))]
@@ -91,45 +102,72 @@ class Space:
 
 def _is_labelled(series: pd.Series, labels: pd.Index) -> bool:
     """Only a Series with the default index of pandas, where that is not the labels, goes by position."""
-    return has_names(series.index) or (labels.dtype.kind in "iu" and bool(series.index.isin(labels).all()))
+    if has_names(series.index):
+        return True
+    return labels.dtype.kind in "iu" and bool(series.index.isin(labels).all())
 
 
 def as_floats(name: str, value: Any, above: float = -np.inf, below: float = np.inf) -> Floats:
     """Numbers strictly between two bounds. Without bounds, minus infinity is a number too."""
-    accepted = "a number" if above == -np.inf else between(above, below)
+    is_unbounded = above == -np.inf
+    accepted = "a number" if is_unbounded else between(above, below)
     try:
         values = np.array(value, np.float64)
     except (TypeError, ValueError) as error:
-        if "racer" in type(error).__name__:
-            raise ValueError(
-                f"{name} must be fixed numbers, not a sampled or traced value. Compute it with NumPy, or "
-                "outside the model."
+        if _comes_from_a_tracer(error):
+            raise InputError(
+                Kind.ARGUMENT,
+                Argument(name),
+                " must be fixed numbers, not a sampled or traced value. Compute it with NumPy, or outside "
+                "the model.",
             ) from None
-        raise ValueError(f"{name} must be {accepted}; got {value!r:.80}.") from None
-    wrong = ~(((values > above) | (above == -np.inf)) & (values < below))
-    if wrong.any():
-        raise ValueError(f"{name} must be {accepted}; got {values[wrong].flat[0]}.")
+        raise InputError(Kind.ARGUMENT, Argument(name), f" must be {accepted}; got {value!r:.80}.") from None
+    allowed = values < below
+    if not is_unbounded:
+        allowed &= values > above
+    if not allowed.all():
+        first = values[~allowed].flat[0]
+        raise InputError(Kind.ARGUMENT, Argument(name), f" must be {accepted}; got {first}.")
     return values
+
+
+def _comes_from_a_tracer(error: Exception) -> bool:
+    """A program that has not imported JAX has no tracers."""
+    jax = sys.modules.get("jax")
+    return jax is not None and isinstance(error, jax.errors.JAXTypeError)
 
 
 def positions(labels: pd.Index, features: Any, name: str) -> Ints:
     """Where some labels stand. One label alone, or a boolean mask, will do too."""
-    if isinstance(features, pd.Series) and features.dtype.kind == "b" and _is_labelled(features, labels):
-        features = features.index[features]
-    wanted: list[Any] = (
-        [features] if isinstance(features, str) or not np.iterable(features) else list(features)
-    )
-    wanted = [label.item() if getattr(label, "shape", None) == () else label for label in wanted]
-    if wanted and all(isinstance(flag, bool) for flag in wanted):
+    wanted = _as_list(features, labels)
+    if not wanted:
+        return np.empty(0, np.int64)
+    if all(isinstance(flag, bool) for flag in wanted):
         if len(wanted) != len(labels):
-            raise ValueError(f"{name} is a mask of {len(wanted):,} entries, for {len(labels):,} features.")
+            raise InputError(
+                Kind.SHAPE,
+                Argument(name),
+                f" is a mask of {len(wanted):,} entries, for {len(labels):,} features.",
+            )
         return np.flatnonzero(wanted)
-    found = labels.get_indexer(pd.Index(wanted, tupleize_cols=False)) if wanted else np.empty(0, np.int64)
+    found = labels.get_indexer(pd.Index(wanted, tupleize_cols=False))
     if (found < 0).any():
         unknown = wanted[np.argmax(found < 0)]
-        raise ValueError(f"{name} has the unknown label {quote(unknown)}. {nearest(unknown, labels)}")
-    if len(set(found.tolist())) < len(found):
-        raise ValueError(
-            f"{name} repeats {listing(labels[found[pd.Index(found).duplicated()]])}. Name each once."
+        raise InputError(
+            Kind.NAMES,
+            Argument(name),
+            f" has the unknown label {quote(unknown)}. {nearest(unknown, labels)}",
         )
+    if len(set(found.tolist())) < len(found):
+        repeated = labels[found[pd.Index(found).duplicated()]]
+        raise InputError(Kind.NAMES, Argument(name), f" repeats {listing(repeated)}. Name each once.")
     return found.astype(np.int64)
+
+
+def _as_list(features: Any, labels: pd.Index) -> list[Any]:
+    """Labels or flags as Python's own values, without the scalar types of NumPy or JAX."""
+    if isinstance(features, pd.Series) and features.dtype.kind == "b" and _is_labelled(features, labels):
+        features = features.index[features]
+    if isinstance(features, str) or not np.iterable(features):
+        features = [features]
+    return [label.item() if getattr(label, "shape", None) == () else label for label in features]

@@ -1,25 +1,38 @@
-"""The model that every backend takes."""
+"""The model that every backend takes.
+
+JAX and NumPyro take seconds to import, and our own priors and slabs are scored without them. So the modules
+that need them are imported inside the methods that run the NumPyro model or read a distribution.
+"""
 
 from collections.abc import Callable, Hashable, Iterable
-from functools import partial
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
-import numpyro
 import pandas as pd
 
 from sven_ppl.data.dataset import Dataset, prepare
 from sven_ppl.data.source import DEFAULT_MEMORY
-from sven_ppl.model import tracing
-from sven_ppl.model.custom_prior import CustomPrior, as_prior, over_features, recognise
 from sven_ppl.model.direct import gram_logdet, log_bayes_factor
-from sven_ppl.model.likelihood import MarginalLinear
-from sven_ppl.model.priors import ModelPrior
+from sven_ppl.model.priors import Bernoulli, ModelPrior
 from sven_ppl.model.slabs import Slab, as_slab
 from sven_ppl.model.space import Space
 from sven_ppl.model.terms import MAX_MODEL_SIZE, combine, reference_level
 from sven_ppl.support.checks import byte_count, whole_number
+from sven_ppl.support.compiled import Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
 from sven_ppl.support.threads import use_threads
+
+if TYPE_CHECKING:
+    from sven_ppl.model.custom_prior import CustomPrior
+
+
+class _Declared(NamedTuple):
+    """What the NumPyro model says, in the forms that the scorer reads."""
+
+    known_prior: ModelPrior
+    slab: Slab
+    custom_prior: "CustomPrior | None" = None
 
 
 class SpikeSlab:
@@ -58,7 +71,12 @@ class SpikeSlab:
         client: Any = None,
         threads: int | None = None,
     ) -> None:
-        self.prior, self.slab = as_prior(prior), as_slab(slab)
+        if not isinstance(prior, ModelPrior | None):
+            from sven_ppl.model.numpyro_prior import require_distribution
+
+            require_distribution(prior)
+        self.prior = Bernoulli() if prior is None else prior
+        self.slab = as_slab(slab)
         self.max_size = None if max_size is None else whole_number("max_size", max_size)
         self.memory = byte_count("memory", memory)
         with use_threads(threads):
@@ -76,21 +94,48 @@ class SpikeSlab:
                 )
             )
         self.space = Space.of(self.dataset, self.max_size)
-        self._gamma = over_features(self.prior, self.space)
 
-        declared = tracing.read(self)
-        known = recognise(declared.prior)
+        declared = self._read_trace() if self._needs_tracing() else _Declared(self.prior, self.slab)
         #: The prior, where only its `log_prob` is known. `terms` then holds the likelihood alone.
-        self.custom_prior = CustomPrior(declared.prior, self.space) if known is None else None
-        self.known_prior = known or ModelPrior()
-        self._slab_terms = declared.likelihood.slab.terms(self.space)
+        self.custom_prior = declared.custom_prior
+        self.known_prior = declared.known_prior
+        self._slab_terms = declared.slab.terms(self.space)
         prior_terms = self.known_prior.terms(self.space, min(self.space.largest, MAX_MODEL_SIZE))
         self.terms = combine(self.dataset.gram_source, self.space.varies, prior_terms, self._slab_terms)
 
     def __call__(self) -> None:
-        gamma = numpyro.sample("gamma", self._gamma, infer={"event_dims": ["feature"]})
+        import numpyro
+
+        from sven_ppl.model.likelihood import MarginalLinear
+
+        gamma = numpyro.sample("gamma", self._prior_distribution, infer={"event_dims": ["feature"]})
         likelihood = MarginalLinear(self.dataset, gamma, self.slab, max_size=self.max_size)
         numpyro.sample("y", likelihood, obs=self.dataset.response.y)
+
+    @cached_property
+    def _prior_distribution(self) -> Any:
+        from sven_ppl.model.numpyro_prior import over_features
+
+        if isinstance(self.prior, ModelPrior):
+            return self.prior.distribution(self.space)
+        return over_features(self.prior, self.space)
+
+    def _needs_tracing(self) -> bool:
+        """Whether any of the NumPyro model is the user's. Ours only hands back `prior` and `slab`."""
+        has_our_sites = type(self).__call__ is SpikeSlab.__call__
+        has_our_distribution = getattr(type(self.prior), "distribution", None) is ModelPrior.distribution
+        return not (has_our_sites and has_our_distribution)
+
+    def _read_trace(self) -> _Declared:
+        from sven_ppl.model import tracing
+        from sven_ppl.model.custom_prior import CustomPrior
+        from sven_ppl.model.numpyro_prior import recognise
+
+        sites = tracing.read(self, np.zeros)
+        known = recognise(sites.prior)
+        if known is None:
+            return _Declared(ModelPrior(), sites.likelihood.slab, CustomPrior(sites.prior, self.space))
+        return _Declared(known, sites.likelihood.slab)
 
     @classmethod
     def from_numpyro(cls, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Self:
@@ -98,21 +143,20 @@ class SpikeSlab:
 
         Deterministic sites are allowed. Anything else that changes the posterior is a `ValueError`.
         """
+        from sven_ppl.model import tracing
+
         if not callable(model):
-            raise ValueError(f"model must be a NumPyro function; got {type(model).__name__}.")
+            raise InputError(
+                Kind.ARGUMENT, Argument("model"), f" must be a NumPyro function; got {type(model).__name__}."
+            )
         if type(model) is cls and not (args or kwargs):
             return model
-        declared = tracing.read_foreign(partial(model, *args, **kwargs))
-        site = declared.likelihood
+        sites = tracing.read_thoroughly(partial(model, *args, **kwargs))
+        likelihood = sites.likelihood
         with use_threads(None):
-            dataset = site._dataset(declared.y)
-        if np.ndim(declared.gamma) > 1:
-            raise ValueError(
-                f"The site {declared.name!r} has the shape {np.shape(declared.gamma)}, and must be one "
-                "vector. A prior over whole vectors needs no plate or sample_shape."
-            )
-        Space.of(dataset).require_indicators(np.shape(declared.gamma))
-        return cls(dataset, None, prior=declared.prior, slab=site.slab, max_size=site.max_size)
+            dataset = likelihood.dataset_with(sites.y)
+        Space.of(dataset).require_indicators(np.shape(sites.gamma))
+        return cls(dataset, None, prior=sites.prior, slab=likelihood.slab, max_size=likelihood.max_size)
 
     @property
     def n(self) -> int:
@@ -138,13 +182,16 @@ class SpikeSlab:
         chosen = np.sort(self.space.positions(features))
         if len(chosen) > self.space.largest:
             return -np.inf
+        return float(self._log_prior(chosen) + log_bayes_factor(self.dataset, self._slab_terms, chosen))
+
+    def _log_prior(self, chosen: Ints) -> float:
         if self.custom_prior is not None:
-            log_prior = self.custom_prior(self.custom_prior.indicators([chosen.tolist()]))[0]
-        else:
-            prior = self.known_prior.terms(self.space, max(len(chosen), self.terms.limit))
-            log_prior = prior.size[len(chosen)] - reference_level(prior.size) + prior.odds[chosen].sum()
-            log_prior += prior.repulsion * gram_logdet(self.dataset, chosen) if prior.repulsion else 0.0
-        return float(log_prior + log_bayes_factor(self.dataset, self._slab_terms, chosen))
+            return self.custom_prior(self.custom_prior.indicators([chosen.tolist()]))[0]
+        prior = self.known_prior.terms(self.space, max(len(chosen), self.terms.limit))
+        log_prior = prior.size[len(chosen)] - reference_level(prior.size) + prior.odds[chosen].sum()
+        if prior.repulsion:
+            log_prior += prior.repulsion * gram_logdet(self.dataset, chosen)
+        return log_prior
 
     def describe(self) -> dict[str, str]:
         """The prior and the slab in words, with their defaults filled in."""
@@ -153,15 +200,16 @@ class SpikeSlab:
 
     def __repr__(self) -> str:
         parts = {"n": self.n, "p": self.p, **self.describe(), "max_size": self.max_size}
-        return (
-            f"SpikeSlab({', '.join(f'{name}={value}' for name, value in parts.items() if value is not None)})"
-        )
+        given = [f"{name}={value}" for name, value in parts.items() if value is not None]
+        return f"SpikeSlab({', '.join(given)})"
 
 
 def require_model(model: Any) -> SpikeSlab:
     if not isinstance(model, SpikeSlab):
-        raise ValueError(
-            f"model must be a SpikeSlab; got {type(model).__name__}. Build one with SpikeSlab(X, y), or from "
-            "a NumPyro function with SpikeSlab.from_numpyro(function, X, y)."
+        raise InputError(
+            Kind.ARGUMENT,
+            Argument("model"),
+            f" must be a SpikeSlab; got {type(model).__name__}. Build one with SpikeSlab(X, y), or from "
+            "a NumPyro function with SpikeSlab.from_numpyro(function, X, y).",
         )
     return model

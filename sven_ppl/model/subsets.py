@@ -10,19 +10,28 @@ from sven_ppl.model.terms import MAX_MODEL_SIZE, PriorTerms
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.threads import spans
 
+#: X is read in blocks of so many cells, which is 32 MB.
+_BLOCK_CELLS = 2**22
+#: An eigenvalue below this share of the largest is rounding error.
+_LEAST_EIGENVALUE = 1e-12
+
 
 class WeightedSubsets:
-    """p(γ) ∝ exp(size(k) + Σ odds_j)."""
+    """p(γ) ∝ exp(size(k) + Σ odds_j).
+
+    The sum over the models of size k is an elementary symmetric polynomial of the odds. It has a closed form
+    if all features have the same odds, and the sum over all sizes has one if size(k) is constant.
+    """
 
     def __init__(self, terms: PriorTerms, space: Space) -> None:
         self._space = space
         self._features = np.flatnonzero(space.varies)
         self._odds = terms.odds[self._features]
-        self._alike = bool(np.isfinite(self._odds[0]) and (self._odds == self._odds[0]).all())
-        self._independent = len(terms.size) > space.p and bool((terms.size == terms.size[0]).all())
-        closed_form = self._alike or self._independent
+        self._has_equal_odds = bool(np.isfinite(self._odds[0]) and (self._odds == self._odds[0]).all())
+        self._is_independent = len(terms.size) > space.p and bool((terms.size == terms.size[0]).all())
+        has_closed_form = self._has_equal_odds or self._is_independent
         #: Without a closed form, the sum runs over the sizes that backends can reach.
-        self.size = terms.size if closed_form else terms.size[: MAX_MODEL_SIZE + 1]
+        self.size = terms.size if has_closed_form else terms.size[: MAX_MODEL_SIZE + 1]
 
     def _symmetric_sums(self, previous: Floats) -> Floats:
         """From the log sums over subsets of one size among the first j features, those of the next size."""
@@ -30,10 +39,12 @@ class WeightedSubsets:
 
     @cached_property
     def _by_size(self) -> Floats:
+        """The log of the total weight of the models of each size."""
         k = np.arange(len(self.size))
-        if self._alike:
+        if self._has_equal_odds:
             return self.size + self._space.log_choose(k) + k * self._odds[0]
-        sums, totals = np.zeros(len(self._odds) + 1), [0.0]
+        sums = np.zeros(len(self._odds) + 1)
+        totals = [0.0]
         for _ in k[1:]:
             sums = self._symmetric_sums(sums)
             totals.append(sums[-1])
@@ -41,56 +52,71 @@ class WeightedSubsets:
 
     @cached_property
     def log_total(self) -> float:
-        if self._independent:
+        if self._is_independent:
             return float(self.size[0] + np.logaddexp(0, self._odds).sum())
         return float(logsumexp(self._by_size))
 
     def draw(self, rng: np.random.Generator) -> Ints:
-        if self._independent:
+        if self._is_independent:
             return self._features[rng.random(len(self._odds)) < expit(self._odds)]
         k = rng.choice(len(self.size), p=softmax(self._by_size))
-        if self._alike:
+        if self._has_equal_odds:
             return rng.choice(self._features, k, replace=False)
-        tables = [np.zeros(len(self._odds) + 1)]
+        return self._draw_of_size(k, rng)
+
+    def _draw_of_size(self, k: int, rng: np.random.Generator) -> Ints:
+        """The last member, then the last before it, and so on. The sums are their distribution functions."""
+        sums_by_size = [np.zeros(len(self._odds) + 1)]
         for _ in range(k):
-            tables.append(self._symmetric_sums(tables[-1]))
-        chosen, end = [], len(self._odds)
-        for sums in tables[:0:-1]:  # the last member, then the last before it, and so on
-            end = int(np.searchsorted(sums, sums[end] + np.log1p(-rng.random()))) - 1
+            sums_by_size.append(self._symmetric_sums(sums_by_size[-1]))
+        chosen = []
+        end = len(self._odds)
+        for sums in reversed(sums_by_size[1:]):
+            log_uniform = np.log1p(-rng.random())
+            end = int(np.searchsorted(sums, sums[end] + log_uniform)) - 1
             chosen.append(end)
         return self._features[chosen]
 
 
 class RepellingSubsets:
-    """p(γ) ∝ det L_γ with L = ω X'X, up to a largest size: a mixture of projection processes."""
+    """p(γ) ∝ det L_γ with L = ω X'X, up to a largest size.
+
+    This is a mixture of projection processes. A draw picks k eigenvectors of L, with its eigenvalues as their
+    odds, and then k features by the volume that they span in those directions.
+    """
 
     def __init__(self, terms: PriorTerms, space: Space) -> None:
-        dataset, (n, p) = space.dataset, space.dataset.design.shape
-        self.size, self._dataset = terms.size, dataset
-        self._parts = [np.arange(p)[part] for part in spans(p, 2**22 // n)]
-        level = terms.odds.max()
+        self.size = terms.size
+        self._design = space.dataset.design
+        n, p = self._design.shape
+        self._blocks = [np.arange(p)[part] for part in spans(p, _BLOCK_CELLS // n)]
+        level = terms.odds.max()  # taken out of L, so that nothing underflows
         self._scale = np.exp((terms.odds - level) / 2)[:, None]
         if p <= n:
-            inner = self._scale * dataset.design.gram_between(np.arange(p)) * self._scale.T
+            inner = self._scale * self._design.gram_between(np.arange(p)) * self._scale.T
         else:  # XX' has the same eigenvalues, and is smaller
-            inner = sum(rows.T @ rows for rows in map(self._rows, self._parts))
+            inner = sum(columns.T @ columns for columns in map(self._scaled_columns, self._blocks))
         values, vectors = np.linalg.eigh(inner)
-        kept = values > 1e-12 * values[-1]
-        self._values, self._vectors = values[kept], vectors[:, kept]
+        kept = values > _LEAST_EIGENVALUE * values[-1]
+        self._values = values[kept]
+        self._vectors = vectors[:, kept]
         rank = len(self._values)
-        directions = Space(space.labels[:rank], np.ones(rank, bool), rank, rank)
-        odds = level + np.log(self._values)
-        self._directions = WeightedSubsets(PriorTerms(terms.size[: rank + 1], odds), directions)
+        self._directions = WeightedSubsets(
+            PriorTerms(size=terms.size[: rank + 1], odds=level + np.log(self._values)),
+            Space.without_data(space.labels[:rank]),
+        )
         self.log_total = self._directions.log_total
 
-    def _rows(self, features: Ints) -> Floats:
-        return self._scale[features] * self._dataset.design.projected(features)
+    def _scaled_columns(self, features: Ints) -> Floats:
+        """As rows."""
+        return self._scale[features] * self._design.projected(features)
 
     def draw(self, rng: np.random.Generator) -> Ints:
         picked = self._directions.draw(rng)
-        basis, (n, p) = self._vectors[:, picked], self._dataset.design.shape
-        if p > n:
-            basis = np.vstack([self._rows(part) @ basis for part in self._parts])
+        basis = self._vectors[:, picked]
+        n, p = self._design.shape
+        if p > n:  # from the eigenvectors of XX' to those of X'X
+            basis = np.vstack([self._scaled_columns(block) @ basis for block in self._blocks])
             basis /= np.sqrt(self._values[picked])
         chosen = []
         for _ in picked:

@@ -1,4 +1,4 @@
-"""Reading the prior and the likelihood from the trace of a NumPyro model."""
+"""Reading the prior and the likelihood from the trace of a NumPyro function."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -7,135 +7,169 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
-from numpyro.distributions import Distribution, MaskedDistribution
+from numpyro.distributions import Distribution, MaskedDistribution, Unit
 from scipy import sparse
 
-from sven_ppl.model.custom_prior import is_continuous
-from sven_ppl.model.likelihood import MarginalLinear
+from sven_ppl.model.likelihood import FIXED_ARGUMENTS, MarginalLinear
+from sven_ppl.model.numpyro_prior import is_continuous
 from sven_ppl.model.slabs import Slab
+from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.phrases import listing
 
 _FORM = "The model must be: gamma ~ a prior; y ~ MarginalLinear(X, gamma, slab), with obs=y."
-_FIXED = ("X", "covariates", "weights", "slab", "max_size")
+#: A change to gamma that shows in one model of eight is then missed once in seventy times.
 _RANDOM_MODELS = 32
 
+Site = dict[str, Any]
+#: Gives the latent site a value, from its shape.
 Fill = Callable[[tuple[int, ...]], Any]
-_EMPTY: Fill = partial(np.zeros, dtype=np.int8)
+_EMPTY_MODEL: Fill = partial(jnp.zeros, dtype=int)
+_FULL_MODEL: Fill = partial(jnp.ones, dtype=int)
 
 
-class Declaration(NamedTuple):
+class Sites(NamedTuple):
+    """The two sites of one run."""
+
     name: str  #: of the latent site
     gamma: Any  #: the value that it was given
     prior: Distribution
     likelihood: MarginalLinear
     y: Any
 
+    def fixed_parts(self) -> dict[str, Any]:
+        """What must be the same in every run."""
+        return {name: getattr(self.likelihood, name) for name in FIXED_ARGUMENTS} | {"y": self.y}
 
-def sites_of(model: Callable[[], Any], substitute: Callable[[dict[str, Any]], Any]) -> dict[str, Any]:
-    """The trace of one run, which the handlers of any enclosing model do not see."""
+
+def sites_of(function: Callable[[], Any], substitute: Callable[[Site], Any]) -> dict[str, Site]:
+    """The trace of one run, which the handlers of any enclosing function do not see."""
     with handlers.block():
-        return handlers.trace(handlers.substitute(model, substitute_fn=substitute)).get_trace()
+        return handlers.trace(handlers.substitute(function, substitute_fn=substitute)).get_trace()
 
 
-def read(model: Callable[[], Any], fill: Fill = _EMPTY) -> Declaration:
-    """Run a model with a fixed value at its latent site, and check that it has the one form we solve."""
+def read(function: Callable[[], Any], fill: Fill = _EMPTY_MODEL) -> Sites:
+    """Run a function with a fixed value at its latent site, and check that it has the one form we solve."""
     latent: list[str] = []
 
-    def fix(site: dict[str, Any]) -> Any:
-        if site["type"] == "param":
-            raise ValueError(f"The model has the parameter {site['name']!r}. Give it a fixed value. {_FORM}")
-        if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
-            raise ValueError(f"The plate {site['name']!r} is subsampled. Leave out subsample_size. {_FORM}")
-        if site["type"] != "sample":
-            return None
+    def fix(site: Site) -> Any:
         _check_site(site)
-        if site["is_observed"]:
+        if site["type"] != "sample" or site["is_observed"]:
             return None
         latent.append(site["name"])
         if len(latent) > 1 or is_continuous(site["fn"]):
-            raise ValueError(
+            raise _refusal(
                 f"The model has another latent site beside the indicators: {listing(latent)}. The "
                 "coefficients and σ are integrated out already, and the slab's parameters must be fixed; for "
-                f"a Beta prior on w, use BetaBinomial(a, b).distribution(X). {_FORM}"
+                "a Beta prior on w, use BetaBinomial(a, b).distribution(X)."
             )
         return fill(site["fn"].shape(site["kwargs"].get("sample_shape", ())))
 
-    trace = sites_of(model, fix)
+    trace = sites_of(function, fix)
     observed = [site for site in trace.values() if site["type"] == "sample" and site["is_observed"]]
     if len(observed) != 1 or not latent:
-        raise ValueError(f"The model has {len(latent)} latent and {len(observed)} observed sites. {_FORM}")
-    gamma, likelihood = trace[latent[0]], observed[0]["fn"]
-    if not np.array_equal(likelihood.gamma, gamma["value"]):
-        raise ValueError(
-            f"MarginalLinear must be given the site {latent[0]!r} unchanged. Put features that are always "
-            f"included in covariates, and any other constraint into the prior's log_prob. {_FORM}"
+        raise _refusal(f"The model has {len(latent)} latent and {len(observed)} observed sites.")
+    sites = Sites(
+        name=latent[0],
+        gamma=trace[latent[0]]["value"],
+        prior=trace[latent[0]]["fn"],
+        likelihood=observed[0]["fn"],
+        y=observed[0]["value"],
+    )
+    if not np.array_equal(sites.likelihood.gamma, sites.gamma):
+        raise _refusal(
+            f"MarginalLinear must be given the site {sites.name!r} unchanged. Put features that are always "
+            "included in covariates, and any other constraint into the prior's log_prob."
         )
-    return Declaration(latent[0], gamma["value"], gamma["fn"], likelihood, observed[0]["value"])
+    return sites
 
 
-def _check_site(site: dict[str, Any]) -> None:
-    name, distribution = site["name"], site["fn"]
-    if site["scale"] is not None or isinstance(distribution, MaskedDistribution):
-        raise ValueError(
-            f"The site {name!r} is scaled or masked. Give MarginalLinear weights instead. {_FORM}"
-        )
-    if isinstance(distribution, MarginalLinear) and not site["is_observed"]:
-        raise ValueError(f"The site {name!r} is not observed. {_FORM}")
-    if not site["is_observed"] or type(distribution) is MarginalLinear:
-        return
-    if site["cond_indep_stack"] and isinstance(getattr(distribution, "base_dist", None), MarginalLinear):
-        raise ValueError(f"The site {name!r} is inside a plate. Move it out: all of y is one event. {_FORM}")
-    if type(distribution).__name__ == "Unit":
-        raise ValueError(
-            f"The site {name!r} is a factor. Put any penalty on gamma into its prior's log_prob. {_FORM}"
-        )
-    raise ValueError(f"The site {name!r} is observed under {type(distribution).__name__}. {_FORM}")
-
-
-def read_foreign(model: Callable[[], Any]) -> Declaration:
-    """`read`, for a function that might also use gamma where it should not."""
+def read_thoroughly(function: Callable[[], Any]) -> Sites:
+    """`read` at several models, since a function might also use gamma where it should not."""
     try:
-        first = read(model, partial(jnp.zeros, dtype=int))
+        first = read(function)
     except TypeError as error:
-        if "Distribution" not in str(error):
+        if "Distribution" not in str(error):  # NumPyro has no type of error for this
             raise
-        raise ValueError(f"A site has no NumPyro distribution. Use prior.distribution(X). {_FORM}") from None
+        raise _refusal("A site has no NumPyro distribution. Use prior.distribution(X).") from None
     # A new array may be a mere cast, or a change that shows in only a few models.
-    for fill in _fills(1 if first.likelihood.gamma is first.gamma else _RANDOM_MODELS):
-        other = read(model, fill)
-        parts = {name: (getattr(first.likelihood, name), getattr(other.likelihood, name)) for name in _FIXED}
-        for name, pair in (parts | {"y": (first.y, other.y)}).items():
-            if not _same(*pair):
-                raise ValueError(f"{name} depends on gamma, or is random. It must be fixed. {_FORM}")
+    is_passed_on = first.likelihood.gamma is first.gamma
+    expected = first.fixed_parts()
+    for fill in _other_models(1 if is_passed_on else _RANDOM_MODELS):
+        for name, value in read(function, fill).fixed_parts().items():
+            if not _same(expected[name], value):
+                raise _refusal(f"{name} depends on gamma, or is random. It must be fixed.")
+    if np.ndim(first.gamma) > 1:
+        raise InputError(
+            Kind.DECLARATION,
+            f"The site {first.name!r} has the shape {np.shape(first.gamma)}, and must be one vector. A prior "
+            "over whole vectors needs no plate or sample_shape.",
+        )
     return first
 
 
-def _fills(random: int) -> Iterator[Fill]:
+def _refusal(reason: str) -> InputError:
+    return InputError(Kind.DECLARATION, f"{reason} {_FORM}")
+
+
+def _check_site(site: Site) -> None:
+    if site["type"] == "param":
+        raise _refusal(f"The model has the parameter {site['name']!r}. Give it a fixed value.")
+    if site["type"] == "plate":
+        size, subsample_size = site["args"]
+        if subsample_size not in (None, size):
+            raise _refusal(f"The plate {site['name']!r} is subsampled. Leave out subsample_size.")
+    if site["type"] == "sample":
+        _check_sample_site(site)
+
+
+def _check_sample_site(site: Site) -> None:
+    name = site["name"]
+    distribution = site["fn"]
+    if site["scale"] is not None or isinstance(distribution, MaskedDistribution):
+        raise _refusal(f"The site {name!r} is scaled or masked. Give MarginalLinear weights instead.")
+    if isinstance(distribution, MarginalLinear) and not site["is_observed"]:
+        raise _refusal(f"The site {name!r} is not observed.")
+    if not site["is_observed"] or type(distribution) is MarginalLinear:
+        return
+    if site["cond_indep_stack"] and isinstance(getattr(distribution, "base_dist", None), MarginalLinear):
+        raise _refusal(f"The site {name!r} is inside a plate. Move it out: all of y is one event.")
+    if isinstance(distribution, Unit):
+        raise _refusal(f"The site {name!r} is a factor. Put any penalty on gamma into its prior's log_prob.")
+    raise _refusal(f"The site {name!r} is observed under {type(distribution).__name__}.")
+
+
+def _other_models(random: int) -> Iterator[Fill]:
+    """The full model, and so many random ones."""
     rng = np.random.default_rng(0)
-    yield partial(jnp.ones, dtype=int)
+    yield _FULL_MODEL
     for _ in range(random):
         yield lambda shape: jnp.asarray(rng.integers(2, size=shape), int)
 
 
 def _same(one: Any, other: Any) -> bool:
+    """Whether two runs gave an argument the same value."""
     if one is other:
         return True
     if isinstance(one, Slab):
         return type(one) is type(other) and _same(vars(one), vars(other))
     if isinstance(one, Mapping):
-        return (
-            isinstance(other, Mapping)
-            and one.keys() == other.keys()
-            and all(_same(one[key], other[key]) for key in one)
-        )
+        same_keys = isinstance(other, Mapping) and one.keys() == other.keys()
+        return same_keys and all(_same(one[key], other[key]) for key in one)
     if sparse.issparse(one):
-        a, b = one.tocsr(), other.tocsr()
-        return a.shape == b.shape and all(_same(getattr(a, f), getattr(b, f)) for f in ("indices", "data"))
-    if not (hasattr(one, "__array__") or isinstance(one, list | tuple | str | int | float | None)):
-        return type(one) is type(other)  # a matrix of ours, which may be too large to read
-    one, other = np.asarray(one), np.asarray(other)
+        return _same_sparse(one.tocsr(), other.tocsr())
+    if hasattr(one, "__array__") or isinstance(one, list | tuple | str | int | float | None):
+        return _same_arrays(np.asarray(one), np.asarray(other))
+    return type(one) is type(other)  # a matrix of ours, which may be too large to read
+
+
+def _same_sparse(one: Any, other: Any) -> bool:
+    return one.shape == other.shape and _same(one.indices, other.indices) and _same(one.data, other.data)
+
+
+def _same_arrays(one: np.ndarray, other: np.ndarray) -> bool:
     if one.shape != other.shape:
         return False
     if object in (one.dtype, other.dtype):  # pandas.NA cannot be compared
         return np.array_equal(one.astype(str), other.astype(str))
-    return bool(((one == other) | (one != one)).all())
+    is_missing = one != one
+    return bool(((one == other) | is_missing).all())

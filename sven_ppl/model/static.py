@@ -1,0 +1,45 @@
+"""Data that a distribution carries through JAX's transformations, but that JAX must not trace."""
+
+import hashlib
+import pickle
+from collections.abc import Hashable
+from typing import Any
+
+import jax
+import numpy as np
+
+from sven_ppl.data.dataset import Dataset
+from sven_ppl.model.slabs import Slab
+
+
+class Static:
+    """Named values for the fixed part of a pytree.
+
+    `jit` reuses compiled code, and the data inside it, whenever the fixed parts of its arguments are equal.
+    So two of these are equal only where their values are sure to be. `owner` stands in for a value that
+    cannot be vouched for cheaply, which is then shared only by the copies of one distribution.
+    """
+
+    def __init__(self, values: dict[str, Any], owner: Hashable) -> None:
+        self.values = values  # kept alive, so that no other object takes one's id
+        self.owner = owner
+        self._stamps = tuple(_stamp(value, owner) for value in values.values())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Static) and self._stamps == other._stamps
+
+    def __hash__(self) -> int:
+        return hash(self._stamps)
+
+
+def _stamp(value: Any, owner: Hashable) -> Hashable:
+    if isinstance(value, str | int | None):
+        return value
+    if isinstance(value, Slab):
+        return pickle.dumps(value)
+    if isinstance(value, Dataset | jax.Array):  # these never change
+        return "unchanging", id(value)
+    if type(value) is np.ndarray and not value.dtype.hasobject:  # it may have been filled anew
+        content = hashlib.sha256(value.ravel(order="K").view(np.uint8).data).digest()
+        return id(value), value.shape, content
+    return id(value), owner
