@@ -1,42 +1,119 @@
-"""A few numbers by which a saved fit knows its posterior again."""
+"""A few numbers by which a saved fit knows its posterior again.
+
+They are sums over the terms of the score and, under a custom prior, that prior's values at some trial models.
+Saved fits hold these numbers, so a change to how any is made would stop those fits from resuming.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.support.compiled import Floats
+from sven_ppl.model.terms import ScoreTerms
+from sven_ppl.support.compiled import Floats, Ints
+
+if TYPE_CHECKING:
+    from sven_ppl.model.custom_prior import CustomPrior
+
+#: The trial models' values come after so many numbers. The fits of the first release end there.
+_SUMS = 14
+#: float32 inputs to NumPyro's own distributions are off by parts in ten million.
+_SUM_TOLERANCE = 1e-6
+#: A `log_prob` in float32 is rounded at each of its terms, of which a large model has hundreds.
+_TRIAL_RELATIVE_TOLERANCE = 1e-4
+_TRIAL_ABSOLUTE_TOLERANCE = 0.01
+#: Stands for minus infinity, so that a signature holds finite numbers alone.
+_FORBIDDEN = -1e30
+
+#: The sums cover so many models near the prior's origin. Each has so many chances of a changed feature.
+_NEAR_MODELS = 64
+_CHANCES = 3
+_CHANCE_OF_CHANGE = 0.6
+
+#: The trial models include the first column, the first two, and so on up to so many.
+_LONGEST_RUN = 32
+#: Two given features of a pool are together in none of so many random halves once in a thousand times.
+_HALVES_OF_A_POOL = 24
+#: A feature within this factor of a pool's weakest is in the pool too, so that rounding breaks no tie.
+_NEARLY = 0.999
 
 
 def signature(model: SpikeSlab) -> list[float]:
-    """Sums that are equal, up to rounding, only for the same posterior, however X is stored."""
-    terms, opaque = model.terms, model.custom_prior
-
-    def sums(values: Floats) -> list[float]:
-        finite = np.where(values > -np.inf, values, 1.0)
-        return [float(finite @ finite), float(finite @ ramp[: len(values)])]
-
-    ramp = np.sqrt(np.arange(1.0, max(len(terms.bias), len(terms.size), 64) + 1))
-    # A constant can sit in either of the size and bias terms, so it is moved to the first.
-    shift = terms.bias.max() if terms.bias.max() > -np.inf else 0.0
-    fields = [
-        abs(terms.cross_y),
-        terms.diagonal,
-        terms.bias - shift,
-        terms.size + shift * np.arange(len(terms.size)),
-    ]
-    if opaque is not None:
-        rng = np.random.default_rng(0)
-        toggles = np.where(rng.random((64, 3)) < 0.6, rng.integers(opaque.width, size=(64, 3)), -1)
-        fields.append(opaque.of_changes(np.array(opaque.origin, np.int64), toggles))
-    constants = terms.constants
-    constants = [
-        constants.half_nu,
-        constants.logdet,
-        constants.repulsion,
-        float(np.log(constants.floor + terms.ridge.mean())),
-    ]
-    return constants + [value for field in fields for value in sums(field)]
+    """Numbers that are equal, up to rounding, for the same posterior, however X is stored."""
+    numbers = _of_terms(model.terms)
+    if model.custom_prior is not None:
+        numbers += _two_sums(_near_origin(model.custom_prior))
+        numbers += _at_trial_models(model.custom_prior, model.terms)
+    return numbers
 
 
 def same_signature(first: list[float], second: list[float]) -> bool:
-    # float32 inputs to NumPyro's own distributions are off by parts in ten million.
-    return len(first) == len(second) and bool(np.allclose(first, second, rtol=1e-6, atol=1e-6))
+    if not _are_close(first[:_SUMS], second[:_SUMS], _SUM_TOLERANCE, _SUM_TOLERANCE):
+        return False
+    if min(len(first), len(second)) <= _SUMS:
+        return True
+    return _are_close(first[_SUMS:], second[_SUMS:], _TRIAL_RELATIVE_TOLERANCE, _TRIAL_ABSOLUTE_TOLERANCE)
+
+
+def _are_close(first: list[float], second: list[float], relative: float, absolute: float) -> bool:
+    return len(first) == len(second) and bool(np.allclose(first, second, rtol=relative, atol=absolute))
+
+
+def _of_terms(terms: ScoreTerms) -> list[float]:
+    constants = terms.constants
+    slab_width = float(np.log(constants.floor + terms.ridge.mean()))
+    numbers = [constants.half_nu, constants.logdet, constants.repulsion, slab_width]
+
+    # A constant can sit in either of the size and bias terms, so it is moved to the first.
+    shift = terms.bias.max() if terms.bias.max() > -np.inf else 0.0
+    bias = terms.bias - shift
+    size = terms.size + shift * np.arange(len(terms.size))
+    for values in (abs(terms.cross_y), terms.diagonal, bias, size):
+        numbers += _two_sums(values)
+    return numbers
+
+
+def _two_sums(values: Floats) -> list[float]:
+    """One sees how large the values are, and the other their order."""
+    finite = np.where(values > -np.inf, values, 1.0)
+    ramp = np.sqrt(np.arange(1.0, len(values) + 1))
+    return [float(finite @ finite), float(finite @ ramp)]
+
+
+def _near_origin(prior: "CustomPrior") -> Floats:
+    rng = np.random.default_rng(0)
+    shape = (_NEAR_MODELS, _CHANCES)
+    is_changed = rng.random(shape) < _CHANCE_OF_CHANGE
+    toggles = np.where(is_changed, rng.integers(prior.width, size=shape), -1)
+    return prior.of_changes(np.array(prior.origin, np.int64), toggles)
+
+
+def _at_trial_models(prior: "CustomPrior", terms: ScoreTerms) -> list[float]:
+    """No finite trial proves two functions equal. This one looks where a difference is likely to matter."""
+    room = terms.limit - len(prior.origin)
+    models = [[*prior.origin, *features[:room]] for features in _trial_features(terms)]
+    return np.maximum(prior.where_defined(models), _FORBIDDEN).tolist()
+
+
+def _trial_features(terms: ScoreTerms) -> Iterator[Ints]:
+    selectable = np.flatnonzero(terms.bias > -np.inf)
+    # Priors with groups or heredity forbid nearly all random models, but allow many runs of columns.
+    for length in range(1, min(len(selectable), _LONGEST_RUN) + 1):
+        yield selectable[:length]
+
+    rng = np.random.default_rng(0)
+    for pool in _leading_pools(selectable, abs(terms.cross_y[selectable]), terms.limit):
+        yield pool
+        for _ in range(_HALVES_OF_A_POOL):
+            yield rng.permutation(pool)[: len(pool) // 2]
+
+
+def _leading_pools(features: Ints, strength: Floats, largest_model: int) -> Iterator[Ints]:
+    """The 2, 4, 8 or more features most correlated with y, where the posterior lies. Then all features."""
+    descending = np.sort(strength)[::-1]
+    count = 2
+    while count < min(len(features), largest_model):
+        yield features[strength >= _NEARLY * descending[count - 1]]
+        count *= 2
+    yield features
