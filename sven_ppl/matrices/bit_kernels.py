@@ -7,7 +7,10 @@ A *tile* is scratch space for four markers. Names that end in `at` are addresses
 
 from typing import Any
 
-from sven_ppl.support.compiled import Array, Floats, Ints, inlined, kernel, routine
+import numpy as np
+from numba import types
+
+from sven_ppl.support.compiled import Array, Floats, Ints, aligned, inlined, kernel, routine
 from sven_ppl.support.simd import (
     add_where,
     address,
@@ -16,10 +19,9 @@ from sven_ppl.support.simd import (
     fill_words,
     load8,
     load_words,
-    lowest_bit,
+    operation,
     popcount,
     prefetch,
-    store,
     total,
 )
 
@@ -30,10 +32,16 @@ BOTH = 2
 
 TILE_MARKERS = 4  #: each has a register for its sum, and they share every mask or value that is loaded
 VECTOR_BYTES = 64  #: a vector is eight words or eight floats, and the rows of a tile are whole vectors
+NO_WORD = -1  #: ends a list of words
 
 _LOW_BITS = 0x5555555555555555  # the first bit of every two-bit call in a word
-_CALLS_PER_WORD = 32
 _LOW_HALF = 0xFFFFFFFF
+
+_bits_in_word = operation(lambda _: types.int64, lambda builder, _, word: builder.ctpop(word), 1)
+
+
+def new_tile(row_bytes: int) -> Ints:
+    return aligned((TILE_MARKERS, row_bytes // 8), np.int64)
 
 
 @inlined
@@ -43,7 +51,7 @@ def _marker_address(codes: Array, markers: Ints, j: int) -> int:
 
 
 @routine
-def _load_four(codes: Array, markers: Ints, j: int, plane: int, tile: Array) -> None:
+def load_four(codes: Array, markers: Ints, j: int, plane: int, tile: Array) -> None:
     """Copy four markers into rows padded to whole vectors, and keep one plane of them."""
     for lane in range(TILE_MARKERS):
         source = _marker_address(codes, markers, j + lane)
@@ -55,31 +63,60 @@ def _load_four(codes: Array, markers: Ints, j: int, plane: int, tile: Array) -> 
                 tile[lane, word] &= ((tile[lane, word] >> 1) ^ flip) & _LOW_BITS
 
 
+@inlined
+def _count_in_all_words(tile_at: int, step: int, masks_at: int, ahead: int) -> Any:
+    """It also fetches two markers from the address `ahead`."""
+    a = b = c = d = fill_words(0)
+    for byte in range(0, step, VECTOR_BYTES):
+        prefetch(ahead + 2 * byte)
+        prefetch(ahead + 2 * byte + VECTOR_BYTES)
+        mask = load_words(masks_at + byte, 8)
+        flip = load_words(masks_at + step + byte, 8)
+        at = tile_at + byte
+        a = a + popcount((load_words(at, 8) ^ flip) & mask)
+        b = b + popcount((load_words(at + step, 8) ^ flip) & mask)
+        c = c + popcount((load_words(at + 2 * step, 8) ^ flip) & mask)
+        d = d + popcount((load_words(at + 3 * step, 8) ^ flip) & mask)
+    # Two counts share a word, which halves the horizontal sums.
+    a_and_b = total(a + b * fill_words(1 << 32))
+    c_and_d = total(c + d * fill_words(1 << 32))
+    return a_and_b & _LOW_HALF, a_and_b >> 32, c_and_d & _LOW_HALF, c_and_d >> 32
+
+
+@inlined
+def _count_in_some_words(tile: Ints, mask: Ints, places: Ints) -> Any:
+    a = b = c = d = 0
+    i = 0
+    # Given a loop of known length, the compiler gathers the words into vectors, at twice the cost.
+    while places[i] != NO_WORD:
+        word = np.uint64(places[i])
+        i += 1
+        a += _bits_in_word(tile[0, word] & mask[word])
+        b += _bits_in_word(tile[1, word] & mask[word])
+        c += _bits_in_word(tile[2, word] & mask[word])
+        d += _bits_in_word(tile[3, word] & mask[word])
+    return a, b, c, d
+
+
 @kernel
-def count_bits(codes: Array, markers: Ints, plane: int, masks: Array, tile: Array, out: Floats) -> None:
-    """out[q, j] counts the bits of marker j within mask 2q, after those in mask 2q + 1 are flipped."""
+def count_bits(
+    codes: Array, markers: Ints, plane: int, masks: Ints, places: Ints, tile: Ints, out: Floats
+) -> None:
+    """out[q, j] counts the bits of marker j within mask 2q, after those in mask 2q + 1 are flipped.
+
+    If `places[q]` lists any words before `NO_WORD`, the mask is empty elsewhere and none is flipped.
+    """
     step = tile.strides[0]
     for j in range(0, len(markers), TILE_MARKERS):
-        _load_four(codes, markers, j, plane, tile)
+        load_four(codes, markers, j, plane, tile)
+        fetched = 0  # markers of the tile after next
         for q in range(len(out)):
-            a = b = c = d = fill_words(0)
-            # Each pair of masks fetches two markers of the tile after next.
-            ahead = _marker_address(codes, markers, j + 2 * TILE_MARKERS + 2 * (q % 2))
-            masks_at = address(masks) + 2 * q * step
-            for byte in range(0, step, VECTOR_BYTES):
-                prefetch(ahead + 2 * byte)
-                prefetch(ahead + 2 * byte + VECTOR_BYTES)
-                mask = load_words(masks_at + byte, 8)
-                flip = load_words(masks_at + step + byte, 8)
-                at = address(tile) + byte
-                a = a + popcount((load_words(at, 8) ^ flip) & mask)
-                b = b + popcount((load_words(at + step, 8) ^ flip) & mask)
-                c = c + popcount((load_words(at + 2 * step, 8) ^ flip) & mask)
-                d = d + popcount((load_words(at + 3 * step, 8) ^ flip) & mask)
-            # Two counts share a word, which halves the horizontal sums.
-            a_and_b = total(a + b * fill_words(1 << 32))
-            c_and_d = total(c + d * fill_words(1 << 32))
-            counts = (a_and_b & _LOW_HALF, a_and_b >> 32, c_and_d & _LOW_HALF, c_and_d >> 32)
+            if places[q, 0] != NO_WORD:
+                counts = _count_in_some_words(tile, masks[2 * q], places[q])
+            else:
+                ahead = _marker_address(codes, markers, j + 2 * TILE_MARKERS + fetched % TILE_MARKERS)
+                counts = _count_in_all_words(address(tile), step, address(masks) + 2 * q * step, ahead)
+                fetched += 2
             for lane in range(min(TILE_MARKERS, len(markers) - j)):
                 out[q, j + lane] = counts[lane]
 
@@ -89,7 +126,7 @@ def sum_bits(codes: Array, markers: Ints, plane: int, values: Floats, tile: Arra
     """out[q, j] is the sum of values[q, bit] over the set bits of marker j."""
     step = tile.strides[0]
     for j in range(0, len(markers), TILE_MARKERS):
-        _load_four(codes, markers, j, plane, tile)
+        load_four(codes, markers, j, plane, tile)
         for q in range(len(values)):
             a = b = c = d = fill8(0.0)
             ahead = _marker_address(codes, markers, j + TILE_MARKERS)
@@ -106,39 +143,6 @@ def sum_bits(codes: Array, markers: Ints, plane: int, values: Floats, tile: Arra
             sums = (total(a), total(b), total(c), total(d))
             for lane in range(min(TILE_MARKERS, len(markers) - j)):
                 out[q, j + lane] = sums[lane]
-
-
-@inlined
-def _sum_set_bits(words: Ints, pending: Ints, values_at: int, stride: int) -> Any:
-    """Each round takes one bit from every word that has any left, so no branch depends on a call."""
-    sums = fill8(0.0)
-    count = 0
-    for word in range(len(words)):
-        pending[count] = word
-        count += words[word] != 0
-    while count:
-        left = 0
-        for q in range(count):
-            word = pending[q]
-            sample = _CALLS_PER_WORD * word + (lowest_bit(words[word]) >> 1)
-            sums = sums + load8(values_at + sample * stride, 8)
-            words[word] &= words[word] - 1  # clears the lowest bit
-            pending[left] = word
-            left += words[word] != 0
-        count = left
-    return sums
-
-
-@kernel
-def sum_missing(codes: Array, markers: Ints, values: Floats, tile: Array, pending: Ints, out: Floats) -> None:
-    """out[j] is the sum of values[sample] over marker j's missing calls. Rows are whole vectors of 8."""
-    width = values.strides[0]
-    for j in range(0, len(markers), TILE_MARKERS):
-        for part in range(0, width, VECTOR_BYTES):
-            _load_four(codes, markers, j, MISSING, tile)
-            for lane in range(min(TILE_MARKERS, len(markers) - j)):
-                sums = _sum_set_bits(tile[lane], pending, address(values) + part, width)
-                store(sums, address(out) + (j + lane) * width + part, 8)
 
 
 @kernel

@@ -9,11 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.matrices.bit_kernels import find_levels
-from sven_ppl.support.compiled import Array, Floats, Ints, aligned
+from sven_ppl.matrices.bit_kernels import NO_WORD, VECTOR_BYTES, count_bits, find_levels, new_tile, sum_bits
+from sven_ppl.matrices.protocol import round_up
+from sven_ppl.support.compiled import Array, Floats, Ints, aligned, read_only
+from sven_ppl.support.simd import LANES
 
 _MOST_LEVELS = 4  # the calls 0, 1 and 2, and the mean that stands for a missing one
 _ROUNDING = 4e-16  # about two units in the last place, which standardising may cost evenly spaced calls
+# A word counted alone costs as much as so many counted in vectors, which only the wider registers have an
+# instruction for. The counts are exact either way, so results do not depend on this.
+_LONE_WORD_COST = 2 if LANES == 4 else 6
 
 
 class BitLayout(NamedTuple):
@@ -30,6 +35,12 @@ class BitLayout(NamedTuple):
             spread[:, self.samples * self.bits + bit] = rows
         return spread
 
+    def masks(self, chosen: Array) -> Array:
+        """For each row of booleans, the bytes of a marker in which all the bits of those samples are set."""
+        masks = aligned((len(chosen), self.row_bytes), np.uint8)
+        masks[:] = np.packbits(self.spread(chosen), axis=1, bitorder="little")
+        return masks
+
 
 class BitVectors(NamedTuple):
     """Each vector is its offset, plus a step times each of the terms that it owns."""
@@ -40,15 +51,24 @@ class BitVectors(NamedTuple):
     steps: Floats
     offsets: Floats
     excess: Floats  #: for each vector, what flipping the bits that are -1 adds to its sums
+    few_words: Ints | None = None  #: only for masks: see `_few_words`
 
     @classmethod
     def of_floats(cls, values: Floats) -> "BitVectors":
         m = len(values)
         return cls(values, owners=np.arange(m), steps=np.ones(m), offsets=np.zeros(m), excess=np.zeros(m))
 
-    @property
-    def are_masks(self) -> bool:
-        return self.terms.dtype == np.uint8
+    def sums(self, codes: Array, markers: Ints, plane: int) -> Floats:
+        """A row for each term: its sum over the set bits in one plane of each marker."""
+        codes = read_only(codes)
+        markers = read_only(markers)
+        sums = np.empty((len(self.owners), len(markers)))
+        tile = new_tile(round_up(codes.shape[1], VECTOR_BYTES))
+        if self.few_words is None:
+            sum_bits(codes, markers, plane, self.terms, tile, sums)
+        else:
+            count_bits(codes, markers, plane, self.terms.view(np.int64), self.few_words, tile, sums)
+        return sums
 
 
 class _Term(NamedTuple):
@@ -78,12 +98,25 @@ def as_bit_vectors(vectors: Floats, layout: BitLayout, *, centred: bool) -> BitV
             steps.append(term.step)
 
     by_sample = np.array(masks, bool).reshape(len(masks), len(layout.samples))
-    packed = aligned((len(masks), layout.row_bytes), np.uint8)
-    packed[:] = np.packbits(layout.spread(by_sample), axis=1, bitorder="little")
+    packed = layout.masks(by_sample)
     flipped_bits = layout.bits * by_sample[1::2].sum(axis=1)
     owner_of = np.array(owners, np.int64)
     excess = np.bincount(owner_of, weights=flipped_bits * np.array(steps), minlength=len(vectors))
-    return BitVectors(packed, owner_of, np.array(steps), offsets, excess.astype(np.float64))
+    return BitVectors(
+        packed, owner_of, np.array(steps), offsets, excess.astype(np.float64), _few_words(packed)
+    )
+
+
+def _few_words(masks: Array) -> Ints:
+    """For each term whose mask is nearly empty, as that of missing calls is, the words that are not."""
+    words = masks.view(np.int64)
+    most = words.shape[1] // _LONE_WORD_COST
+    places = np.full((len(masks) // 2, most + 1), NO_WORD)
+    for term, (mask, flip) in enumerate(zip(words[::2], words[1::2], strict=True)):
+        occupied = np.flatnonzero(mask)
+        if len(occupied) <= most and not flip.any():
+            places[term, : len(occupied)] = occupied
+    return places
 
 
 def _offset_and_terms(levels: list[float], centred: bool) -> tuple[float, list[_Term]]:

@@ -6,20 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sven_ppl.matrices.bit_kernels import (
-    ALL,
-    BOTH,
-    MISSING,
-    TILE_MARKERS,
-    VECTOR_BYTES,
-    combine_sums,
-    count_bits,
-    sum_bits,
-    sum_missing,
-)
+from sven_ppl.matrices.bit_kernels import ALL, BOTH, MISSING, VECTOR_BYTES, combine_sums
 from sven_ppl.matrices.bit_vectors import BitLayout, BitVectors, as_bit_vectors
+from sven_ppl.matrices.missing_calls import MissingCalls
 from sven_ppl.matrices.protocol import Moments, round_up
-from sven_ppl.support.compiled import Array, Floats, Ints, aligned, read_only
+from sven_ppl.support.compiled import Array, Floats, Ints, aligned
 from sven_ppl.support.threads import in_parallel, spans
 
 #: The count of the first allele for each of PLINK's two-bit codes.
@@ -62,6 +53,7 @@ class Packed:
     # twentieth of `FLOAT_CELL_COST`. Row weights make it dearer, which planning does not count.
     cell_cost = 0.02
     is_remote = False
+    kept_bytes = 0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -130,16 +122,15 @@ class Packed:
         slopes = n * as_bits.offsets
         steps = sign * as_bits.steps
         mean = self.mean
-        by_sample = self._by_sample(vectors.T - as_bits.offsets) if self._has_gaps else None
+        missing = self._missing_calls
+        by_sample = np.empty(0) if missing is None else missing.by_sample(vectors - as_bits.offsets[:, None])
         out = aligned((m, p))
 
         def add(part: slice) -> None:
-            markers = self.markers[part]
-            sums = self._sums(as_bits, markers, ALL)
+            sums = as_bits.sums(self.codes, self.markers[part], ALL)
             combine_sums(sums, as_bits.owners, steps, intercepts, slopes, mean[part], out, part.start)
-            if by_sample is not None:
-                gapped = part.start + np.flatnonzero(self.tally.missing[part])
-                out[:, gapped] += self._sums_over_missing(by_sample, gapped)[:m] * (mean[gapped] - 1)
+            if missing is not None:
+                missing.add_sums(by_sample, part, mean[part] - 1, out)
 
         in_parallel(add, self._pieces())
         return out
@@ -151,7 +142,7 @@ class Packed:
         exact_range = _LARGEST_EXACT_INTEGER // len(positions)
         values[:, positions] = np.random.default_rng(0).integers(exact_range, size=(2, len(positions)))
         as_bits = BitVectors.of_floats(values)
-        sums = in_parallel(lambda part: self._sums(as_bits, self.markers[part], ALL), self._pieces())
+        sums = in_parallel(lambda part: as_bits.sums(self.codes, self.markers[part], ALL), self._pieces())
         return np.hstack(sums)
 
     def _tally(self, weights: Floats) -> Tally:
@@ -161,7 +152,7 @@ class Packed:
 
         def add(part: slice) -> None:
             for plane in planes:
-                sums[plane, part] = as_bits.steps @ self._sums(as_bits, self.markers[part], plane)
+                sums[plane, part] = as_bits.steps @ as_bits.sums(self.codes, self.markers[part], plane)
 
         in_parallel(add, self._pieces())
         everyone = weights.sum()
@@ -173,8 +164,9 @@ class Packed:
         return Tally(zero=sums[BOTH], one=one, two=two, missing=sums[MISSING])
 
     @cached_property
-    def _has_gaps(self) -> bool:
-        return bool(self.tally.missing.any())
+    def _missing_calls(self) -> MissingCalls | None:
+        counts = self.tally.missing
+        return MissingCalls(self.codes, self.markers, self._layout, counts) if counts.any() else None
 
     @property
     def _row_bytes(self) -> int:
@@ -186,30 +178,6 @@ class Packed:
 
     def _pieces(self) -> list[slice]:
         return spans(len(self.markers), min(_MARKERS_PER_PIECE, _BYTES_PER_PIECE // self._row_bytes))
-
-    def _tile(self) -> Ints:
-        return aligned((TILE_MARKERS, self._row_bytes // 8), np.int64)
-
-    def _sums(self, as_bits: BitVectors, markers: Ints, plane: int) -> Floats:
-        """A row for each term: its sum over the set bits of each marker."""
-        sums = np.empty((len(as_bits.owners), len(markers)))
-        add = count_bits if as_bits.are_masks else sum_bits
-        add(read_only(self.codes), read_only(markers), plane, as_bits.terms, self._tile(), sums)
-        return sums
-
-    def _by_sample(self, values: Floats) -> Floats:
-        """From a row for each sample in use to one for each stored sample, padded to whole vectors."""
-        m = values.shape[1]
-        padded = aligned((8 // self.bits * self._row_bytes, round_up(m, 8)))
-        padded[self.samples, :m] = values
-        return padded
-
-    def _sums_over_missing(self, by_sample: Floats, features: Ints) -> Floats:
-        """A row for each column of `by_sample`: its sum over the missing calls of each marker."""
-        sums = np.empty((len(features), by_sample.shape[1]))
-        pending = self._tile()[0]
-        sum_missing(read_only(self.codes), self.markers[features], by_sample, self._tile(), pending, sums)
-        return sums.T
 
 
 def pack(calls: Array, bits: int) -> Array:
