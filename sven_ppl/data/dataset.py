@@ -12,13 +12,15 @@ from sven_ppl.data.design import Design
 from sven_ppl.data.frames import Levels
 from sven_ppl.data.gram_source import GramSource
 from sven_ppl.data.missing import POLICIES
+from sven_ppl.data.names import THE_Y
 from sven_ppl.data.reading import DEFAULT_MEMORY, read
 from sven_ppl.data.response import Response
 from sven_ppl.data.sharding import distribute
 from sven_ppl.data.standardising import standardise
+from sven_ppl.matrices.loading import load
 from sven_ppl.support.checks import one_of
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Message, Notes
+from sven_ppl.support.messages import InputError, Kind, Message, Notes
 
 
 class Schema(NamedTuple):
@@ -100,4 +102,8 @@ def prepare(
 
 def with_response(dataset: Dataset, y: Floats) -> Dataset:
     """The very same design with another y, which has a finite value for each row in use."""
-    return replace(dataset, response=Response.of(dataset.design, np.asarray(y, np.float64)))
+    y = np.asarray(load(y), np.float64)
+    n = len(dataset.rows)
+    if y.shape != (n,) or not np.isfinite(y).all():
+        raise InputError(Kind.RESPONSE, THE_Y, f" must be a finite number for each of the {n:,} rows in use.")
+    return replace(dataset, response=Response.of(dataset.design, y))

@@ -1,22 +1,23 @@
 """The columns as the posterior sees them: centred, scaled and projected, without being copied."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sven_ppl.data.baseline import RANK_TOLERANCE, CovariateSpan, is_spread
 from sven_ppl.matrices.protocol import Matrix, Moments
+from sven_ppl.matrices.recent_columns import RecentColumns
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.threads import in_parallel, spans
 
-# A block of the Gram matrix is computed in tiles, each from two sets of columns of about 32 MB. A set is
-# wide enough for BLAS to be fast, and narrow enough to leave a tile for every thread.
-_TILE_CELLS = 2**22
-_NARROWEST_TILE = 16
-_WIDEST_TILE = 1024
-# Up to 256 MB of columns are read once and kept, rather than read again for each band of tiles.
-_KEPT_CELLS = 2**25
+# A block of the Gram matrix comes from two panels of columns at a time, of up to 128 MB each.
+_PANEL_CELLS = 2**24
+# However long the columns, a panel has enough for BLAS to be fast.
+_NARROWEST_PANEL = 16
+# Threads share the product of two panels in tiles of this width, at which BLAS is near its best.
+_TILE_WIDTH = 512
 
 
 class Probe(NamedTuple):
@@ -27,6 +28,37 @@ class Probe(NamedTuple):
 
     def take(self, chosen: Ints | list[int] | slice) -> "Probe":
         return Probe(self.vectors[chosen], self.loadings[chosen])
+
+
+class _Panel(NamedTuple):
+    """Some columns, ready to be multiplied with those of another panel."""
+
+    vectors: Floats  #: standardised, times the roots of the weights
+    loadings: Floats
+
+    def take(self, span: slice) -> "_Panel":
+        return _Panel(self.vectors[span], self.loadings[span])
+
+
+def _multiply(first: _Panel, second: _Panel, out: Floats) -> None:
+    """Of a panel with itself, only the lower tiles are computed."""
+    is_symmetric = first is second
+
+    def fill(tile: tuple[slice, slice]) -> None:
+        band, part = tile
+        left = first.take(band)
+        right = second.take(part)
+        products = left.vectors @ right.vectors.T
+        if left.loadings.size:
+            products -= left.loadings @ right.loadings.T
+        out[band, part] = products
+        if is_symmetric and band != part:
+            out[part, band] = products.T
+
+    bands = spans(len(first.vectors), _TILE_WIDTH)
+    parts = spans(len(second.vectors), _TILE_WIDTH)
+    tiles = [(band, part) for band in bands for part in parts if part.start <= band.start or not is_symmetric]
+    in_parallel(fill, tiles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,35 +181,42 @@ class Design:
         return self.gram(Probe(weighted, vectors @ self.basis.T))
 
     def gram_between(self, rows: Ints, columns: Ints | None = None) -> Floats:
-        """From those columns of X alone. Of a square block, only the lower tiles are computed."""
-        is_square = columns is None
-        across = rows if columns is None else columns
-        n = len(self.weights)
-        width = int(np.clip(_TILE_CELLS // n, _NARROWEST_TILE, _WIDEST_TILE))
-        bands = spans(len(rows), width)
-        parts = spans(len(across), width)
-        kept = None
-        if len(bands) > 1 and len(across) * n <= _KEPT_CELLS:
-            kept = in_parallel(lambda part: self.probe(across[part]), parts)
-        out = np.empty((len(rows), len(across)))
-
-        def probe_of(j: int) -> Probe:
-            return self.probe(across[parts[j]]) if kept is None else kept[j]
-
-        def fill_band(i: int) -> None:
-            band = bands[i]
-            own = self.probe(rows[band])
-            for j, part in enumerate(parts):
-                out[band, part] = self.between(own, probe_of(j))
-
-        def fill_symmetric_band(i: int) -> None:
-            band = bands[i]
-            own = probe_of(i)
-            out[band, band] = self.between(own, own)
-            for j, part in enumerate(parts[:i]):
-                out[band, part] = self.between(own, probe_of(j))
-                out[part, band] = out[band, part].T
-
-        longest_first = reversed(range(len(bands)))
-        in_parallel(fill_symmetric_band if is_square else fill_band, longest_first)
+        """From those columns of X alone, which are read in one go if they fit in two panels."""
+        width = max(_NARROWEST_PANEL, _PANEL_CELLS // len(self.weights))
+        if columns is None:
+            return self._square_block(rows, width)
+        out = np.empty((len(rows), len(columns)))
+        if len(rows) + len(columns) <= 2 * width:
+            both = self._panel(np.concatenate([rows, columns]))
+            _multiply(both.take(slice(len(rows))), both.take(slice(len(rows), None)), out)
+            return out
+        for band in spans(len(rows), width):
+            own = self._panel(rows[band])
+            for part in spans(len(columns), width):
+                _multiply(own, self._panel(columns[part]), out[band, part])
         return out
+
+    def _square_block(self, features: Ints, width: int) -> Floats:
+        out = np.empty((len(features), len(features)))
+        fits_at_once = len(features) <= 2 * width
+        bands = spans(len(features), len(features) if fits_at_once else width)
+        for i, band in enumerate(bands):
+            own = self._panel(features[band])
+            _multiply(own, own, out[band, band])
+            for part in bands[:i]:
+                _multiply(own, self._panel(features[part]), out[band, part])
+                out[part, band] = out[band, part].T
+        return out
+
+    def _panel(self, features: Ints) -> _Panel:
+        informative = self.diagonal[features, None] > 0
+        vectors = self._recent.columns(features)
+        vectors -= self.mean[features, None]
+        vectors /= np.where(informative, self.scale[features, None], np.inf)
+        if (self.weights != 1).any():
+            vectors *= np.sqrt(self.weights)
+        return _Panel(vectors, self.loadings.T[features] * informative)
+
+    @cached_property
+    def _recent(self) -> RecentColumns:
+        return RecentColumns(self.matrix)

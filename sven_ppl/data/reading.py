@@ -23,7 +23,8 @@ from sven_ppl.support.messages import InputError, Kind, Message, Part
 from sven_ppl.support.phrases import nearest, quote
 
 DEFAULT_MEMORY = 2**30
-# A block read from disk takes an eighth of the memory budget. Most of the rest holds Gram columns.
+# A block read from disk takes an eighth of the memory budget, as do the columns kept from such reads.
+# Most of the rest holds Gram columns.
 _BLOCKS_IN_BUDGET = 8
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sven_ppl.matrices.dense_kernels import FLOAT_BYTES, PADDING, cross_by_columns, cross_by_rows
-from sven_ppl.matrices.loading import load
+from sven_ppl.matrices.loading import is_lazy, load
 from sven_ppl.matrices.protocol import FLOAT_CELL_COST, Moments, restricted_columns, round_up, stored_rows
-from sven_ppl.support.compiled import Floats, Ints, aligned
+from sven_ppl.support.compiled import Array, Floats, Ints, aligned
 from sven_ppl.support.threads import in_parallel, spans
 
 # A tile's share of the vectors, and its sums, stay in cache while its cells stream past.
@@ -55,6 +55,10 @@ class Dense:
         return _BATCH_IN_MEMORY if self._in_memory else _BATCH_ON_DISK
 
     @property
+    def kept_bytes(self) -> int:
+        return 0 if self._in_memory else self.block_bytes
+
+    @property
     def chunk(self) -> tuple[int, int]:
         """The shape of what is stored in one piece."""
         if isinstance(self.values, np.ndarray) and self.values.strides[0] > self.values.strides[1]:
@@ -67,8 +71,12 @@ class Dense:
         return replace(self, rows=stored_rows(self.rows, rows), fill=self.fill if fill is None else fill)
 
     def columns(self, features: Ints) -> Floats:
-        indexable = isinstance(self.values, np.ndarray)
-        stored = self.values.T[features] if indexable else self._read_columns(features)
+        if isinstance(self.values, np.ndarray):
+            stored = self._gather_columns(features)
+        elif is_lazy(self.values):
+            stored = self._compute_columns(features)
+        else:
+            stored = self._read_columns(features)
         return restricted_columns(stored, features, self.rows, self.fill)
 
     def moments(self, weights: Floats, vectors: Floats) -> Moments:
@@ -96,6 +104,24 @@ class Dense:
         down = min(chunks, math.ceil(self.values.shape[0] / height))
         across = chunks // down
         return down * height, across * width
+
+    def _gather_columns(self, features: Ints) -> Array:
+        """Where rows are contiguous, a few at a time, so that no page is visited once for every column."""
+        if self.chunk[1] == 1:
+            return self.values.T[features]
+        picked = np.empty((len(features), self.values.shape[0]))
+        for rows in spans(
+            self.values.shape[0], max(_CONVERTED_ROWS, _CONVERTED_CELLS // max(1, len(features)))
+        ):
+            picked[:, rows] = self.values[rows].T[features]
+        return picked
+
+    def _compute_columns(self, features: Ints) -> Array:
+        """In one computation, because starting one costs more than most chunks do."""
+        if not len(features):
+            return np.empty((0, self.values.shape[0]))
+        in_order, places = np.unique(features, return_inverse=True)
+        return load(self.values[:, in_order]).T[places]
 
     def _read_columns(self, features: Ints) -> Floats:
         """Each stored chunk that holds a wanted column is read once, and no other."""

@@ -59,6 +59,10 @@ class Matrix(Protocol):
     def is_remote(self) -> bool:
         """Whether the workers of a cluster hold it."""
 
+    @property
+    def kept_bytes(self) -> int:
+        """How much of what `columns` gives is worth keeping: nothing where it is quick to read again."""
+
     def moments(self, weights: Floats, vectors: Floats) -> Moments:
         """Column moments under weights of mean 1, and `cross(vectors)`, in one pass."""
 
@@ -66,7 +70,7 @@ class Matrix(Protocol):
         """The m × p products with every column. Subtracting `centre` only guards the precision."""
 
     def columns(self, features: Ints) -> Floats:
-        """A few columns, as the rows of a new array."""
+        """A few columns, as the rows of a new array. No more is read than the storage forces."""
 
     def restrict(self, rows: Ints | None, fill: Floats | None) -> "Matrix":
         """A view of some rows, in increasing order, with `fill[j]` for the missing cells of column j."""

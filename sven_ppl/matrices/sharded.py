@@ -45,6 +45,8 @@ class Sharded:
     # number of workers.
     cell_cost = FLOAT_CELL_COST
     is_remote = True
+    # As much as an array on disk gets of the default memory budget.
+    kept_bytes = 2**27
 
     @property
     def shape(self) -> tuple[int, int]:

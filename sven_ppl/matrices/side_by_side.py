@@ -60,6 +60,10 @@ class SideBySide:
         widest = max(self.parts, key=lambda part: part.shape[1])
         return widest.batch
 
+    @property
+    def kept_bytes(self) -> int:
+        return max(part.kept_bytes for part in self.parts)
+
     def moments(self, weights: Floats, vectors: Floats) -> Moments:
         return Moments.join([part.moments(weights, vectors) for part in self.parts])
 

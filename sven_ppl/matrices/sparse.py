@@ -54,6 +54,33 @@ def _add_cells(
                 counts[j] += 1.0
 
 
+@kernel
+def _search_rows(
+    pointers: Array, indices: Array, data: Array, wanted: Ints, places: Ints, out: Floats
+) -> None:
+    """Put column `wanted[q]` of a CSR matrix in `out[places[q]]`. SciPy would look at every stored cell.
+
+    The wanted columns increase, as a row's do. So each search goes on from the last, in steps that double
+    and then halve.
+    """
+    for i in range(len(pointers) - 1):
+        cell = np.int64(pointers[i])
+        end = np.int64(pointers[i + 1])
+        for q in range(len(wanted)):
+            step = 1
+            while cell + step <= end and indices[cell + step - 1] < wanted[q]:
+                cell += step
+                step *= 2
+            while step > 1:
+                step //= 2
+                if cell + step <= end and indices[cell + step - 1] < wanted[q]:
+                    cell += step
+            if cell == end:
+                break
+            if indices[cell] == wanted[q]:
+                out[places[q], i] = data[cell]
+
+
 @dataclass(frozen=True, eq=False)
 class Sparse:
     """A CSR or CSC matrix without repeated cells."""
@@ -67,6 +94,7 @@ class Sparse:
     # means that a seed plans the same work for a matrix and for its dense copy.
     cell_cost = FLOAT_CELL_COST
     is_remote = False
+    kept_bytes = 0
 
     @classmethod
     def of(cls, values: Any) -> "Sparse":
@@ -87,7 +115,15 @@ class Sparse:
         return replace(self, rows=stored_rows(self.rows, rows), fill=self.fill if fill is None else fill)
 
     def columns(self, features: Ints) -> Floats:
-        return restricted_columns(self.values[:, features].T.toarray(), features, self.rows, self.fill)
+        values = self.values
+        if values.format == "csc":
+            stored = values[:, features].T.toarray()
+        else:
+            stored = np.zeros((len(features), values.shape[0]))
+            order = np.argsort(features)
+            wanted = features[order].astype(np.int64)
+            _search_rows(values.indptr, values.indices, values.data, wanted, order, stored)
+        return restricted_columns(stored, features, self.rows, self.fill)
 
     def moments(self, weights: Floats, vectors: Floats) -> Moments:
         n, p = self.shape

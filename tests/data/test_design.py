@@ -10,6 +10,7 @@ from scipy import sparse
 import sven_ppl as sv
 from sven_ppl.data import design as design_module
 from sven_ppl.data.dataset import prepare, with_response
+from sven_ppl.support.messages import InputError
 from tests.direct import Direct
 from tests.genomes import calls, imputed
 
@@ -56,6 +57,9 @@ def assert_same_products(design, formula):
     assert_allclose(design.products(vectors), vectors @ formula.X, atol=1e-10)
     assert_allclose(design.gram_columns(some), gram[some], atol=1e-10)
     assert_allclose(design.gram_between(some), gram[np.ix_(some, some)], atol=1e-10)
+    assert_allclose(design.gram_between(some, np.arange(P)), gram[some], atol=1e-10)
+    assert design.gram_between(some[:0]).shape == (0, 0)
+    assert design.shape == (N, P) and design.batch >= 1 and design.column_cost > 0
     assert_allclose(design.diagonal, np.diag(gram), atol=1e-10)
 
 
@@ -125,10 +129,27 @@ def test_each_response_costs_one_pass():
     assert (stored.reads == 1).all()
 
 
-@pytest.mark.parametrize("kept_cells", [0, N * P])
-def test_a_block_of_several_tiles(monkeypatch, kept_cells):
-    monkeypatch.setattr(design_module, "_WIDEST_TILE", 16)
-    monkeypatch.setattr(design_module, "_KEPT_CELLS", kept_cells)
+@pytest.mark.parametrize("y", [Y[1:], np.r_[np.nan, Y[1:]], np.tile(Y, (2, 1))])
+def test_another_response_needs_a_number_for_each_row(y):
+    with pytest.raises(InputError, match="a finite number for each of the 70 rows in use"):
+        with_response(prepare(X, Y), y)
+
+
+def test_a_block_reads_only_new_columns_and_each_chunk_once():
+    stored = Counted()
+    design = prepare(stored, Y).design
+    stored.reads[:] = 0
+    design.gram_between(np.array([16, 0]), np.array([39, 5]))
+    assert stored.reads.max() == 1 and not stored.reads[:, 17:39].any()
+    stored.reads[:] = 0
+    design.gram_between(np.array([0, 5, 20, 39]))
+    assert np.flatnonzero(stored.reads.any(axis=0)).tolist() == [20]
+
+
+@pytest.mark.parametrize("panel_cells", [0, N * P])
+def test_a_block_of_several_tiles(monkeypatch, panel_cells):
+    monkeypatch.setattr(design_module, "_TILE_WIDTH", 7)
+    monkeypatch.setattr(design_module, "_PANEL_CELLS", panel_cells)
     design = prepare(X, Y, **OPTIONS["both"]).design
     projected = direct(X, Y, **OPTIONS["both"]).X
     rows = np.random.default_rng(2).permutation(P)
