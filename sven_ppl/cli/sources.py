@@ -11,7 +11,7 @@ import pandas as pd
 from sven_ppl.cli.parser import UsageError, flag
 from sven_ppl.data.columns import Unusable, interpret, is_numeric
 from sven_ppl.data.frames import without
-from sven_ppl.data.source import opened
+from sven_ppl.io.arrays import opened
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.io.phenotypes import ID_NAMES, read_phenotypes, require_distinct, without_minus_nine
 from sven_ppl.io.plink import read_plink

@@ -15,7 +15,7 @@ from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
 from sven_ppl.data.dataset import prepare
-from sven_ppl.data.source import opened
+from sven_ppl.io.arrays import opened
 from sven_ppl.model.direct import gram_logdet
 from sven_ppl.model.host import on_host, require_fixed
 from sven_ppl.model.space import Space

@@ -8,7 +8,7 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 
 from sven_ppl.data.dataset import Dataset, prepare, with_response
-from sven_ppl.data.source import opened
+from sven_ppl.io.arrays import opened
 from sven_ppl.model.direct import empty_log_likelihood, log_bayes_factor
 from sven_ppl.model.distribution import INDICATORS
 from sven_ppl.model.host import is_traced, on_host, require_fixed

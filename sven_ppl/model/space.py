@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from sven_ppl.data.dataset import Dataset
-from sven_ppl.data.source import has_names
+from sven_ppl.data.names import has_names
 from sven_ppl.support.checks import between, whole_number
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.data.dataset import Dataset, prepare
-from sven_ppl.data.source import DEFAULT_MEMORY
+from sven_ppl.data.reading import DEFAULT_MEMORY
 from sven_ppl.model.direct import gram_logdet, log_bayes_factor
 from sven_ppl.model.priors import Bernoulli, ModelPrior
 from sven_ppl.model.slabs import Slab, as_slab

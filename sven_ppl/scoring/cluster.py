@@ -13,8 +13,8 @@ from itertools import islice
 import numpy as np
 
 from sven_ppl.data.design import Design, Probe
-from sven_ppl.data.sharded import Lazy, Sharded
 from sven_ppl.matrices.protocol import Matrix
+from sven_ppl.matrices.sharded import Lazy, Sharded
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import Factor
 from sven_ppl.scoring.sweep import Moves
