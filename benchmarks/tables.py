@@ -23,23 +23,34 @@ READERS: dict[str, Callable[[Path], object]] = {
 }
 
 
+def write_table(path: Path, values: np.ndarray, spelling: str, *, with_text: bool = False) -> Path:
+    """A CSV file with `values` in the format `spelling`, and empty cells for NaN."""
+    columns = values.shape[1]
+    names = [f"x{j}" for j in range(columns)]
+    formats = [spelling] * columns
+    if with_text:
+        names.insert(0, "site")
+        formats.insert(0, "north")
+    template = ",".join(formats)
+    lines = [(template % tuple(row.tolist())).replace("nan", "") for row in values]
+    path.write_text("\n".join([",".join(names), *lines, ""]))
+    return path
+
+
 def write_tables(folder: Path, rows: int, columns: int) -> dict[str, Path]:
+    """A file for each kind of cell."""
     rng = np.random.default_rng(0)
     decimals = rng.normal(size=(rows, columns))
     gappy = np.where(rng.random(decimals.shape) < 0.01, np.nan, decimals)
-    header = ",".join(f"x{j}" for j in range(columns))
-    paths = {}
-    for kind, values, spelling, corner, label in [
-        ("Genotypes 0, 1, 2", rng.integers(3, size=decimals.shape), "%d", "", ""),
-        ("6 decimals", decimals, "%.6f", "", ""),
-        ("17 digits", decimals, "%.17g", "", ""),
-        ("6 decimals, a text column, 1% empty", gappy, "%.6f", "site,", "north,"),
-    ]:
-        paths[kind] = folder / f"{len(paths)}.csv"
-        template = label + ",".join([spelling] * columns)
-        lines = [(template % tuple(row.tolist())).replace("nan", "") for row in values]
-        paths[kind].write_text("\n".join([corner + header, *lines, ""]))
-    return paths
+    genotypes = rng.integers(3, size=decimals.shape)
+    return {
+        "Genotypes 0, 1, 2": write_table(folder / "genotypes.csv", genotypes, "%d"),
+        "6 decimals": write_table(folder / "short.csv", decimals, "%.6f"),
+        "17 digits": write_table(folder / "long.csv", decimals, "%.17g"),
+        "6 decimals, a text column, 1% empty": write_table(
+            folder / "mixed.csv", gappy, "%.6f", with_text=True
+        ),
+    }
 
 
 def best_seconds(path: Path, repeats: int) -> dict[str, float]:

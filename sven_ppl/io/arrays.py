@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.io.plink import read_plink
+from sven_ppl.io.plink import PLINK_SUFFIXES, read_plink
 from sven_ppl.support.messages import InputError, Kind
 
 
@@ -19,7 +19,7 @@ def opened(X: Any) -> Any:
 
 
 def _open(path: Path) -> Any:
-    if path.suffix in (".bed", ".bim", ".fam"):
+    if path.suffix in PLINK_SUFFIXES:
         return read_plink(path)
     if not path.exists():
         raise InputError(Kind.FILE, f"{path} does not exist.")

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from sven_ppl.matrices.packed import Packed, pack
-from sven_ppl.support.checks import number
-from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.io.calls import as_call_matrix, pack_calls
+from sven_ppl.io.marker_filters import failing_markers
+from sven_ppl.matrices.packed import Packed
+from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.machine import memory
-from sven_ppl.support.messages import Kind, Message
+from sven_ppl.support.messages import Argument, InputError, Kind, Message
 from sven_ppl.support.phrases import listing, plural
-from sven_ppl.support.threads import spans, use_threads
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,31 +44,17 @@ class Genotypes:
         Calls that are all 0 or 1 take one bit each, and others two.
         """
         if isinstance(calls, pd.DataFrame):
-            markers = calls.columns if markers is None else markers
+            if markers is None:
+                markers = calls.columns
             if samples is None and not isinstance(calls.index, pd.RangeIndex):
                 samples = calls.index
-            calls = (
-                calls.to_numpy(np.float32, na_value=np.nan)
-                if calls.isna().any(axis=None)
-                else calls.to_numpy()
-            )
-        calls = calls.tocsc() if sparse.issparse(calls) else np.asarray(calls)
-        if calls.ndim != 2 or 0 in calls.shape or calls.dtype.kind not in "biuf":
-            raise ValueError(
-                f"calls must be numbers, samples by markers; got {calls.dtype} of shape {calls.shape}."
-            )
-        n, p = calls.shape
-        for name, given, count in (("markers", markers, p), ("samples", samples, n)):
-            if given is not None and len(given) != count:
-                raise ValueError(f"{name} has {len(given):,} names, but calls has {count:,} {name}.")
-        parts = spans(p, 2**22 // n)
-        bits = max(_bits_needed(_rows_of(calls, part), part.start) for part in parts)
-        codes = np.empty((p, -(-n * bits // 8)), np.uint8)
-        for part in parts:
-            codes[part] = pack(_rows_of(calls, part), bits)
+        matrix = as_call_matrix(calls)
+        n, p = matrix.shape
+        _require_count("markers", markers, p)
+        _require_count("samples", samples, n)
         names = pd.RangeIndex(p) if markers is None else pd.Index(markers)
         ids = None if samples is None else pd.Index(samples).astype(str)
-        return cls(Packed(codes, bits, np.arange(p), np.arange(n)), pd.DataFrame(index=names), ids)
+        return cls(pack_calls(matrix), markers=pd.DataFrame(index=names), samples=ids)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,17 +65,22 @@ class Genotypes:
 
     def to_numpy(self) -> Floats:
         """The calls as a dense float64 array, with NaN where they are missing."""
-        if 8 * math.prod(self.shape) > memory():
-            raise ValueError(
-                f"As float64 these genotypes take {8 * math.prod(self.shape) / 1e9:,.0f} GB, which is "
-                "more than the memory. Use them as X as they are, or take a subset first."
+        size = math.prod(self.shape) * np.dtype(np.float64).itemsize
+        if size > memory():
+            raise InputError(
+                Kind.LIMIT,
+                f"As float64 these genotypes take {size / 1e9:,.0f} GB, which is more than the memory. "
+                "Use them as ",
+                Argument("X"),
+                " as they are, or take a subset first.",
             )
         return self.packed.calls(np.arange(self.shape[1])).T
 
     def subset(self, *, samples: Any = None, markers: Any = None) -> "Genotypes":
         """Some samples and markers, each chosen by names, positions, a slice or a boolean mask."""
-        rows = _positions("samples", samples, self.samples, self.shape[0])
-        columns = _positions("markers", markers, self.markers.index, self.shape[1])
+        n, p = self.shape
+        rows = _positions("samples", samples, self.samples, n)
+        columns = _positions("markers", markers, self.markers.index, p)
         ids = None if self.samples is None else self.samples[rows]
         packed = self.packed.restrict(rows).take(columns)
         return replace(self, packed=packed, markers=self.markers.iloc[columns], samples=ids)
@@ -102,28 +92,27 @@ class Genotypes:
 
         The filters apply in that order, to the present samples. `removed` lists what each took.
         """
-        failing = {}
-        with use_threads(None):
-            if max_missing is not None:
-                limit = number("max_missing", max_missing, above=-1e-300, below=1)
-                failing[f"missing in over {100 * limit:g}% of samples"] = (
-                    self.packed.tally.missing > limit * len(self)
-                )
-            if min_maf is not None:
-                limit = number("min_maf", min_maf, above=-1e-300, below=0.5)
-                frequency = self.packed.mean / self.packed.bits
-                failing[f"minor allele frequency under {limit:g}"] = (
-                    abs(frequency - 0.5) > 0.5 - limit + 1e-12
-                )
-            if drop_duplicates:
-                failing["duplicate"] = pd.DataFrame(self.packed.fingerprints().T).duplicated().to_numpy()
-        kept, removed = np.ones(self.shape[1], bool), dict(self.removed)
+        failing = failing_markers(
+            self.packed, min_maf=min_maf, max_missing=max_missing, drop_duplicates=drop_duplicates
+        )
+        if not failing:
+            return self
+        kept = np.ones(self.shape[1], dtype=bool)
+        removed = dict(self.removed)
         for reason, fails in failing.items():
-            removed[reason] = self.markers.index[fails & kept].append(removed.get(reason, []))
+            removed_before = removed.get(reason, [])
+            removed[reason] = self.markers.index[fails & kept].append(removed_before)
             kept &= ~fails
         if not kept.any():
-            raise ValueError("The filters removed every marker. Lower min_maf or raise max_missing.")
-        return replace(self.subset(markers=kept), removed=removed) if failing else self
+            raise InputError(
+                Kind.LEFT_OUT,
+                "The filters removed every marker. Lower ",
+                Argument("min_maf"),
+                " or raise ",
+                Argument("max_missing"),
+                ".",
+            )
+        return replace(self.subset(markers=kept), removed=removed)
 
     @property
     def messages(self) -> list[Message]:
@@ -139,47 +128,48 @@ class Genotypes:
         return [str(message) for message in self.messages]
 
     def __repr__(self) -> str:
-        size = f"Genotypes: {plural(self.shape[0], 'sample')} by {plural(self.shape[1], 'marker')}."
-        return " ".join([size, *self.notes])
+        n, p = self.shape
+        return " ".join([f"Genotypes: {plural(n, 'sample')} by {plural(p, 'marker')}.", *self.notes])
 
 
-def _rows_of(calls: Any, part: slice) -> Array:
-    block = calls[:, part]
-    return (block.toarray() if sparse.issparse(block) else block).T
-
-
-def _bits_needed(block: Array, first: int) -> int:
-    binary = (block == 0) | (block == 1)
-    if binary.all():
-        return 1
-    wrong = ~(binary | (block == 2) | (block != block))
-    if wrong.any():
-        j, i = np.argwhere(wrong)[0]
-        raise ValueError(
-            f"calls holds {block[j, i]} in row {i}, column {first + j}. Genotypes are 0, 1, 2 or NaN; "
-            "pass dosages as a plain array."
+def _require_count(axis: str, names: Sequence[Any] | None, count: int) -> None:
+    if names is not None and len(names) != count:
+        raise InputError(
+            Kind.SHAPE,
+            Argument(axis),
+            f" has {len(names):,} names, but ",
+            Argument("calls"),
+            f" has {count:,} {axis}.",
         )
-    return 2
 
 
-def _positions(name: str, choice: Any, names: pd.Index | None, count: int) -> Ints:
+def _positions(axis: str, choice: Any, names: pd.Index | None, count: int) -> Ints:
+    """The positions that `choice` picks on an axis, which is "samples" or "markers"."""
     everything = np.arange(count)
-    if choice is None or isinstance(choice, slice):
-        return everything[choice or slice(None)]
-    kind = np.asarray(choice).dtype.kind
-    if kind in "biu":
+    if choice is None:
+        return everything
+    if isinstance(choice, slice):
+        return everything[choice]
+    is_mask_or_positions = np.asarray(choice).dtype.kind in "biu"
+    if is_mask_or_positions:
         try:
             positions = everything[np.asarray(choice)]
         except IndexError as error:
-            raise ValueError(f"{name} does not fit the {count:,} {name} here: {error}.") from None
-    elif names is None or not names.is_unique:
-        raise ValueError(f"These {name} have no unique names. Choose them by position.")
+            raise InputError(
+                Kind.SHAPE, Argument(axis), f" does not fit the {count:,} {axis} here: {error}."
+            ) from None
     else:
-        positions = names.get_indexer(choice)
-        if (positions < 0).any():
-            raise ValueError(
-                f"Unknown {name}: {listing(c for c, i in zip(choice, positions, strict=True) if i < 0)}."
-            )
+        positions = _positions_of_names(axis, choice, names)
     if len(positions) == 0 or len(np.unique(positions)) < len(positions):
-        raise ValueError(f"{name} must choose at least one, and none twice.")
+        raise InputError(Kind.ARGUMENT, Argument(axis), " must choose at least one, and none twice.")
+    return positions
+
+
+def _positions_of_names(axis: str, chosen: Any, names: pd.Index | None) -> Ints:
+    if names is None or not names.is_unique:
+        raise InputError(Kind.NAMES, f"These {axis} have no unique names. Choose them by position.")
+    positions = names.get_indexer(chosen)
+    if (positions < 0).any():
+        unknown = [name for name, position in zip(chosen, positions, strict=True) if position < 0]
+        raise InputError(Kind.NAMES, f"Unknown {axis}: {listing(unknown)}.")
     return positions

@@ -3,10 +3,10 @@
 import codecs
 import re
 
-from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.messages import InputError, Kind, Notes
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -17,69 +17,105 @@ _MARKS = {
 _CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1258), 874, 932, 949, 950)), "gb18030", "mac_roman"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _MARKUP = re.compile(r'\s*(?:<(?:!doctype|html|table|\?xml)\b|(?:\[\s*)?\{\s*"[^"\n]*"\s*:)', re.IGNORECASE)
-_BINARY = (
-    "It is neither text, a workbook nor Parquet. Export the table as CSV, or if it is text, give --encoding."
-)
+# A run of high bytes, as other alphabets have, or a byte that Windows-1252 does not use.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
+_DOS_END_OF_FILE = "\x1a"
+
+# What kind of file this is shows at its start.
+_START = 4096
+# A code page is guessed from this many bytes, which begin a little before the first that is not ASCII.
+_SAMPLE_BYTES = 2**18
+_SAMPLE_LEAD = 100
+# The most that a note shows of a word.
+_EXAMPLE_LENGTH = 40
 
 
 def decode(data: bytes, encoding: str | None, notes: Notes) -> str:
     """The text, with every line ending as a line feed."""
-    encoding = encoding or _marked_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"--encoding {encoding!r} is unknown. Try utf-8, utf-16 or cp1252.") from None
-    except UnicodeError as error:
-        if encoding:
-            raise ValueError(f"It is not valid {encoding} ({error}). Give the right --encoding.") from None
-        text = _decode_legacy(data, notes)
-    if len(_CONTROL.findall(text, 0, 4096)) > 1:
-        raise ValueError(_BINARY)
+    text = _as_text(data, encoding or _evident_encoding(data), notes)
+    if len(_CONTROL.findall(text, 0, _START)) > 1:
+        raise _not_text()
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if (zero := text.find("\0")) >= 0:
-        line = text.count("\n", 0, zero) + 1
-        raise ValueError(f"Line {line:,} holds a zero byte, which text never does. Save or copy it again.")
-    text = text.lstrip("\ufeff").removesuffix("\x1a")
-    if _MARKUP.match(text, 0, 4096):
-        raise ValueError("It is HTML, XML or JSON, not a table of rows. Export or download it as CSV.")
+    first_zero = text.find("\0")
+    if first_zero >= 0:
+        line = text.count("\n", 0, first_zero) + 1
+        raise InputError(
+            Kind.FILE_FORMAT,
+            f"Line {line:,} holds a zero byte, which text never does. Save or copy it again.",
+        )
+    text = text.lstrip("\ufeff").removesuffix(_DOS_END_OF_FILE)
+    if _MARKUP.match(text, 0, _START):
+        raise InputError(
+            Kind.FILE_FORMAT, "It is HTML, XML or JSON, not a table of rows. Export or download it as CSV."
+        )
     return text
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _as_text(data: bytes, encoding: str | None, notes: Notes) -> str:
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(
+            Kind.ARGUMENT, f"--encoding {encoding!r} is unknown. Try utf-8, utf-16 or cp1252."
+        ) from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(
+                Kind.FILE_FORMAT, f"It is not valid {encoding} ({error}). Give the right --encoding."
+            ) from None
+        return _decode_by_guessing(data, notes)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    # In UTF-16 without a mark, every digit and separator has a zero byte on the same side.
-    even, odd = data[0:4096:2], data[1:4096:2]
-    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 3 + 10 * others.count(0):
-            return encoding
+    even = data[0:_START:2]
+    odd = data[1:_START:2]
+    if _are_high_halves(odd, even):
+        return "utf-16-le"
+    if _are_high_halves(even, odd):
+        return "utf-16-be"
     return None
 
 
-def _decode_legacy(data: bytes, notes: Notes) -> str:
-    if _CONTROL.search(data[:4096].decode("latin-1")):
-        raise ValueError(_BINARY)
-    start = re.search(rb"[\x80-\xff]", data)
-    sample = data[max(0, start.start() - 100) if start else 0 :][: 1 << 18]
-    cells = re.split(rb'[\n\r\t,;"]', sample)
-    words = [word for word in dict.fromkeys(cells) if not word.isascii()]
-    if 2 * sum(map(_is_utf8, words)) >= len(words):
+def _are_high_halves(high: bytes, low: bytes) -> bool:
+    """In UTF-16, every digit and separator has a zero byte on one side, and hardly anything on the other."""
+    return high.count(0) > len(high) / 3 + 10 * low.count(0)
+
+
+def _decode_by_guessing(data: bytes, notes: Notes) -> str:
+    """Bytes that have no mark and are not UTF-8 throughout."""
+    if _CONTROL.search(data[:_START].decode("latin-1")):
+        raise _not_text()
+    words = _words_beyond_ascii(data)
+    if sum(map(_is_utf8, words)) >= len(words) / 2:
         notes.add(Kind.FILE_READING, "Read the text as UTF-8, and the bytes that are not UTF-8 as cp1252.")
         escaped = data.decode("utf-8", "surrogateescape")
         return re.sub("[\udc80-\udcff]+", _as_cp1252, escaped)
-    for encoding in _candidates(b" ".join(words)):
+    for encoding in _likely_code_pages(b" ".join(words)):
         try:
             text = data.decode(encoding)
         except UnicodeError:
             continue
-        example = words[0].decode(encoding, "replace")[:40]
+        example = words[0].decode(encoding, "replace")[:_EXAMPLE_LENGTH]
         notes.add(
             Kind.FILE_READING, f"Read the text as {encoding}. If {example!r} looks wrong, give --encoding."
         )
         return text
-    raise ValueError("It is not UTF-8, and its encoding is unclear. Save it as UTF-8, or give --encoding.")
+    raise InputError(
+        Kind.FILE_FORMAT,
+        "It is not UTF-8, and its encoding is unclear. Save it as UTF-8, or give --encoding.",
+    )
+
+
+def _words_beyond_ascii(data: bytes) -> list[bytes]:
+    """Distinct cells that are not ASCII. Only they say anything about the code page."""
+    first = re.search(rb"[\x80-\xff]", data)
+    start = max(0, first.start() - _SAMPLE_LEAD) if first else 0
+    cells = re.split(rb'[\n\r\t,;"]', data[start : start + _SAMPLE_BYTES])
+    return [cell for cell in dict.fromkeys(cells) if not cell.isascii()]
 
 
 def _is_utf8(word: bytes) -> bool:
@@ -90,11 +126,19 @@ def _as_cp1252(escaped: re.Match[str]) -> str:
     return escaped[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
-def _candidates(words: bytes) -> list[str]:
-    # Statistical detection is unreliable on a few accents, and a few accents nearly always mean
-    # Windows-1252. Other alphabets show as runs of high bytes.
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", words):
+def _likely_code_pages(words: bytes) -> list[str]:
+    # Statistical detection is unreliable on a few accents, which nearly always mean Windows-1252.
+    if not _NOT_WESTERN.search(words):
         return ["cp1252"]
-    from charset_normalizer import from_bytes
+    from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
-    return [*(match.encoding for match in from_bytes(words, cp_isolation=_CODE_PAGES)), "cp1252"]
+    detected = [match.encoding for match in from_bytes(words, cp_isolation=_CODE_PAGES)]
+    return [*detected, "cp1252"]
+
+
+def _not_text() -> InputError:
+    return InputError(
+        Kind.FILE_FORMAT,
+        "It is neither text, a workbook nor Parquet. "
+        "Export the table as CSV, or if it is text, give --encoding.",
+    )

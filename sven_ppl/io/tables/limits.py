@@ -1,15 +1,19 @@
 """How large a table may be, checked before the memory is asked for."""
 
-from math import ceil
+from math import ceil, floor
 
 from sven_ppl.support.machine import memory
+from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.phrases import plural
 
-MAX_BYTES = 4 << 30
-MAX_LINE = 128 << 20
+_GIB = 2**30
+MAX_BYTES = 4 * _GIB
+MAX_LINE = 128 * 2**20
 MAX_COLUMNS = 5_000_000
-# The numbers, one copy of them, and the text or Arrow data that they come from.
+#: The numbers, one copy of them, and the text or Arrow data that they come from.
 BYTES_PER_CELL = 24
+#: Text is held as bytes, as one string, as lines and as records.
+COPIES_OF_TEXT = 4
 
 WAY_OUT = (
     "Keep fewer rows or columns, convert genotypes to PLINK .bed, "
@@ -17,24 +21,33 @@ WAY_OUT = (
 )
 
 
-class LimitError(ValueError):
-    """A table that is sound but too large, as against the ValueErrors of a parser that meets damage."""
-
-
 def check_size(size: int) -> None:
     if size > MAX_BYTES:
-        raise LimitError(f"Uncompressed, it passes the limit of {MAX_BYTES / 2**30:g} GiB. {WAY_OUT}")
+        raise _too_large(f"Uncompressed, it passes the limit of {MAX_BYTES / _GIB:g} GiB.")
 
 
-def check_memory(needed: int, what: str) -> None:
-    if needed > (available := memory()):
-        raise LimitError(
-            f"Reading its {what} needs at least {ceil(10 * needed / 2**30) / 10:,.1f} GiB of memory, "
-            f"and this machine allows {10 * available // 2**30 / 10:,.1f} GiB. {WAY_OUT}"
-        )
+def check_line(length: int) -> None:
+    if length > MAX_LINE:
+        raise _too_large(f"A line passes the limit of {MAX_LINE:,} characters.")
 
 
 def check_shape(rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS:
-        raise LimitError(f"It has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. {WAY_OUT}")
+        raise _too_large(f"It has {columns:,} columns, and the limit is {MAX_COLUMNS:,}.")
     check_memory(rows * columns * BYTES_PER_CELL, f"{plural(rows, 'row')} by {plural(columns, 'column')}")
+
+
+def check_memory(needed: int, what: str) -> None:
+    available = memory()
+    if needed > available:
+        # Rounded away from each other, so that the two figures never look the same.
+        needed_gib = ceil(10 * needed / _GIB) / 10
+        available_gib = floor(10 * available / _GIB) / 10
+        raise _too_large(
+            f"Reading its {what} needs at least {needed_gib:,.1f} GiB of memory, "
+            f"and this machine allows {available_gib:,.1f} GiB."
+        )
+
+
+def _too_large(cause: str) -> InputError:
+    return InputError(Kind.LIMIT, f"{cause} {WAY_OUT}")

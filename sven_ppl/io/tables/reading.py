@@ -1,6 +1,8 @@
 """The one way in: a path to a data frame, whatever the format."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -11,10 +13,15 @@ from sven_ppl.io.tables.decoding import decode
 from sven_ppl.io.tables.names import TextColumns
 from sven_ppl.io.tables.parquet import is_parquet, read_parquet
 from sven_ppl.io.tables.records import split_lines, split_records, unwrap
-from sven_ppl.io.tables.separators import NAMES, declared_separator, detect_separator, named_separator
+from sven_ppl.io.tables.separators import (
+    declared_separator,
+    detect_separator,
+    named_separator,
+    note_separator,
+)
 from sven_ppl.io.tables.unpacking import load
 from sven_ppl.io.tables.workbooks import is_workbook, read_sheet
-from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.messages import InputError, Kind, Notes
 
 
 def read_table(
@@ -55,38 +62,52 @@ def read_table_with_notes(
 ) -> pd.DataFrame:
     """`read_table`, which also adds to `notes` the messages that `attrs["notes"]` has as text."""
     if decimal not in (None, ".", ","):
-        raise ValueError(f"--decimal takes '.' or ',', not {decimal!r}.")
-    separator = None if separator is None else named_separator(separator)
-    earlier = len(notes)
-    try:
+        raise InputError(Kind.ARGUMENT, f"--decimal takes '.' or ',', not {decimal!r}.")
+    if separator is not None:
+        separator = named_separator(separator)
+
+    own_notes = Notes()
+    with errors_naming(path):
         data = load(Path(path).expanduser())
         if is_parquet(data):
             frame = read_parquet(data, text_columns)
         elif is_workbook(data):
-            frame = assemble(read_sheet(data, sheet, notes), text_columns, None, decimal, notes)
+            records = read_sheet(data, sheet, own_notes)
+            frame = assemble(records, text_columns, None, decimal, own_notes)
         else:
             # Each form of the file is freed as soon as the next exists.
-            lines = unwrap(split_lines(decode(data, encoding, notes)))
+            lines = unwrap(split_lines(decode(data, encoding, own_notes)))
             del data
-            separator = _separator(lines, separator, decimal, notes)
+            separator = _settle_separator(lines, separator, decimal, own_notes)
             records = split_records(lines, separator)
             del lines
-            frame = assemble(records, text_columns, separator, decimal, notes)
-    except MemoryError:
-        raise ValueError(f"Cannot read {path}. It does not fit in memory. {limits.WAY_OUT}") from None
-    except ValueError as error:
-        raise ValueError(f"Cannot read {path}. {error}") from None
-    frame.attrs = {
-        "header": frame.attrs.get("header", True),
-        "notes": [str(note) for note in notes[earlier:]],
-    }
+            frame = assemble(records, text_columns, separator, decimal, own_notes)
+    notes.extend(own_notes)
+    frame.attrs = {"header": frame.attrs.get("header", True), "notes": [str(note) for note in own_notes]}
     return frame
 
 
-def _separator(lines: list[str], given: str | None, decimal: str | None, notes: Notes) -> str:
-    if declared := declared_separator(lines[0]):
+@contextmanager
+def errors_naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before any failure to read it. The steps of reading call the file "it"."""
+    opening = f"Cannot read {path}. "
+    try:
+        yield
+    except MemoryError:
+        raise InputError(Kind.LIMIT, opening, f"It does not fit in memory. {limits.WAY_OUT}") from None
+    except InputError as error:
+        raise InputError(error.message.kind, opening, error.message) from None
+    except ValueError as error:
+        raise InputError(Kind.FILE_FORMAT, opening, str(error)) from None
+
+
+def _settle_separator(lines: list[str], given: str | None, decimal: str | None, notes: Notes) -> str:
+    """The user's separator, the file's own, or a detected one. A line that declares one is emptied."""
+    declared = declared_separator(lines[0])
+    if declared:
         lines[0] = ""
-    separator = given or declared or detect_separator(lines, decimal)
-    if not given and separator != "," and any(separator in line for line in lines[:200]):
-        notes.add(Kind.FILE_READING, f"Read the cells as {NAMES.get(separator, repr(separator))}-separated.")
+    if given:
+        return given
+    separator = declared or detect_separator(lines, decimal)
+    note_separator(separator, lines, notes)
     return separator

@@ -1,15 +1,19 @@
 """From lines of text to records, the form that text files and workbooks share."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
 from sven_ppl.io.tables import limits
+from sven_ppl.support.messages import InputError, Kind
+from sven_ppl.support.phrases import plural
 
-# Cells stay joined, because a Python string for each would cost more than all the parsing.
-# Text never holds this character, so it needs no quoting.
+#: What stands between the cells of a row. They stay joined, because a Python string for each would cost
+#: more than all the parsing. Text never holds this character, so it needs no quoting.
 JOINT = "\0"
+# What Python's objects add to a line's characters, as it becomes a record with a number.
+_BYTES_PER_LINE = 200
 
 
 class Records(NamedTuple):
@@ -18,33 +22,61 @@ class Records(NamedTuple):
     rows: list[str]
     lines: list[int]
 
+    def follows_gap(self, i: int) -> bool:
+        """Whether row i starts more than one line below the row before it."""
+        return self.lines[i] > self.lines[i - 1] + 1
+
+    def require_width(self, i: int, width: int) -> None:
+        found = width_of(self.rows[i])
+        if found != width:
+            raise wrong_width(self.lines[i], found, width)
+
 
 def cells_of(row: str) -> list[str]:
     return [cell.strip() for cell in row.split(JOINT)]
+
+
+def first_cells(row: str, count: int) -> list[str]:
+    """At most `count` cells, without the cost of splitting a long row."""
+    return [cell.strip() for cell in row.split(JOINT, count)[:count]]
+
+
+def width_of(row: str) -> int:
+    return row.count(JOINT) + 1
 
 
 def is_empty(row: str) -> bool:
     return not row.lstrip(JOINT + " \t\xa0")
 
 
+def wrong_width(line: int, found: int, width: int) -> InputError:
+    return InputError(
+        Kind.FILE_FORMAT,
+        f"Line {line:,} has {plural(found, 'cell')} where the table has {width:,}. "
+        "Correct that line, quote any cell that holds the separator, or give --separator.",
+    )
+
+
 def split_lines(text: str) -> list[str]:
-    count = text.count("\n")
-    limits.check_memory(4 * len(text) + 200 * count, f"{count + 1:,} lines")
+    breaks = text.count("\n")
+    limits.check_memory(limits.COPIES_OF_TEXT * len(text) + _BYTES_PER_LINE * breaks, f"{breaks + 1:,} lines")
     lines = text.split("\n")
-    if max(map(len, lines)) > limits.MAX_LINE:
-        raise ValueError(f"A line passes the limit of {limits.MAX_LINE:,} characters. {limits.WAY_OUT}")
+    limits.check_line(max(map(len, lines)))
     return lines
 
 
 def unwrap(lines: list[str]) -> list[str]:
     """Undo the quotes around whole rows that Excel adds after opening a CSV file as one column."""
-    inner = []
-    for line in lines:
-        text = line[1:-1]
-        if line and not (line[0] == line[-1] == '"' and "," in text and '"' not in text.replace('""', "")):
-            return lines
-        inner.append(text.replace('""', '"'))
-    return inner
+    if all(_is_wrapped(line) for line in lines if line):
+        return [line[1:-1].replace('""', '"') for line in lines]
+    return lines
+
+
+def _is_wrapped(line: str) -> bool:
+    if not (line.startswith('"') and line.endswith('"')):
+        return False
+    inside = line[1:-1]
+    return "," in inside and '"' not in inside.replace('""', "")
 
 
 def split_records(lines: list[str], separator: str) -> Records:
@@ -54,8 +86,10 @@ def split_records(lines: list[str], separator: str) -> Records:
     for number, line in numbered:
         if '"' in line:
             row = _unquote(line, number, numbered, separator)
+        elif separator == " ":
+            row = JOINT.join(line.split())
         else:
-            row = JOINT.join(line.split()) if separator == " " else line.replace(separator, JOINT)
+            row = line.replace(separator, JOINT)
         if not is_empty(row):
             records.rows.append(row)
             records.lines.append(number)
@@ -63,23 +97,31 @@ def split_records(lines: list[str], separator: str) -> Records:
 
 
 def _unquote(line: str, number: int, following: Iterator[tuple[int, str]], separator: str) -> str:
-    def parse(source: Iterator[str] | list[str], strict: bool) -> str:
-        return JOINT.join(next(csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)))
-
+    """The row that starts on `line`. A quoted cell that runs on uses up some of the `following` lines."""
     if separator == " ":
         line = line.replace("\t", " ").strip()
-    # Often only a row's name is quoted, and the long run of numbers after it needs no parser.
-    end = len(line) if separator == " " else line.rindex('"') + 1
+        end = len(line)
+    else:
+        # Often only a row's name is quoted, and the long run of numbers after it needs no parser.
+        end = line.rindex('"') + 1
     try:
-        try:
-            return parse([line[:end]], strict=True) + line[end:].replace(separator, JOINT)
-        except csv.Error as error:
-            if "end of data" not in str(error):
-                return parse([line], strict=False)
+        return _parse_row([line[:end]], separator, strict=True) + line[end:].replace(separator, JOINT)
+    except csv.Error as error:
+        runs_on = "end of data" in str(error)  # the csv module has one class for all its errors
+    try:
+        if not runs_on:
+            return _parse_row([line], separator, strict=False)
+        remaining = chain([line], (later for _, later in following))
         # Strict, or a quote that never closes would swallow the rows below it.
-        return parse(chain([line + "\n"], (more + "\n" for _, more in following)), strict=True)
+        return _parse_row((text + "\n" for text in remaining), separator, strict=True)
     except csv.Error:
-        raise ValueError(
+        raise InputError(
+            Kind.FILE_FORMAT,
             f"Line {number:,} opens a quotation mark that is not closed at the end of a cell. "
-            "Close or remove it."
+            "Close or remove it.",
         ) from None
+
+
+def _parse_row(lines: Iterable[str], separator: str, *, strict: bool) -> str:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    return JOINT.join(next(reader))

@@ -3,22 +3,37 @@
 import re
 from typing import NamedTuple
 
-from sven_ppl.io.cells import NUMBER
+from sven_ppl.io.cells import MISSING_NUMBERS, NUMBER
 
 # Most cells are these. Exactly three decimals could be a group of thousands.
 _PLAIN = re.compile(r"-?[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _SPELLING = re.compile(
-    r"(?P<open>\()?(?P<sign>[-+−–]?)(?:[$€£¥]\s?)?(?P<late_sign>-?)"
-    r"(?P<digits>[0-9.,][0-9.,'’ \xa0\u202f\u2009]*?)(?P<exponent>[eE][-+]?[0-9]+)?(?P<last_sign>-?)"
-    r"(?:\s?(?P<unit>[$€£¥%]))?(?(open)\))"
+    r"(?P<open>\()?"  # accountants put a negative amount in brackets
+    r"(?P<sign>[-+−–]?)(?:[$€£¥]\s?)?(?P<late_sign>-?)"  # -$3 or $-3
+    r"(?P<digits>[0-9.,][0-9.,'’ \xa0\u202f\u2009]*?)"
+    r"(?P<exponent>[eE][-+]?[0-9]+)?"
+    r"(?P<last_sign>-?)"  # 3-
+    r"(?:\s?(?P<unit>[$€£¥%]))?"
+    r"(?(open)\))"
 )
+# No float needs so many digits, and _SPELLING would be slow to reject a longer cell.
+_LONGEST_SPELLING = 400
 # Chinese and Japanese keyboards type a wide form of every ASCII character.
 _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+# Apostrophes and spaces group digits with either decimal mark.
 _GAP = r"['’ \xa0\u202f\u2009]"
-# By decimal mark. The second way of grouping with commas is the Indian one.
-_DIGITS = {
-    ".": re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:(?:,|{_GAP})\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:\.(\d*))?"),
-    ",": re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:(?:\.|{_GAP})\d{{3}})+)(?:,(\d+))?"),
+_DIGITS_BY_MARK = {
+    ".": re.compile(
+        r"(?P<whole>\d*"
+        rf"|[1-9]\d{{0,2}}(?:(?:,|{_GAP})\d{{3}})+"  # 1,234,567
+        r"|[1-9]\d?(?:,\d\d)+,\d{3})"  # 12,34,567, as in India
+        r"(?:\.(?P<fraction>\d*))?"
+    ),
+    ",": re.compile(
+        r"(?P<whole>\d*"
+        rf"|[1-9]\d{{0,2}}(?:(?:\.|{_GAP})\d{{3}})+)"  # 1.234.567
+        r"(?:,(?P<fraction>\d+))?"
+    ),
 }
 
 
@@ -29,42 +44,64 @@ class Readings(NamedTuple):
     comma: float | None
 
     @property
-    def ambiguous(self) -> bool:
+    def is_ambiguous(self) -> bool:
         return self.point is not None and self.comma is not None and self.point != self.comma
 
     @property
-    def proves(self) -> str:
-        """The only decimal mark that fits, or an empty string."""
-        return "" if (self.point is None) == (self.comma is None) else "." if self.comma is None else ","
+    def proven_mark(self) -> str | None:
+        """The decimal mark, if only one fits."""
+        if self.comma is None:
+            return "."
+        return "," if self.point is None else None
+
+    def value(self, usual_mark: str) -> float | None:
+        """By the mark that the cell proves, or else by the usual one."""
+        mark = self.proven_mark or usual_mark
+        return self.comma if mark == "," else self.point
 
 
 def readings(cell: str) -> Readings | None:
     """What a cell could be worth, or None if it is no number."""
     if _PLAIN.fullmatch(cell):
-        return Readings(float(cell), None if "." in cell else float(cell))
+        value = float(cell)
+        return Readings(point=value, comma=None if "." in cell else value)
     if not cell.isascii():
         cell = cell.translate(_NARROW)
-    match = _SPELLING.fullmatch(cell) if len(cell) < 400 else None
+    match = _SPELLING.fullmatch(cell) if len(cell) < _LONGEST_SPELLING else None
     if not match:
-        return Readings(float(cell), float(cell)) if NUMBER.fullmatch(cell) else None
-    found = Readings(_value(match, "."), _value(match, ","))
-    return None if found == (None, None) else found
+        return Readings(point=float(cell), comma=float(cell)) if NUMBER.fullmatch(cell) else None
+    point = _value(match, ".")
+    comma = _value(match, ",")
+    if point is None and comma is None:
+        return None
+    return Readings(point, comma)
 
 
 def looks_numeric(cell: str) -> bool:
     return readings(cell) is not None
 
 
+def looks_missing(cell: str) -> bool:
+    """Whether the cell would be a missing value in a column of numbers."""
+    return cell.lower() in MISSING_NUMBERS
+
+
+def is_word(cell: str) -> bool:
+    return not looks_missing(cell) and not looks_numeric(cell)
+
+
 def _value(match: re.Match[str], mark: str) -> float | None:
-    parts = _DIGITS[mark].fullmatch(match["digits"])
-    if not parts or not (parts[1] or parts[2]):
+    digits = _DIGITS_BY_MARK[mark].fullmatch(match["digits"])
+    if not digits or not (digits["whole"] or digits["fraction"]):
         return None
-    whole = re.sub(r"\D", "", parts[1])
-    if match["exponent"] and whole != parts[1]:
+    whole = re.sub(r"\D", "", digits["whole"])
+    is_grouped = whole != digits["whole"]
+    if is_grouped and match["exponent"]:
         return None
-    value = float(f"{whole or 0}.{parts[2] or 0}{match['exponent'] or ''}")
     signs = [sign for sign in match.group("open", "sign", "late_sign", "last_sign") if sign]
     if len(signs) > 1:
         return None
-    negative = signs not in ([], ["+"])
-    return (-value if negative else value) / (100 if match["unit"] == "%" else 1)
+    value = float(f"{whole or 0}.{digits['fraction'] or 0}{match['exponent'] or ''}")
+    if signs and signs[0] != "+":
+        value = -value
+    return value / 100 if match["unit"] == "%" else value

@@ -13,23 +13,33 @@ from pathlib import Path
 from typing import Any
 
 from sven_ppl.io.tables import limits
+from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.phrases import listing
 
-_PIECE = 4 << 20
-_KEEP_BYTES = 256 << 20
+_Opener = Callable[[io.BytesIO], Any]
+
+# A stream is read in pieces, so that its size can be checked as it grows.
+_PIECE_BYTES = 4 * 2**20
+# A larger stream is measured first and read again, so that refusing it costs little memory.
+_ONE_PASS_BYTES = 256 * 2**20
 _DAMAGE = (EOFError, OSError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+# By a pattern of the bytes that each format starts with.
+_OPENERS: dict[bytes, _Opener] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
+# An .xlsx file is an archive that holds the first of these, and an .ods file the second.
+_WORKBOOK_MEMBERS = frozenset({"xl/workbook.xml", "content.xml"})
+# Folders, and the hidden companions that macOS adds to every archive that it makes.
+_IGNORED_MEMBER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|$)")
 
 
 def load(path: Path) -> bytes:
     data = _read(path)
-    for magic, opener in _STREAMS.items():
+    for magic, opener in _OPENERS.items():
         if re.match(magic, data):
-            return _inflate(data, opener)
+            return _decompress(data, opener)
     return _unzip(data) if is_zip(data) else data
 
 
@@ -38,31 +48,33 @@ def is_zip(data: bytes) -> bool:
 
 
 def pieces(stream: Any) -> Iterator[bytes]:
+    """The bytes of a stream, which is refused once it passes the limit of size."""
     size = 0
-    while piece := stream.read(_PIECE):
+    while piece := stream.read(_PIECE_BYTES):
         size += len(piece)
         limits.check_size(size)
         yield piece
 
 
 @contextmanager
-def intact() -> Iterator[None]:
+def reporting_damage() -> Iterator[None]:
     """Give the many ways in which decompression fails one message."""
     try:
         yield
-    except limits.LimitError:
-        raise
+    except InputError:
+        raise  # the file is sound, but too large
     except _DAMAGE as error:
-        raise ValueError(
+        raise InputError(
+            Kind.FILE_FORMAT,
             f"It is compressed, and is cut short, damaged or locked ({error}). "
-            "Copy it again, or unpack it first."
+            "Copy it again, or unpack it first.",
         ) from None
 
 
 def _read(path: Path) -> bytes:
     try:
         if path.is_dir():
-            raise ValueError("It is a folder. Name the table inside it.")
+            raise InputError(Kind.FILE, "It is a folder. Name the table inside it.")
         size = path.stat().st_size
         limits.check_size(size)
         limits.check_memory(size, "bytes")
@@ -70,22 +82,24 @@ def _read(path: Path) -> bytes:
             # A pipe has no size to check beforehand.
             return stream.read() if size else b"".join(pieces(stream))
     except FileNotFoundError:
-        raise ValueError("There is no such file. Check the spelling and the working folder.") from None
+        raise InputError(
+            Kind.FILE, "There is no such file. Check the spelling and the working folder."
+        ) from None
     except OSError as error:
-        raise ValueError(f"{error.strerror}. Check the path and its permissions.") from None
+        raise InputError(Kind.FILE, f"{error.strerror}. Check the path and its permissions.") from None
 
 
-def _inflate(data: bytes, opener: Callable[[io.BytesIO], Any]) -> bytes:
-    kept, size = [], 0
-    with intact():
-        # A large stream is measured before it is held, so that a refusal costs little memory.
+def _decompress(data: bytes, opener: _Opener) -> bytes:
+    kept = []
+    size = 0
+    with reporting_damage():
         with opener(io.BytesIO(data)) as stream:
             for piece in pieces(stream):
                 size += len(piece)
-                limits.check_memory(4 * size, "text")
-                if size <= _KEEP_BYTES:
+                limits.check_memory(limits.COPIES_OF_TEXT * size, "text")
+                if size <= _ONE_PASS_BYTES:
                     kept.append(piece)
-        if size <= _KEEP_BYTES:
+        if size <= _ONE_PASS_BYTES:
             return b"".join(kept)
         kept.clear()
         with opener(io.BytesIO(data)) as stream:
@@ -94,21 +108,22 @@ def _inflate(data: bytes, opener: Callable[[io.BytesIO], Any]) -> bytes:
 
 def _unzip(data: bytes) -> bytes:
     """The only file in an archive, or the archive itself if it is a workbook."""
-    with intact():
+    with reporting_damage():
         archive = zipfile.ZipFile(io.BytesIO(data))
-    if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+    if _WORKBOOK_MEMBERS.intersection(archive.namelist()):
         return data
     member = _only_member(archive)
     limits.check_size(member.file_size)
-    limits.check_memory(4 * member.file_size, "text")
-    with intact(), archive.open(member) as stream:
+    limits.check_memory(limits.COPIES_OF_TEXT * member.file_size, "text")
+    with reporting_damage(), archive.open(member) as stream:
         return b"".join(pieces(stream))
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
-    # macOS adds hidden companions to every archive that it makes.
-    files = [m for m in archive.infolist() if not re.search(r"(^|/)(__MACOSX/|\.[^./]|$)", m.filename)]
+    files = [member for member in archive.infolist() if not _IGNORED_MEMBER.search(member.filename)]
     if len(files) != 1:
         held = listing(member.filename for member in files) or "no files"
-        raise ValueError(f"It is a zip archive that holds {held}. Unpack it and name one table.")
+        raise InputError(
+            Kind.FILE_FORMAT, f"It is a zip archive that holds {held}. Unpack it and name one table."
+        )
     return files[0]

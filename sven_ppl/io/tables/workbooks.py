@@ -8,60 +8,82 @@ from typing import Any
 from sven_ppl.io.tables import limits
 from sven_ppl.io.tables.names import match_column
 from sven_ppl.io.tables.records import JOINT, Records, is_empty
-from sven_ppl.io.tables.unpacking import intact, is_zip, pieces
-from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.io.tables.unpacking import is_zip, pieces, reporting_damage
+from sven_ppl.support.messages import InputError, Kind, Notes
 from sven_ppl.support.phrases import listing
 
+_XLS_MAGIC = b"\xd0\xcf\x11\xe0"
+# The column and row in the XML tag of a cell, such as <c r="B7">. The tag of an empty cell ends in />.
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]{1,7})([0-9]{1,10})["'][^<>/]{0,200}>""")
+# Pieces of XML are searched with this overlap, which is longer than any match.
+_OVERLAP = 256
+# The parser's own cell, the Python object made of it, and its text.
 _BYTES_PER_CELL = 100
 
 
 def is_workbook(data: bytes) -> bool:
-    return is_zip(data) or data.startswith(b"\xd0\xcf\x11\xe0")
+    """`load` has unpacked every zip archive that is not a workbook."""
+    return is_zip(data) or data.startswith(_XLS_MAGIC)
 
 
 def read_sheet(data: bytes, sheet: str | int | None, notes: Notes) -> Records:
     """The sheet with that name or number (from 1), or else the first visible one that is not empty."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+    from python_calamine import CalamineError, CalamineWorkbook  # not needed for text
 
     if is_zip(data):
         _check_extent(data)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-        for name in visible if sheet is None else [_named(sheet, book.sheet_names)]:
-            records = _records(book.get_sheet_by_name(name))
-            if records.rows:
-                if sheet is None and len(visible) > 1:
-                    notes.add(
-                        Kind.FILE_READING,
-                        f"Read sheet {name!r} of {listing(visible)}. Give --sheet for another.",
-                    )
-                return records
+        if sheet is None:
+            return _first_filled_sheet(book, notes)
+        return _records(book.get_sheet_by_name(_sheet_name(sheet, book.sheet_names)))
     except BaseException as error:
         # A panic in the Rust parser arrives as an exception that cannot be imported.
-        if not isinstance(error, CalamineError | OSError) and type(error).__name__ != "PanicException":
+        is_damage = isinstance(error, CalamineError | OSError) or type(error).__name__ == "PanicException"
+        if not is_damage:
             raise
-        raise ValueError(f"The workbook is damaged or locked ({error}). Save it again, or as CSV.") from None
+        raise InputError(
+            Kind.FILE_FORMAT, f"The workbook is damaged or locked ({error}). Save it again, or as CSV."
+        ) from None
+
+
+def _first_filled_sheet(book: Any, notes: Notes) -> Records:
+    from python_calamine import SheetVisibleEnum
+
+    visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+    for name in visible:
+        records = _records(book.get_sheet_by_name(name))
+        if not records.rows:
+            continue
+        if len(visible) > 1:
+            notes.add(
+                Kind.FILE_READING, f"Read sheet {name!r} of {listing(visible)}. Give --sheet for another."
+            )
+        return records
     return Records([], [])
 
 
-def _named(sheet: str | int, names: list[str]) -> str:
+def _sheet_name(sheet: str | int, names: list[str]) -> str:
     if sheet not in names and str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
         return names[int(sheet) - 1]
     try:
         return str(match_column(sheet, names))
-    except ValueError:
-        raise ValueError(f"--sheet {sheet!r} is not one of its sheets: {listing(names)}.") from None
+    except InputError:
+        raise InputError(
+            Kind.NAMES, f"--sheet {sheet!r} is not one of its sheets: {listing(names)}."
+        ) from None
 
 
 def _records(sheet: Any) -> Records:
     records = Records([], [])
-    if sheet.start is not None:
-        for number, cells in enumerate(sheet.to_python(), start=sheet.start[0] + 1):
-            if not is_empty(row := JOINT.join(map(_spell, cells))):
-                records.rows.append(row)
-                records.lines.append(number)
+    if sheet.start is None:
+        return records
+    rows_above, _ = sheet.start
+    for number, cells in enumerate(sheet.to_python(), start=rows_above + 1):
+        row = JOINT.join(map(_spell, cells))
+        if not is_empty(row):
+            records.rows.append(row)
+            records.lines.append(number)
     return records
 
 
@@ -70,23 +92,40 @@ def _spell(cell: Any) -> str:
         return str(cell).replace(JOINT, "")
     text = repr(cell).removesuffix(".0")
     # A fourth decimal keeps 1.234 from being taken for a grouped 1234.
-    return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    has_three_decimals = text[-4:-3] == "." and "e" not in text
+    return text + "0" if has_three_decimals else text
 
 
 def _check_extent(data: bytes) -> None:
     """The parser allocates a sheet's whole rectangle, and ends the process if that fails."""
-    with intact(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with reporting_damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check_size(sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
-            rows, letters, tail = 0, {b"A"}, b""
-            with archive.open(member) as stream:
-                for piece in pieces(stream):
-                    if "sheet" in member.filename and (found := _FILLED_CELL.findall(tail + piece)):
-                        letters.update(column for column, _ in found)
-                        rows = max(rows, *map(int, {row for _, row in found}))
-                    tail = piece[-256:]
-            last = max(letters, key=lambda column: (len(column), column))
-            columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
-            limits.check_memory(
-                rows * columns * _BYTES_PER_CELL, f"cells, which reach as far as {last.decode()}{rows},"
-            )
+            letters, rows = _far_corner(archive, member)
+            needed = rows * _column_number(letters) * _BYTES_PER_CELL
+            limits.check_memory(needed, f"cells, which reach as far as {letters}{rows},")
+
+
+def _far_corner(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> tuple[str, int]:
+    """The last column and row that a sheet fills. Other members are read too, which finds damage."""
+    is_sheet = "sheet" in member.filename
+    columns = {b"A"}
+    last_row = 0
+    tail = b""
+    with archive.open(member) as stream:
+        for piece in pieces(stream):
+            addresses = _FILLED_CELL.findall(tail + piece) if is_sheet else []
+            columns.update(column for column, _ in addresses)
+            rows = {row for _, row in addresses}
+            last_row = max([last_row, *map(int, rows)])
+            tail = piece[-_OVERLAP:]
+    last_column = max((column.decode() for column in columns), key=_column_number)
+    return last_column, last_row
+
+
+def _column_number(letters: str) -> int:
+    """A is 1, Z is 26 and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number

@@ -7,6 +7,8 @@ import pandas as pd
 
 from sven_ppl.io.cells import NUMBER, is_numeric
 
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
 
 def write_csv(
     frame: pd.DataFrame, path_or_buffer: str | os.PathLike[str] | IO[str], *, index: bool = True
@@ -17,7 +19,8 @@ def write_csv(
         if not is_numeric(dtype):
             cells = [_defuse(cell) for cell in frame.iloc[:, position]]
             safe.isetitem(position, pd.Series(cells, index=frame.index, dtype=object))
-    safe.index, safe.columns = _defuse_labels(frame.index), _defuse_labels(frame.columns)
+    safe.index = _defuse_labels(frame.index)
+    safe.columns = _defuse_labels(frame.columns)
     safe.to_csv(path_or_buffer, index=index, lineterminator="\n")
 
 
@@ -26,7 +29,7 @@ def _defuse(cell: Any) -> Any:
         return cell
     # A bare carriage return is not always quoted, and would start a new row.
     text = cell.replace("\r\n", "\n").replace("\r", "\n")
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
 def _defuse_labels(labels: pd.Index) -> pd.Index:

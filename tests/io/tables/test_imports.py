@@ -19,3 +19,10 @@ def test_the_reader_loads_no_heavy_library_for_a_plain_csv(tmp_path):
     loaded = subprocess.check_output([sys.executable, "-c", SCRIPT, path], text=True).split()
     assert "pandas" in loaded
     assert not HEAVY.intersection(loaded)
+
+
+def test_the_import_path_of_the_released_manual_still_works():
+    from sven_ppl import read_table
+    from sven_ppl.data import tables
+
+    assert tables.read_table is read_table

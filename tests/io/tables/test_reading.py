@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sven_ppl.data.frames import encode
-from sven_ppl.io.tables import grid, read_table
+from sven_ppl.io.tables import fast_pass, read_table
 from tests.io.tables.savings import SAVINGS, save_as
 from tests.shared import shared
 
@@ -119,7 +119,7 @@ def test_row_names_become_the_index(read):
 
 @pytest.mark.parametrize(("late", "value"), [("2.5", 2.5), ("2,5", 2.5), ("NA", np.nan), (" 7 ", 7)])
 def test_first_surprise_comes_late(read, monkeypatch, late, value):
-    monkeypatch.setattr(grid, "_CHUNK_CELLS", 64)
+    monkeypatch.setattr(fast_pass, "_CHUNK_CELLS", 64)
     frame = read("a\tb\n" + "1\t2\n" * 500 + f"3\t{late}\n")
     assert_array_equal(frame["b"], [2] * 500 + [value])
 

@@ -1,0 +1,44 @@
+"""Which markers fail the filters of quality."""
+
+import pandas as pd
+
+from sven_ppl.matrices.packed import Packed
+from sven_ppl.support.checks import number
+from sven_ppl.support.compiled import Array
+from sven_ppl.support.threads import use_threads
+
+# The bounds of `number` are strict, and a limit of 0 is allowed.
+_JUST_BELOW_ZERO = -1e-300
+# A frequency that equals the limit passes, however it was rounded.
+_ROUNDING = 1e-12
+
+
+def failing_markers(
+    packed: Packed, *, min_maf: float | None, max_missing: float | None, drop_duplicates: bool
+) -> dict[str, Array]:
+    """For each filter that is asked for, in their order: its reason in words, and a mask."""
+    failing = {}
+    with use_threads(None):
+        if max_missing is not None:
+            limit = number("max_missing", max_missing, above=_JUST_BELOW_ZERO, below=1)
+            failing[f"missing in over {100 * limit:g}% of samples"] = _often_missing(packed, limit)
+        if min_maf is not None:
+            limit = number("min_maf", min_maf, above=_JUST_BELOW_ZERO, below=0.5)
+            failing[f"minor allele frequency under {limit:g}"] = _rare(packed, limit)
+        if drop_duplicates:
+            failing["duplicate"] = _repeating(packed)
+    return failing
+
+
+def _often_missing(packed: Packed, limit: float) -> Array:
+    return packed.tally.missing > limit * len(packed.samples)
+
+
+def _rare(packed: Packed, limit: float) -> Array:
+    # The largest call is 1 at one bit, and 2 at two.
+    frequency = packed.mean / packed.bits
+    return abs(frequency - 0.5) > 0.5 - limit + _ROUNDING
+
+
+def _repeating(packed: Packed) -> Array:
+    return pd.DataFrame(packed.fingerprints().T).duplicated().to_numpy()

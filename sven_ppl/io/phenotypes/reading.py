@@ -1,0 +1,79 @@
+"""From a phenotype file to a table that is indexed by sample ID."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sven_ppl.io.phenotypes.headerless import headerless_table
+from sven_ppl.io.phenotypes.id_columns import find_family_column, find_individual_column
+from sven_ppl.io.phenotypes.sample_ids import (
+    indexed_by,
+    individual_ids,
+    no_id_in_common,
+    warn_of_near_misses,
+    without_point_zero,
+)
+from sven_ppl.io.tables import match_column, read_table_with_notes
+from sven_ppl.io.tables.names import TextColumns
+from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.phrases import listing
+
+_ROW_LABELS = "(unnamed first column)"
+
+
+def read_phenotypes(
+    path: str | os.PathLike[str],
+    samples: pd.Index,
+    notes: Notes,
+    *,
+    id_column: str | None = None,
+    text_columns: Iterable[str] = (),
+    **reading: Any,
+) -> pd.DataFrame:
+    """All rows of a table, indexed by their IDs as text. `reading` holds options of `read_table`.
+
+    Unless `id_column` names them, the IDs are in the column that shares most values with `samples`.
+    Samples that are named by family and individual need two columns.
+    """
+    known = individual_ids(samples)
+    headerless = headerless_table(path, known, reading)
+
+    def read(as_text: TextColumns, table_notes: Notes) -> pd.DataFrame:
+        if headerless is not None:
+            return headerless.read(as_text, table_notes)
+        return read_table_with_notes(path, table_notes, text_columns=as_text, **reading)
+
+    # Any column may hold the IDs, and as numbers they would lose their leading zeros. So the file is
+    # read once as text to find them, and then again for its values.
+    cells = _possible_ids(read(True, Notes()), known)
+    if id_column is None:
+        individual = find_individual_column(cells, samples, path)
+    else:
+        individual = match_column(id_column, cells.columns, option="--id")
+    id_columns = [individual]
+    if samples.nlevels > 1:
+        id_columns.insert(0, find_family_column(cells, individual, path))
+
+    table_notes = Notes()
+    table = read([*map(str, id_columns), *text_columns], table_notes)
+    file_name = Path(path).name
+    for note in table_notes:
+        notes.add(note.kind, f"{file_name}: ", note, **note.facts)
+    notes.add(Kind.JOIN, f"Took the sample IDs of {file_name} from {listing(id_columns)}.")
+
+    values = table.drop(columns=id_columns, errors="ignore")  # row labels are no column of `table`
+    table = indexed_by(values, cells[id_columns], path, notes)
+    if not table.index.isin(samples).any():
+        raise no_id_in_common(path, individual, table.index, samples)
+    warn_of_near_misses(individual_ids(table.index), known, notes)
+    return table
+
+
+def _possible_ids(cells: pd.DataFrame, known: set[str]) -> pd.DataFrame:
+    """A table of text with its row labels as one more column, and IDs spelt as the known ones are."""
+    if not isinstance(cells.index, pd.RangeIndex):
+        cells.insert(0, _ROW_LABELS, cells.index.astype(str))
+    return cells.apply(without_point_zero, known=known)

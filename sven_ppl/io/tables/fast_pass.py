@@ -1,0 +1,127 @@
+"""The fast pass over a table's body, which converts every column of plain numbers.
+
+Arrow sees the cells of many rows as one array, so a wide table costs no more than a long one of the same
+size. Parsers that work a column at a time spend most of a wide table's time on overhead.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sven_ppl.io.cells import NUMBER
+from sven_ppl.io.tables.records import JOINT
+
+# Enough cells to hide the cost of a call to Arrow, and few enough that a second try is cheap.
+_CHUNK_CELLS = 2**17
+#: Rarer spellings of a missing number are left to the slow pass, which reports them.
+PLAIN_MISSING = ("", "NA", "NaN", "nan")
+
+
+class Grid(NamedTuple):
+    """The cells of a body: converted where they are plain numbers, and otherwise as they are spelt."""
+
+    numbers: np.ndarray  #: rows by all columns; not valid in those that are unconverted
+    unconverted: np.ndarray  #: the positions of the columns that are left for the slow pass
+    codes: np.ndarray  #: rows by unconverted columns, as positions in `spellings`
+    spellings: list[str]
+
+
+class _Chunk(NamedTuple):
+    rows: slice
+    cells: pa.Array | None  #: kept only if some of them are known to be needed again
+
+
+def parse_grid(rows: list[str], keep_text: np.ndarray, mark: str | None) -> Grid:
+    """Convert the numbers whose decimal mark is `mark`; with None, only those that have no mark."""
+    width = len(keep_text)
+    numbers = np.empty((len(rows), width))
+    parser = _Parser(keep_text, mark)
+    chunks = []
+    for span in _chunk_spans(len(rows), width):
+        cells = _split(rows[span])
+        numbers[span] = parser.parse(cells).reshape(-1, width)
+        chunks.append(_Chunk(span, cells if parser.is_unconverted.any() else None))
+
+    unconverted = np.flatnonzero(parser.is_unconverted)
+    if not len(unconverted):
+        return Grid(numbers, unconverted, codes=np.empty((len(rows), 0), dtype=int), spellings=[])
+    spelt = []
+    for chunk in chunks:
+        cells = _split(rows[chunk.rows]) if chunk.cells is None else chunk.cells
+        row_starts = np.arange(0, len(cells), width)
+        spelt.append(cells.take((row_starts[:, None] + unconverted).ravel()))
+    coded = pc.utf8_trim_whitespace(pa.concat_arrays(spelt)).dictionary_encode()
+    codes = coded.indices.to_numpy().reshape(len(rows), -1)
+    return Grid(numbers, unconverted, codes, spellings=coded.dictionary.to_pylist())
+
+
+def _chunk_spans(count: int, width: int) -> list[slice]:
+    """A first chunk of one row finds the text columns, so that the others seldom need a second try."""
+    height = max(1, _CHUNK_CELLS // width)
+    edges = [0, *range(1, count, height), count]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+class _Parser:
+    """Converts chunks of cells, and takes each precaution only once a chunk has shown the need."""
+
+    def __init__(self, keep_text: np.ndarray, mark: str | None) -> None:
+        self.is_unconverted = keep_text.copy()
+        self._width = len(keep_text)
+        self._mark = mark
+        self._has_padding = False
+        self._has_missing = False
+
+    def parse(self, cells: pa.Array) -> np.ndarray:
+        if self._mark != ".":
+            # A point may then group thousands. Spoiling such cells leaves them to the slow pass.
+            cells = pc.replace_substring(cells, ".", "_")
+        if self._mark == ",":
+            cells = pc.replace_substring(cells, ",", ".")
+        try:
+            return self._cast(cells)
+        except pa.ArrowInvalid:
+            self._learn_precautions(cells)
+            return self._cast(cells)
+
+    def _learn_precautions(self, cells: pa.Array) -> None:
+        trimmed = pc.ascii_trim_whitespace(cells)
+        is_missing = _is_missing(trimmed)
+        is_number = _to_numpy(pc.match_substring_regex(trimmed, f"(?i)^(?:{NUMBER.pattern})$"))
+        is_plain = (is_number | is_missing).reshape(-1, self._width)
+        self.is_unconverted |= ~is_plain.all(axis=0)
+        self._has_padding |= not trimmed.equals(cells)
+        self._has_missing |= bool(is_missing.any())
+
+    def _cast(self, cells: pa.Array) -> np.ndarray:
+        if self._has_padding:
+            cells = pc.ascii_trim_whitespace(cells)
+        if self._has_missing or self.is_unconverted.any():
+            skipped = np.tile(self.is_unconverted, len(cells) // self._width)
+            if self._has_missing:
+                skipped |= _is_missing(cells)
+            cells = _with_nulls(cells, skipped)
+        return _to_numpy(cells.cast(pa.float64()))
+
+
+def _split(rows: list[str]) -> pa.Array:
+    """All cells, row after row."""
+    return pc.split_pattern(pa.array(rows, pa.large_string()), JOINT).flatten()
+
+
+def _is_missing(cells: pa.Array) -> np.ndarray:
+    return _to_numpy(pc.is_in(cells, pa.array(PLAIN_MISSING, cells.type)))
+
+
+def _with_nulls(cells: pa.Array, is_null: np.ndarray) -> pa.Array:
+    """Lays a new validity bitmap over the same buffers, which saves a copy."""
+    validity = pa.py_buffer(np.packbits(~is_null, bitorder="little"))
+    _, offsets, characters = cells.buffers()
+    return pa.Array.from_buffers(cells.type, len(cells), [validity, offsets, characters])
+
+
+def _to_numpy(array: pa.Array) -> np.ndarray:
+    return array.to_numpy(zero_copy_only=False)
