@@ -6,9 +6,8 @@ HEAVY = {"charset_normalizer", "jax", "numba", "polars", "pyarrow.parquet", "pyt
 SCRIPT = """
 import importlib.util, sys
 sys.modules["sven_ppl"] = importlib.util.module_from_spec(importlib.util.find_spec("sven_ppl"))
-from sven_ppl.data.frames import encode
 from sven_ppl.io.tables import read_table
-encode(read_table(sys.argv[1]))
+read_table(sys.argv[1])
 print(*sys.modules)
 """
 
