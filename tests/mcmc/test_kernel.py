@@ -14,6 +14,7 @@ from numpyro.infer import MCMC
 import sven_ppl as sv
 from tests import direct
 from tests.model.foreign_priors import FOREIGN, Vector
+from tests.precision import enable_x64
 
 X, Y = direct.regression(30, 6)
 PRIORS = FOREIGN | {
@@ -50,7 +51,7 @@ def gammas(mcmc, site="gamma"):
     ("name", "wide"), [("beta", False), ("size", True), ("jax", True), ("not empty", False), ("numpy", False)]
 )
 def test_draws_and_fields_follow_the_posterior(name, wide):
-    with jax.enable_x64(wide):
+    with enable_x64(wide):
         model, formula = problem(name, max_size=4)
         mcmc = run(model, draws=500, warmup=20, steps=15 if name in FOREIGN else None, extra_fields=("size",))
         (draws,), fields = gammas(mcmc), jax.device_get(mcmc.get_extra_fields())

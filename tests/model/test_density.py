@@ -18,6 +18,7 @@ from scipy import integrate, sparse, stats
 
 import sven_ppl as sv
 from tests import direct
+from tests.precision import enable_x64
 from tests.shared import reference, shared
 
 
@@ -30,7 +31,8 @@ def indicators(features, p):
 
 
 def priors(rng, n, p):
-    w, sizes = rng.uniform(0.05, 0.9, p), rng.uniform(0.1, 1, min(p, 4) + 1)
+    w = rng.uniform(0.05, 0.9, p)
+    sizes = rng.uniform(0.1, 1, min(p, 4) + 1)
     default = min(np.sqrt(n) / p, 0.5)
     return {
         "default": (sv.Bernoulli(), direct.bernoulli(default)),
@@ -68,7 +70,8 @@ def slabs(rng, n, p):
 def test_density_and_log_posterior_are_the_direct_formula(
     prior, slab, seed, shape, form, with_covariates, weighted, max_size
 ):
-    rng, (n, p) = np.random.default_rng(seed), shape
+    rng = np.random.default_rng(seed)
+    n, p = shape
     X, y = direct.regression(n, p, seed)
     X *= rng.random(shape) < 0.7
     options = {
@@ -76,8 +79,9 @@ def test_density_and_log_posterior_are_the_direct_formula(
         "weights": rng.uniform(0.2, 3, n) if weighted else None,
         "max_size": max_size,
     }
-    with jax.enable_x64(True):
-        (prior, log_prior), (slab, constants) = priors(rng, n, p)[prior], slabs(rng, n, p)[slab]
+    with enable_x64(True):
+        prior, log_prior = priors(rng, n, p)[prior]
+        slab, constants = slabs(rng, n, p)[slab]
         formula = direct.Direct(X, y, log_prior=log_prior, **constants, **options)
         model = sv.SpikeSlab(form(X), y, prior=prior, slab=slab, **options)
         empty = density(model, np.zeros(p, int))
@@ -101,7 +105,8 @@ def test_the_likelihood_is_the_integral_over_the_intercept_and_sigma(x64):
     X, y = direct.regression(6, 2)
     column = (X[:, 0] - X[:, 0].mean()) / X[:, 0].std()
     inner = np.eye(6) + np.outer(column, column) / 2.0
-    shifts, logs = np.linspace(-12, 12, 481), np.linspace(-8, 14, 441)
+    shifts = np.linspace(-12, 12, 481)
+    logs = np.linspace(-8, 14, 441)
     slices = [
         integrate.trapezoid(
             stats.multivariate_normal(cov=sigma**2 * inner).pdf(y - y.mean() - sigma * shifts[:, None]),
@@ -119,18 +124,20 @@ def test_density_under_jit_and_vmap(prior, wide):
     X, y = direct.regression()
     model = sv.SpikeSlab(X, y, prior=prior)
     models = [[], [0], [0, 2, 5]]
-    with jax.enable_x64(wide):
+    with enable_x64(wide):
         gammas = jnp.array([indicators(features, 8) for features in models])
         eager = np.array([density(model, gamma) for gamma in gammas])
         mapped = jax.jit(jax.vmap(lambda gamma: density(model, gamma)))(gammas)
     assert eager.dtype == mapped.dtype == (np.float64 if wide else np.float32)
-    expected, tolerance = [model.log_posterior(features) for features in models], 1e-10 if wide else 1e-4
+    expected = [model.log_posterior(features) for features in models]
+    tolerance = 1e-10 if wide else 1e-4
     for values in (eager, np.asarray(mapped)):
         np.testing.assert_allclose(values - values[0], expected, atol=tolerance)
 
 
 def test_y_may_be_traced_or_conditioned(x64):
-    (X, y), gamma = direct.regression(), indicators([0, 2], 8)
+    X, y = direct.regression()
+    gamma = indicators([0, 2], 8)
     other = y[::-1] * np.pi
     expected = float(density(sv.SpikeSlab(X, other), gamma))
     conditioned = jax.jit(lambda y: density(handlers.condition(sv.SpikeSlab(X, other + 1), {"y": y}), gamma))

@@ -15,9 +15,11 @@ from tests import direct
 def test_discrete_hmc_gibbs_on_the_uncollapsed_model_agrees_with_exact():
     X, y = direct.regression(14, 4, seed=2)
     rng = np.random.default_rng(0)
-    covariate, weights = rng.normal(size=14), rng.uniform(0.3, 2, 14)
+    covariate = rng.normal(size=14)
+    weights = rng.uniform(0.3, 2, 14)
     weights /= weights.mean()
-    precision, w = np.array([2.0, 6.0, 3.0, 1.0]), np.array([0.2, 0.5, 0.4, 0.6])
+    precision = np.array([2.0, 6.0, 3.0, 1.0])
+    w = np.array([0.2, 0.5, 0.4, 0.6])
     centred = X - np.average(X, axis=0, weights=weights)
     standard = centred / np.sqrt(np.average(centred**2, axis=0, weights=weights))
 

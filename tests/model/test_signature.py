@@ -1,6 +1,5 @@
 """A fit resumes under its own custom prior, and under no other."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ from scipy import sparse
 import sven_ppl as sv
 from sven_ppl.model.signature import same_signature, signature
 from tests.model.foreign_priors import Heredity, PlainHeredity, Vector
+from tests.precision import enable_x64
 from tests.released.problems import FOLDER, problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning")
@@ -61,7 +61,7 @@ def test_two_members_of_a_family_are_told_apart(name, p):
 def test_one_prior_is_known_however_it_is_written_and_x_is_stored():
     X, y = regression(600)
     X[:, 100:120] = X[:, -1:]  # ties, which rounding may order in any way
-    with jax.enable_x64(True):
+    with enable_x64(True):
         expected = signature(sv.SpikeSlab(X, y, prior=Heredity(600)))
     for matrix, prior in ((X.astype(np.float32), Heredity), (sparse.csc_array(X), PlainHeredity)):
         assert same_signature(signature(sv.SpikeSlab(matrix, y, prior=prior(600))), expected)
