@@ -13,7 +13,19 @@ from sven_ppl.support.threads import spans
 
 __all__ = ["DESIGNS", "Simulation", "simulate"]
 
-_RHO, _FACTORS, _WITHIN_GROUP_SD, _R_SQUARED = 0.6, 2, 0.1, 0.9
+# The paper's settings.
+_R_SQUARED = 0.9  #: of the population, in every design
+_RHO = 0.6  #: the correlation of the compound design, and of neighbours in the autoregressive one
+_FACTORS = 2
+_EXTREME_FEATURES = 5  #: the true features of the extreme design, which all the others are correlated with
+_GROUPS = 3
+_GROUP_SIZE = 5
+_WITHIN_GROUP_SD = 0.1
+
+#: Normals that all columns of a row share: as many as the design that needs most.
+_SHARED = max(_FACTORS, _EXTREME_FEATURES, _GROUPS)
+#: Rows are correlated a few at a time, so that no temporary is as large as X.
+_CELLS_AT_ONCE = 2**16
 
 
 class Simulation(NamedTuple):
@@ -31,7 +43,7 @@ class Simulation(NamedTuple):
 class _Design(NamedTuple):
     """`correlate(X, shared, loadings)` turns independent normals into the design, in place and linearly.
 
-    `shared` has five more normals for each row, and `loadings` has a row for each factor.
+    `shared` has a few more normals for each row, and `loadings` has a row for each factor.
     """
 
     leading: tuple[float, ...]  #: the first coefficients; the others are 0
@@ -48,7 +60,9 @@ def _compound(X: Floats, shared: Floats, loadings: Floats) -> None:
 
 
 def _autoregressive(X: Floats, shared: Floats, loadings: Floats) -> None:
-    X[:] = lfilter([math.sqrt(1 - _RHO**2)], [1, -_RHO], X, zi=_RHO * shared[:, :1])[0]
+    """Each column is ρ times the one before it, plus noise that keeps its variance at 1."""
+    filtered, _ = lfilter([math.sqrt(1 - _RHO**2)], [1, -_RHO], X, zi=_RHO * shared[:, :1])
+    X[:] = filtered
 
 
 def _factor(X: Floats, shared: Floats, loadings: Floats) -> None:
@@ -57,13 +71,18 @@ def _factor(X: Floats, shared: Floats, loadings: Floats) -> None:
 
 
 def _extreme(X: Floats, shared: Floats, loadings: Floats) -> None:
-    X[:, :5] = (X[:, :5] + shared) / math.sqrt(2)
-    X[:, 5:] += shared.sum(axis=1, keepdims=True)
-    X[:, 5:] /= 2
+    true = X[:, :_EXTREME_FEATURES]
+    true += shared
+    true /= math.sqrt(2)
+    others = X[:, _EXTREME_FEATURES:]
+    others += shared.sum(axis=1, keepdims=True)
+    others /= 2
 
 
 def _group(X: Floats, shared: Floats, loadings: Floats) -> None:
-    X[:, :15] = np.repeat(shared[:, :3], 5, axis=1) + _WITHIN_GROUP_SD * X[:, :15]
+    grouped = X[:, : _GROUPS * _GROUP_SIZE]
+    grouped *= _WITHIN_GROUP_SD
+    grouped += np.repeat(shared[:, :_GROUPS], _GROUP_SIZE, axis=1)
 
 
 _DESIGNS = {
@@ -71,8 +90,8 @@ _DESIGNS = {
     "compound": _Design((5,) * 5, _compound),
     "autoregressive": _Design((3, 0, 0, 1.5, 0, 0, 2), _autoregressive),
     "factor": _Design((5,) * 5, _factor),
-    "extreme": _Design((5,) * 5, _extreme),
-    "group": _Design((3,) * 15, _group),
+    "extreme": _Design((5,) * _EXTREME_FEATURES, _extreme),
+    "group": _Design((3,) * (_GROUPS * _GROUP_SIZE), _group),
 }
 DESIGNS = tuple(_DESIGNS)
 
@@ -86,24 +105,42 @@ def simulate(
         design: One of `DESIGNS`.
         n_test: Rows of the test set. The default is n. The training set does not depend on it.
     """
-    leading, correlate = _DESIGNS[one_of("design", design, DESIGNS)]
-    n, p = whole_number("n", n), whole_number("p", p, least=len(leading))
+    chosen = _DESIGNS[one_of("design", design, DESIGNS)]
+    n = whole_number("n", n)
+    p = whole_number("p", p, least=len(chosen.leading))
     n_test = n if n_test is None else whole_number("n_test", n_test, least=0)
-    population, training, test = np.random.default_rng(seed_or_fresh(seed)).spawn(3)
-    loadings, k = population.standard_normal((p, _FACTORS)).T.copy(), len(leading)
+    population_rng, training_rng, test_rng = np.random.default_rng(seed_or_fresh(seed)).spawn(3)
 
-    # The design is linear in its normals, so unit vectors in their place give a root of its covariance.
-    units = np.eye(k + 5)
+    loadings = population_rng.standard_normal((p, _FACTORS)).T.copy()
+    sigma = _signal_sd(chosen, loadings) * math.sqrt(1 / _R_SQUARED - 1)
+    X, y = _draw(chosen, loadings, sigma, n, training_rng)
+    X_test, y_test = _draw(chosen, loadings, sigma, n_test, test_rng)
+    coef = np.append(chosen.leading, np.zeros(p - len(chosen.leading)))
+    return Simulation(
+        X=X, y=y, X_test=X_test, y_test=y_test, coef=coef, support=np.flatnonzero(coef), sigma=sigma
+    )
+
+
+def _signal_sd(design: _Design, loadings: Floats) -> float:
+    """The population's standard deviation of X @ coef.
+
+    The design is linear in its normals, so unit vectors in their place give a root of its covariance.
+    """
+    k = len(design.leading)
+    units = np.eye(k + _SHARED)
     root = units[:, :k].copy()
-    correlate(root, units[:, k:], loadings[:, :k])
-    sigma = float(np.linalg.norm(root @ leading)) * math.sqrt(1 / _R_SQUARED - 1)
+    design.correlate(root, units[:, k:], loadings[:, :k])
+    return float(np.linalg.norm(root @ design.leading))
 
-    def draw(rows: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        shared, noise = rng.standard_normal((rows, 5)), rng.standard_normal(rows)
-        X = rng.standard_normal((rows, p))
-        for part in spans(rows, 2**16 // p):  # so that no temporary is as large as X
-            correlate(X[part], shared[part], loadings)
-        return X, X[:, :k] @ leading + sigma * noise
 
-    coef = np.append(leading, np.zeros(p - k))
-    return Simulation(*draw(n, training), *draw(n_test, test), coef, np.flatnonzero(coef), sigma)
+def _draw(
+    design: _Design, loadings: Floats, sigma: float, rows: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    p = loadings.shape[1]
+    shared = rng.standard_normal((rows, _SHARED))
+    noise = rng.standard_normal(rows)
+    X = rng.standard_normal((rows, p))
+    for part in spans(rows, _CELLS_AT_ONCE // p):
+        design.correlate(X[part], shared[part], loadings)
+    signal = X[:, : len(design.leading)] @ design.leading
+    return X, signal + sigma * noise

@@ -1,9 +1,10 @@
 """The scikit-learn front end."""
 
 import dataclasses
+import importlib
 import inspect
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -14,25 +15,20 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sven_ppl.fit import fit
-from sven_ppl.mcmc.gibbs import gibbs
-from sven_ppl.mcmc.metropolis import metropolis
 from sven_ppl.model.priors import Bernoulli
 from sven_ppl.model.slabs import Ridge
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.search.exact import exact
-from sven_ppl.search.sven import sven
+from sven_ppl.posterior.result import Posterior
+from sven_ppl.support.backends import BACKENDS
 from sven_ppl.support.checks import one_of
 from sven_ppl.support.compiled import Array, Floats
+from sven_ppl.support.messages import Argument, InputError, Kind
 
-_BACKENDS: dict[str, Any] = {
-    "sven": sven,
-    "auto": fit,
-    "gibbs": gibbs,
-    "metropolis": metropolis,
-    "exact": exact,
-}
-_FORMS = {"accept_sparse": ("csc", "csr"), "dtype": "numeric"}
+_ACCEPTED_INPUT = {"accept_sparse": ("csc", "csr"), "dtype": "numeric"}
+#: The intercept takes one degree of freedom, and a feature and the noise need one each.
+_FEWEST_ROWS = 3
+#: The largest bound that `RandomState.randint` takes on every platform.
+_SEED_LIMIT = 2**31 - 1
 
 
 class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
@@ -85,37 +81,56 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
 
         scikit-learn's `sample_weight` means repeating rows, which is another model, so that name is not used.
         """
-        declaration, (backend, arguments) = self._declaration(), self._backend()
-        one_of("model", self.model, ("average", "map", "wam"))
-        values, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3, **_FORMS)
-        if hasattr(self, "feature_names_in_"):  # validation takes the names off, and the posterior needs them
-            values = (
-                X if issparse(values) else pd.DataFrame(values, columns=self.feature_names_in_, copy=False)
-            )
+        declaration = self._declaration()
+        backend = self._backend()
+        arguments = self._arguments_of(backend)
+        estimate = one_of("model", self.model, ("average", "map", "wam"))
+        values, y = validate_data(
+            self, X, y, y_numeric=True, ensure_min_samples=_FEWEST_ROWS, **_ACCEPTED_INPUT
+        )
+        # Validation takes the column names off, and the posterior needs them.
+        names = getattr(self, "feature_names_in_", None)
+        if names is not None:
+            values = X if issparse(values) else pd.DataFrame(values, columns=names, copy=False)
         weights = None if row_weight is None else np.asarray(row_weight)
-        posterior = backend(SpikeSlab(values, y, weights=weights, **declaration), **arguments)
+
+        problem = SpikeSlab(values, y, weights=weights, **declaration)
+        posterior = backend(problem, **arguments)
+
         self.posterior_ = dataclasses.replace(posterior, _dataset=None)
         self.pip_ = np.array(posterior.pip)
-        self.coef_, self.intercept_ = np.array(posterior.coef(self.model)), posterior.intercept(self.model)
-        self._model = self.model
+        self.coef_ = np.array(posterior.coef(estimate))
+        self.intercept_ = posterior.intercept(estimate)
+        # Kept apart from the parameter `model`, which `set_params` can change without a new fit.
+        self._model = estimate
         return self
 
     def predict(self, X: Any, *, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The predictive means, and with `return_std` the standard deviations of new observations."""
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, **_FORMS)
+        X = validate_data(self, X, reset=False, **_ACCEPTED_INPUT)
         table = self.posterior_.predict(X, interval="z" if return_std else None, model=self._model)
-        return (np.array(table["mean"]), np.array(table["sd"])) if return_std else np.array(table["mean"])
+        if return_std:
+            return np.array(table["mean"]), np.array(table["sd"])
+        return np.array(table["mean"])
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         posterior = self.posterior_
-        return posterior.pip.index.isin(posterior.map if self._model == "map" else posterior.wam)
+        selected = posterior.map if self._model == "map" else posterior.wam
+        return posterior.pip.index.isin(selected)
 
     def _declaration(self) -> dict[str, Any]:
-        for short, long in ("w", "prior"), ("precision", "slab"):
+        """The arguments of `SpikeSlab`, other than the data."""
+        for short, long in {"w": "prior", "precision": "slab"}.items():
             if getattr(self, short) is not None and getattr(self, long) is not None:
-                raise ValueError(f"{short} is a short way to set {long}. Give only one of the two.")
+                raise InputError(
+                    Kind.ARGUMENT,
+                    Argument(short),
+                    " is a short way to set ",
+                    Argument(long),
+                    ". Give only one of the two.",
+                )
         return {
             "prior": self.prior if self.w is None else Bernoulli(self.w),
             "slab": self.slab if self.precision is None else Ridge(self.precision),
@@ -123,23 +138,33 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
             "threads": self.threads,
         }
 
-    def _backend(self) -> tuple[Any, dict[str, Any]]:
-        backend = _BACKENDS[one_of("method", self.method, tuple(_BACKENDS))]
-        accepted = list(inspect.signature(backend).parameters)[1:]
+    def _backend(self) -> Callable[..., Posterior]:
+        method = one_of("method", self.method, tuple(BACKENDS))
+        return getattr(importlib.import_module("sven_ppl"), BACKENDS[method].function)
+
+    def _arguments_of(self, backend: Callable[..., Posterior]) -> dict[str, Any]:
+        """All but the first, which is the problem."""
+        _, *accepted = inspect.signature(backend).parameters
+        # The seed and the threads have parameters of their own.
         free = [name for name in accepted if name not in ("seed", "threads")]
         options = {} if self.options is None else self.options
         if not (isinstance(options, Mapping) and set(options) <= set(free)):
-            raise ValueError(
-                f"options for method={self.method!r} must be a dict with keys among {', '.join(free)}; "
-                f"got {options!r:.80}."
+            raise InputError(
+                Kind.ARGUMENT,
+                Argument("options"),
+                " for ",
+                Argument("method", self.method),
+                f" must be a dict with keys among {', '.join(free)}; got {options!r:.80}.",
             )
         arguments = {"threads": self.threads, "progress": False, **options}
         if "seed" in accepted:
-            is_seed = isinstance(self.random_state, numbers.Integral)
-            arguments["seed"] = (
-                self.random_state if is_seed else check_random_state(self.random_state).randint(2**31 - 1)
-            )
-        return backend, arguments
+            arguments["seed"] = self._seed()
+        return arguments
+
+    def _seed(self) -> Any:
+        if isinstance(self.random_state, numbers.Integral):
+            return self.random_state
+        return check_random_state(self.random_state).randint(_SEED_LIMIT)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,7 @@
 """Saving a run: its fits, tables, plots and page."""
 
 import shutil
+from pathlib import Path
 
 from sven_ppl.io.tables import write_csv
 from sven_ppl.report.figures import pictures
@@ -12,18 +13,26 @@ from sven_ppl.report.tables import tables
 
 def export(run: Run, folder: Folder) -> None:
     """All of the files, or none."""
-    found, drawn = tables(run), pictures(run)
-    page = render(run, found["inclusion.csv"], drawn)
+    csv_tables = tables(run)
+    drawn = pictures(run)
+    page = render(run, csv_tables["inclusion.csv"], drawn)
     with folder.replacing() as new:
-        run.main.save(new / "fit.nc")
-        for method, posterior in run.fits.items() if len(run.fits) > 1 else ():
-            if method == run.method:
-                shutil.copyfile(new / "fit.nc", new / f"{method}.nc")
-            else:
-                posterior.save(new / f"{method}.nc")
-        for name, table in found.items():
+        _save_fits(run, new)
+        for name, table in csv_tables.items():
             write_csv(table, new / name)
         for name, picture in drawn.items():
             (new / f"{name}.png").write_bytes(picture.png)
         # A file name that is not valid Unicode reaches the page through the command.
         (new / "report.html").write_bytes(page.encode(errors="replace"))
+
+
+def _save_fits(run: Run, folder: Path) -> None:
+    """The main fit is fit.nc. Where there are several, each is also saved under its method's name."""
+    run.main.save(folder / "fit.nc")
+    if len(run.fits) == 1:
+        return
+    for method, posterior in run.fits.items():
+        if method == run.method:
+            shutil.copyfile(folder / "fit.nc", folder / f"{method}.nc")
+        else:
+            posterior.save(folder / f"{method}.nc")

@@ -2,16 +2,22 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sven_ppl.posterior.result import Posterior
 from sven_ppl.report import plots
+from sven_ppl.report.plots.features import FEATURES_SHOWN
+from sven_ppl.report.plots.models import MODELS_SHOWN, MOST_FEATURES
 from sven_ppl.report.run import Run
 
 _DOTS_PER_INCH = 150
+_ROW_HEIGHT = 0.2  #: inches
+#: With more features than this, a plot along the columns shows something that the bars do not.
+_MANY_FEATURES = 200
 
 
 class Picture(NamedTuple):
@@ -21,30 +27,39 @@ class Picture(NamedTuple):
 
 def pictures(run: Run) -> dict[str, Picture]:
     """By the stem of the file's name."""
+    posterior = run.main
+    p = len(posterior.pip)
     drawn = {}
-    with warnings.catch_warnings():
-        # The tables beside a plot have the name in full.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for name, subject, size in _subjects(run):
-            # Without pyplot, no window opens and no figure of the caller's is touched.
-            figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
-            getattr(plots, f"plot_{name}")(subject, ax=figure.add_subplot())
-            figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
-            drawn[name] = Picture(buffer.getvalue(), size[0])
+    if run.comparison is not None:
+        drawn["comparison"] = _draw(plots.plot_comparison, run.comparison, width=5.5, height=5.0)
+    bars = min(p, FEATURES_SHOWN)
+    drawn["pip"] = _draw(plots.plot_pip, posterior, width=7.0, height=1.5 + _ROW_HEIGHT * bars)
+    if posterior._record.schema.markers is not None or p > _MANY_FEATURES:
+        drawn["manhattan"] = _draw(plots.plot_manhattan, posterior, width=9.0, height=3.5)
+    rows = _rows_of_models(posterior)
+    drawn["models"] = _draw(plots.plot_models, posterior, width=7.0, height=1.8 + _ROW_HEIGHT * rows)
+    drawn["size"] = _draw(plots.plot_size, posterior, width=5.5, height=2.8)
+    if (search := run.fits.get("sven")) is not None:
+        drawn["path"] = _draw(plots.plot_path, search, width=7.0, height=3.5)
+        if search.settings["runs"] > 1:
+            drawn["runs"] = _draw(plots.plot_runs, search, width=8.0, height=6.5)
     return drawn
 
 
-def _subjects(run: Run) -> Iterator[tuple[str, Any, tuple[float, float]]]:
-    posterior = run.main
-    width, in_top = len(posterior.pip), len(set().union(*posterior.top_models(15)["features"]))
-    if run.comparison is not None:
-        yield "comparison", run.comparison, (5.5, 5.0)
-    yield "pip", posterior, (7.0, 1.5 + 0.2 * min(width, 20))
-    if posterior._record.schema.markers is not None or width > 200:
-        yield "manhattan", posterior, (9.0, 3.5)
-    yield "models", posterior, (7.0, 1.8 + 0.2 * float(np.clip(in_top, 2, 40)))
-    yield "size", posterior, (5.5, 2.8)
-    if (search := run.fits.get("sven")) is not None:
-        yield "path", search, (7.0, 3.5)
-        if search.settings["runs"] > 1:
-            yield "runs", search, (8.0, 6.5)
+def _rows_of_models(posterior: Posterior) -> int:
+    """How many rows to make room for in `plot_models`. Its labels need the height of two."""
+    models = posterior.top_models(MODELS_SHOWN)["features"]
+    features = {feature for model in models for feature in model}
+    return max(2, min(len(features), MOST_FEATURES))
+
+
+def _draw(plot: Callable[..., Axes], subject: Any, *, width: float, height: float) -> Picture:
+    # Without pyplot, no window opens and no figure of the caller's is touched.
+    figure = Figure((width, height), layout="constrained")
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # The font may lack the letters of a name, but the tables beside the plot have it in full.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        plot(subject, ax=figure.add_subplot())
+        figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
+    return Picture(png=buffer.getvalue(), inches=width)

@@ -6,54 +6,74 @@ from importlib.resources import files
 from typing import Any
 
 import jinja2
-import numpy as np
 import pandas as pd
 
+from sven_ppl.posterior.comparison import Comparison
+from sven_ppl.posterior.result import Posterior
 from sven_ppl.report.figures import Picture
+from sven_ppl.report.ranking import leading
 from sven_ppl.report.run import Run
+from sven_ppl.support.messages import Kind
 from sven_ppl.support.phrases import plural
 from sven_ppl.support.version import __version__
 
-_FEWEST, _MOST, _WORTH_LISTING = 5, 50, 0.05
+#: A table has the features of at least this probability, within limits that keep it to about a screen.
+_WORTH_LISTING = 0.05
+_FEWEST_FEATURES = 5
+_MOST_FEATURES = 50
+_MOST_COMPARED = 20
+_BEST_MODELS = 5
+_MOST_VALUES = 20  #: of a setting that is a list
+
+#: By `Posterior.converged`. Each is also a class of the style sheet.
 _STATES = {True: "converged", False: "unconverged", None: "unchecked"}
 
 
 def render(run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture]) -> str:
     """`inclusion` is the table of that name, with the most probable feature first."""
     posterior = run.main
-    count = int(np.clip((inclusion["pip"] >= _WORTH_LISTING).sum(), _FEWEST, _MOST))
-    leading = inclusion.iloc[:count].reset_index().to_dict("records")
-    pip, sets = posterior.pip, posterior.credible_sets().to_dict("records")
-    for found in sets:
-        found["members"] = list(
-            pip.loc[found["features"]].sort_values(ascending=False, kind="stable").items()
-        )
+    description = posterior._record.description
+    schema = posterior._record.schema
+    listed = leading(
+        inclusion["pip"].to_numpy(), _WORTH_LISTING, fewest=_FEWEST_FEATURES, most=_MOST_FEATURES
+    )
     return _template().render(
         run=run,
         fit=posterior,
-        facts=posterior._record.description,
-        target=posterior._record.schema.target,
+        description=description,
+        target=schema.target,
+        has_categories=bool(schema.levels),
         state="exact" if posterior.method == "exact" else _STATES[posterior.converged],
-        saturated=[note for note in run.notes if note.startswith("The fit is saturated")],
-        leading=leading,
-        unlisted=inclusion["pip"].iloc[count:],
+        # A verdict that was read from a file has no facts.
+        reason=description.verdict.facts.get("reason", description.verdict),
+        saturated=[note for note in run.notes if note.kind is Kind.SATURATED],
+        leading=inclusion.iloc[listed].reset_index().to_dict("records"),
+        unlisted=inclusion["pip"].iloc[len(listed) :],
         selected=inclusion.index[inclusion["in_wam"] == 1].tolist(),
-        sets=sets,
+        sets=_credible_sets(posterior),
         covariates=list(posterior.covariate_coef().items()),
-        models=posterior.top_models(5).to_dict("records"),
-        compared=_compared(run),
+        models=posterior.top_models(_BEST_MODELS).to_dict("records"),
+        compared=[] if run.comparison is None else _compared(run.comparison),
         pictures=pictures,
         version=__version__,
     )
 
 
-def _compared(run: Run) -> list[tuple[Any, list[tuple[float, float]]]]:
+def _credible_sets(posterior: Posterior) -> list[dict[Any, Any]]:
+    """Each also has `members`: its features with their probabilities, the highest first."""
+    pip = posterior.pip
+    sets = posterior.credible_sets().to_dict("records")
+    for found in sets:
+        members = pip.loc[found["features"]].sort_values(ascending=False, kind="stable")
+        found["members"] = list(members.items())
+    return sets
+
+
+def _compared(comparison: Comparison) -> list[tuple[Any, list[tuple[float, float]]]]:
     """The leading features, each with every method's probability and its error."""
-    if run.comparison is None:
-        return []
-    pip, errors = run.comparison.pip, run.comparison.pip_error
-    highest = pip.to_numpy().max(axis=1)
-    rows = np.argsort(-highest, kind="stable")[: int(np.clip((highest >= _WORTH_LISTING).sum(), _FEWEST, 20))]
+    pip = comparison.pip
+    errors = comparison.pip_error
+    rows = leading(pip.to_numpy().max(axis=1), _WORTH_LISTING, fewest=_FEWEST_FEATURES, most=_MOST_COMPARED)
     return [(pip.index[j], list(zip(pip.iloc[j], errors.iloc[j], strict=True))) for j in rows]
 
 
@@ -80,12 +100,21 @@ def _percent(probability: float) -> str:
 
 
 def _number(value: float) -> str:
+    """Three significant digits, but thousands and millions in full."""
     if not math.isfinite(value):
         return ""
-    return (f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.3g}".rstrip(".")).replace("-", "−", 1)
+    text = f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.3g}".rstrip(".")
+    return text.replace("-", "−", 1)
 
 
 def _setting(value: Any) -> str:
+    if value is None:
+        return "automatic"
+    if isinstance(value, float):
+        return f"{value:.4g}"
     if isinstance(value, list | tuple):
-        return ", ".join(map(_setting, value[:20])) + ", …" * (len(value) > 20)
-    return f"{value:.4g}" if isinstance(value, float) else "automatic" if value is None else str(value)
+        shown = [_setting(item) for item in value[:_MOST_VALUES]]
+        if len(value) > _MOST_VALUES:
+            shown.append("…")
+        return ", ".join(shown)
+    return str(value)

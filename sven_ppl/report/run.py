@@ -1,17 +1,19 @@
 """What a report is about, and the names of its files."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
+from sven_ppl.posterior.comparison import Comparison
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.support.messages import Message
 
-if TYPE_CHECKING:
-    from sven_ppl.posterior.comparison import Comparison
+_TABLES = ("inclusion.csv", "coefficients.csv", "top_models.csv", "credible_sets.csv")
+_PLOTS = ("pip.png", "manhattan.png", "models.png", "size.png", "path.png", "runs.png")
 
-_ALWAYS = (
-    *("report.html", "fit.nc", "inclusion.csv", "coefficients.csv", "top_models.csv", "credible_sets.csv"),
-    *("pip.png", "manhattan.png", "models.png", "size.png", "path.png", "runs.png"),
-)
+
+class InputFile(NamedTuple):
+    name: str
+    content: str  #: such as "60 rows of 6 columns"
 
 
 @dataclass(frozen=True)
@@ -19,17 +21,19 @@ class Run:
     """One command's work."""
 
     fits: dict[str, Posterior]  #: by the method's name on the command line
-    files: list[tuple[str, str]]  #: each input's name, and what it holds
-    notes: list[str]
+    files: list[InputFile]
+    notes: list[Message]
     command: str
-    comparison: "Comparison | None" = None
+    comparison: Comparison | None = None
     verdict: str = ""  #: of the comparison
     resumed: str | None = None  #: the fit that this run continues
 
     @property
     def method(self) -> str:
         """The method whose answer is reported: of several, the one that the others are measured against."""
-        return (self.comparison and self.comparison.reference) or next(iter(self.fits))
+        if self.comparison is not None and self.comparison.reference is not None:
+            return self.comparison.reference
+        return next(iter(self.fits))
 
     @property
     def main(self) -> Posterior:
@@ -38,5 +42,8 @@ class Run:
 
 def possible_files(methods: list[str]) -> list[str]:
     """Every name that a run of these methods may write, which is known before it starts."""
-    compared = ["comparison.csv", "comparison.png", *(f"{method}.nc" for method in methods)]
-    return [*_ALWAYS, *(compared if len(methods) > 1 else [])]
+    names = ["report.html", "fit.nc", *_TABLES, *_PLOTS]
+    if len(methods) > 1:
+        names += ["comparison.csv", "comparison.png"]
+        names += [f"{method}.nc" for method in methods]
+    return names

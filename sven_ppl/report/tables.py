@@ -5,58 +5,66 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from sven_ppl.posterior.comparison import Comparison
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.report.ranking import highest_first, leading
 from sven_ppl.report.run import Run
 
-#: An interval costs a search for two quantiles, so only the features that matter get one.
-_INTERVALS, _FAINT = 500, 0.001
-_MODELS = 100
+#: An interval costs a search for two quantiles, so only features of at least this probability get one.
+_WORTH_AN_INTERVAL = 0.001
+_FEWEST_INTERVALS = 10
+_MOST_INTERVALS = 500
+_BEST_MODELS = 100
+_ESTIMATES = ("average", "map", "wam")
 
 
 def tables(run: Run) -> dict[str, pd.DataFrame]:
     """By file name. The index is the first column."""
-    posterior = run.main
-    models = posterior.top_models(_MODELS)
-    models = models.assign(size=models["features"].map(len), features=models["features"].map(_joined))
     found = {
-        "inclusion.csv": inclusion(posterior),
-        "coefficients.csv": _coefficients(posterior),
-        "top_models.csv": models.set_axis(pd.RangeIndex(1, len(models) + 1, name="rank")),
-        "credible_sets.csv": _credible_sets(posterior),
+        "inclusion.csv": inclusion(run.main),
+        "coefficients.csv": _coefficients(run.main),
+        "top_models.csv": _top_models(run.main),
+        "credible_sets.csv": _credible_sets(run.main),
     }
     if run.comparison is not None:
-        pip, errors = run.comparison.pip.add_prefix("pip_"), run.comparison.pip_error.add_prefix("pip_error_")
-        both = pd.concat([pip, errors], axis=1).rename_axis("feature")
-        found["comparison.csv"] = both.iloc[np.argsort(-pip.to_numpy().max(axis=1), kind="stable")]
+        found["comparison.csv"] = _comparison(run.comparison)
     return found
 
 
 def inclusion(posterior: Posterior) -> pd.DataFrame:
     """Every feature, the most probable first, with its coefficient in the models that have it."""
-    pip, errors = posterior.pip, posterior.pip_error
+    pip = posterior.pip
+    errors = posterior.pip_error
     table = pip.to_frame().assign(
         pip_error=np.nan if errors is None else errors,
         in_map=pip.index.isin(posterior.map).astype(int),
         in_wam=pip.index.isin(posterior.wam).astype(int),
     )
-    order = np.argsort(-pip.to_numpy(), kind="stable")
-    leading = pip.index[order[: int(np.clip((pip >= _FAINT).sum(), 10, _INTERVALS))]]
-    effects = posterior.coef_intervals(features=leading, given_included=True)
+    probable = leading(pip.to_numpy(), _WORTH_AN_INTERVAL, fewest=_FEWEST_INTERVALS, most=_MOST_INTERVALS)
+    effects = posterior.coef_intervals(features=pip.index[probable], given_included=True)
     table = table.join(effects.rename(columns={"mean": "coef"}).add_suffix("_if_included"))
     if (markers := posterior.markers) is not None:
         table = table.join(markers.drop(columns="pip"))
-    return table.iloc[order].rename_axis("feature")
+    return table.iloc[highest_first(pip.to_numpy())].rename_axis("feature")
 
 
 def _coefficients(posterior: Posterior) -> pd.DataFrame:
     """What a spreadsheet needs in order to predict. Features that are 0 throughout are left out."""
-    models = ("average", "map", "wam")
-    intercept = pd.DataFrame({model: [posterior.intercept(model)] for model in models}, ["(intercept)"])
-    covariates = pd.DataFrame({model: posterior.covariate_coef(model) for model in models})
-    features = pd.DataFrame({model: posterior.coef(model) for model in models})
+    intercept = pd.DataFrame(
+        {estimate: [posterior.intercept(estimate)] for estimate in _ESTIMATES}, index=["(intercept)"]
+    )
+    covariates = pd.DataFrame({estimate: posterior.covariate_coef(estimate) for estimate in _ESTIMATES})
+    features = pd.DataFrame({estimate: posterior.coef(estimate) for estimate in _ESTIMATES})
     parts = {"intercept": intercept, "covariate": covariates, "feature": features[features.any(axis=1)]}
     table = pd.concat([part.assign(kind=kind) for kind, part in parts.items() if len(part)])
-    return table[["kind", *models]].rename_axis("term")
+    return table[["kind", *_ESTIMATES]].rename_axis("term")
+
+
+def _top_models(posterior: Posterior) -> pd.DataFrame:
+    models = posterior.top_models(_BEST_MODELS)
+    features = models["features"]
+    models = models.assign(size=features.map(len), features=features.map(_joined))
+    return models.set_axis(pd.RangeIndex(1, len(models) + 1, name="rank"))
 
 
 def _credible_sets(posterior: Posterior) -> pd.DataFrame:
@@ -69,6 +77,14 @@ def _credible_sets(posterior: Posterior) -> pd.DataFrame:
     ]
     columns = ["set", "feature", "pip", "set_probability", "min_correlation"]
     return pd.DataFrame(rows, columns=columns).set_index("set")
+
+
+def _comparison(comparison: Comparison) -> pd.DataFrame:
+    """Every feature, in the order of its highest probability by any method."""
+    pip = comparison.pip.add_prefix("pip_")
+    errors = comparison.pip_error.add_prefix("pip_error_")
+    table = pd.concat([pip, errors], axis=1).rename_axis("feature")
+    return table.iloc[highest_first(pip.to_numpy().max(axis=1))]
 
 
 def _joined(features: list[Hashable]) -> str:

@@ -1,7 +1,8 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the Axes."""
 
 from sven_ppl.report.plots.comparison import plot_comparison
-from sven_ppl.report.plots.features import plot_manhattan, plot_pip
+from sven_ppl.report.plots.features import plot_pip
+from sven_ppl.report.plots.manhattan import plot_manhattan
 from sven_ppl.report.plots.models import plot_models, plot_size
 from sven_ppl.report.plots.search import plot_path, plot_runs
 
