@@ -10,66 +10,89 @@ from pathlib import Path
 
 from sven_ppl.cli import answers
 from sven_ppl.cli.console import Console
-from sven_ppl.cli.methods import Plan, run_plan
-from sven_ppl.cli.problem import Problem
-from sven_ppl.cli.wording import for_command_line
-from sven_ppl.posterior.comparison import compare
+from sven_ppl.cli.methods import Plan, run_plan, takes_seed
+from sven_ppl.cli.study import Study
+from sven_ppl.cli.wording import settled, worded
+from sven_ppl.posterior.comparison import Comparison, compare
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.report.folder import Folder
 from sven_ppl.report.run import Run, possible_files
+from sven_ppl.support.messages import InputError, Kind, Message
 
 
 def analyse(
-    options: Namespace, console: Console, plan: Plan, read: Callable[[], Problem], inputs: list[Path]
+    options: Namespace, console: Console, plan: Plan, *, read: Callable[[], Study], inputs: list[Path]
 ) -> None:
+    """`read` is called only once the folder is known to be usable. `inputs` are the files that it reads."""
     folder = None if options.out is None else Folder(options.out, inputs)
     if folder is not None:
         folder.check(possible_files(list(plan)))
-    model, files = read()
-    console.notes(model.notes)
-    fits = run_plan(model, plan)
-    comparison = compare(**fits) if len(fits) > 1 else None
-    verdicts = {for_command_line(fit.verdict) for fit in fits.values()}
-    if comparison is not None and (reference := comparison._reference) is not None:
-        fits[reference.name] = _overruled(fits[reference.name], reference.name, reference.doubt)
-    run = Run(
-        fits={method: answers.reworded(fit) for method, fit in fits.items()},
-        comparison=comparison,
-        verdict="" if comparison is None else for_command_line(comparison.verdict),
-        files=files,
-        notes=[message for message in console.messages if message not in verdicts],
-        command=_command(options, plan),
-        resumed=getattr(options, "resume", None),
-    )
+    run = _run(read(), plan, options, console)
+
     # The answer is printed first, and neither a closed pipe nor a full disk costs the other copy.
-    unprinted = None
+    printing_error = None
     try:
-        console.result(_answer(run, options.json))
+        console.result(answers.as_json(answers.run_object(run)) if options.json else answers.run_text(run))
     except OSError as error:
-        unprinted = error
+        printing_error = error
     if folder is not None:
         _save(run, folder, console)
-    if unprinted is not None:
-        raise unprinted
+    if printing_error is not None:
+        raise printing_error
 
 
-def _overruled(posterior: Posterior, name: str, doubt: str) -> Posterior:
+def _run(study: Study, plan: Plan, options: Namespace, console: Console) -> Run:
+    console.notes([*study.file_notes, *study.problem.dataset.notes])
+    fits = run_plan(study.problem, plan)
+    comparison = None
+    if len(fits) > 1:
+        comparison = compare(**fits)
+        fits = _overruled(fits, comparison)
+    resumed = vars(options).get("resume")
+    # A resumed fit keeps the seed that it had.
+    used_default_seed = options.seed is None and not resumed and any(map(takes_seed, plan))
+    return Run(
+        fits={method: _as_reported(fit, study.file_notes) for method, fit in fits.items()},
+        comparison=comparison,
+        verdict="" if comparison is None else worded(comparison._verdict),
+        files=study.files,
+        notes=[message for message in console.shown if message.kind is not Kind.VERDICT],
+        command=_command(options.arguments, used_default_seed),
+        resumed=resumed,
+    )
+
+
+def _overruled(fits: dict[str, Posterior], comparison: Comparison) -> dict[str, Posterior]:
     """A sampler can pass its own checks and fail the comparison. The report must not call that converged."""
-    if not (doubt and posterior.converged):
-        return posterior
-    verdict = f"Not converged: it passed its own checks, but beside the other methods {name} {doubt}."
-    return replace(posterior, _record=posterior._record.described(converged=False, verdict=verdict))
+    reference = comparison._reference
+    if reference is None or reference.doubt is None or not fits[reference.name].converged:
+        return fits
+    reason = Message(
+        Kind.VERDICT,
+        f"it passed its own checks, but beside the other methods {reference.name} ",
+        reference.doubt,
+        ".",
+    )
+    verdict = Message(Kind.VERDICT, "Not converged: ", reason, reason=reason)
+    fit = fits[reference.name]
+    record = fit._record.described(converged=False, verdict=verdict)
+    return {**fits, reference.name: replace(fit, _record=record)}
 
 
-def _answer(run: Run, as_json: bool) -> str:
-    if not as_json:
-        return (
-            answers.fit_text(run.main) if run.comparison is None else answers.comparison_text(run.comparison)
-        )
-    content = answers.fit_object(run.method, run.main, run.notes)
-    if run.comparison is not None:
-        content["comparison"] = {**run.comparison.to_dict(), "verdict": run.verdict}
-    return answers.as_json(content)
+def _as_reported(fit: Posterior, file_notes: list[Message]) -> Posterior:
+    """The fit as it is shown and saved: it speaks of flags, and its notes begin with those on the files."""
+    description = fit._record.description
+    notes = [settled(note) for note in (*file_notes, *description.notes)]
+    record = fit._record.described(verdict=settled(description.verdict), notes=notes)
+    return replace(fit, _record=record)
+
+
+def _command(arguments: list[str], used_default_seed: bool) -> str:
+    """What was typed, with the seed spelt out."""
+    words = ["sven-ppl", *arguments]
+    if used_default_seed:
+        words += ["--seed", "0"]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _save(run: Run, folder: Folder, console: Console) -> None:
@@ -79,15 +102,9 @@ def _save(run: Run, folder: Folder, console: Console) -> None:
     try:
         export(run, folder)
     except OSError as error:
-        raise ValueError(
+        raise InputError(
+            Kind.FILE,
             f"Cannot save to {folder.path}: {error.strerror or error}. The printed result stands, and the "
-            "folder is as it was."
+            "folder is as it was.",
         ) from None
     console.say(f"Saved the results. Open {folder.path / 'report.html'} in a browser.")
-
-
-def _command(options: Namespace, plan: Plan) -> str:
-    """What was typed, with the seed spelt out."""
-    seeded = options.seed is not None or list(plan) == ["exact"] or getattr(options, "resume", None)
-    words = ["sven-ppl", *options.arguments, *([] if seeded else ["--seed", "0"])]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -2,48 +2,38 @@
 
 import json
 import math
-import textwrap
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from sven_ppl.cli.wording import for_command_line
-from sven_ppl.posterior.result import Posterior
+from sven_ppl.cli.wording import spell
+from sven_ppl.posterior import summary
+from sven_ppl.report.run import Run
 from sven_ppl.support.version import __version__
 
-if TYPE_CHECKING:
-    from sven_ppl.posterior.comparison import Comparison
 
-
-def reworded(posterior: Posterior) -> Posterior:
-    """The same fit, whose verdict and notes name flags."""
-    facts = posterior._record.description
-    verdict, notes = for_command_line(facts.verdict), list(map(for_command_line, facts.notes))
-    return replace(posterior, _record=posterior._record.described(verdict=verdict, notes=notes))
-
-
-def fit_text(posterior: Posterior) -> str:
+def run_text(run: Run) -> str:
     """Without the notes, which standard error has."""
-    return replace(posterior, _record=reworded(posterior)._record.described(notes=[])).summary()
+    if run.comparison is not None:
+        return run.comparison._as_text(spell)
+    return summary.as_text(run.main._record, spell=spell, with_notes=False)
 
 
-def comparison_text(comparison: "Comparison") -> str:
-    tables, _, verdict = str(comparison).rpartition("\n\n")
-    return f"{tables}\n\n{textwrap.fill(for_command_line(' '.join(verdict.split())), 100)}"
-
-
-def fit_object(method: str, posterior: Posterior, notes: list[str]) -> dict[str, Any]:
+def run_object(run: Run) -> dict[str, Any]:
     """Feature names are text throughout, as the keys of `pip` have to be."""
-    coef, errors = posterior.coef(), posterior.pip_error
-    return {
+    posterior = run.main
+    description = posterior._record.description
+    coef = posterior.coef()
+    errors = posterior.pip_error
+    content = {
         "version": __version__,
-        "method": method,
+        "method": run.method,
         "target": posterior._record.schema.target,
         "n": posterior.n,
         "p": posterior.p,
         "converged": posterior.converged,
-        "verdict": for_command_line(posterior.verdict),
+        "verdict": posterior.verdict,
         "map": list(map(str, posterior.map)),
         "wam": list(map(str, posterior.wam)),
         "log_posterior": posterior.map_log_posterior,
@@ -54,13 +44,16 @@ def fit_object(method: str, posterior: Posterior, notes: list[str]) -> dict[str,
         "covariate_coef": _by_name(posterior.covariate_coef()),
         "top_models": _records(posterior.top_models()),
         "credible_sets": _records(posterior.credible_sets()),
-        "prior": posterior._record.description.prior,
-        "slab": posterior._record.description.slab,
-        "max_size": posterior._record.description.max_size,
+        "prior": description.prior,
+        "slab": description.slab,
+        "max_size": description.max_size,
         "settings": posterior.settings,
         "seconds": posterior.seconds,
-        "notes": notes,
+        "notes": list(map(str, run.notes)),
     }
+    if run.comparison is not None:
+        content["comparison"] = {**run.comparison.to_dict(), "verdict": run.verdict}
+    return content
 
 
 def as_json(content: Any) -> str:
@@ -83,6 +76,6 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    if hasattr(value, "tolist"):
+    if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
     return value if isinstance(value, str | int | None) else str(value)

@@ -9,15 +9,20 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from sven_ppl.cli.wording import for_command_line
+from sven_ppl.cli.wording import settled
+from sven_ppl.support.messages import Kind, Message, SvenWarning
 
-_PLAIN = {"±": "+/-", "½": "1/2", "·": "*", "×": "x", "–": "-", "−": "-", "≥": ">=", "≤": "<=", "…": "..."}
+_IN_ASCII = {"±": "+/-", "½": "1/2", "·": "*", "×": "x", "–": "-", "−": "-", "≥": ">=", "≤": "<=", "…": "..."}
 
 
 class Console:
     def __init__(self) -> None:
-        #: The notes and warnings so far, in order.
-        self.messages: dict[str, None] = {}
+        self._by_text: dict[str, Message] = {}
+
+    @property
+    def shown(self) -> list[Message]:
+        """The notes and warnings so far, in order, as they were worded."""
+        return list(self._by_text.values())
 
     def result(self, text: str) -> None:
         print(text, flush=True)
@@ -28,31 +33,38 @@ class Console:
             if sys.stderr is not None:
                 print(text, file=sys.stderr, flush=True)
 
-    def notes(self, notes: Iterable[str]) -> None:
+    def notes(self, notes: Iterable[Message]) -> None:
         for note in notes:
             self._once("Note", note)
 
     def error(self, text: str) -> None:
-        self.say(f"sven-ppl: error: {for_command_line(text)}")
+        self.say(f"sven-ppl: error: {text}")
 
     @contextlib.contextmanager
     def showing_warnings(self) -> Iterator[None]:
-        def show(message: Warning | str, *_: Any, **__: Any) -> None:
-            self._once("Warning", str(message))
+        def show(warning: Warning | str, *_: Any, **__: Any) -> None:
+            self._once("Warning", _message_of(warning))
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
             # These speak to programmers.
             for category in (DeprecationWarning, FutureWarning, ResourceWarning):
                 warnings.simplefilter("ignore", category)
-            warnings.showwarning = show
+            warnings.showwarning = show  # type: ignore[assignment]
             yield
 
-    def _once(self, kind: str, text: str) -> None:
-        text = for_command_line(text)
-        if text not in self.messages:
-            self.messages[text] = None
-            self.say(f"{kind}: {text}")
+    def _once(self, heading: str, message: Message) -> None:
+        message = settled(message)
+        text = str(message)
+        if text not in self._by_text:
+            self._by_text[text] = message
+            self.say(f"{heading}: {text}")
+
+
+def _message_of(warning: Warning | str) -> Message:
+    if isinstance(warning, SvenWarning) and warning.message is not None:
+        return warning.message
+    return Message(Kind.RECORDED, str(warning))  # another library's, in its own words
 
 
 def tolerate_encodings() -> None:
@@ -65,7 +77,8 @@ def tolerate_encodings() -> None:
 
 def _spell_out(error: Any) -> tuple[str, int]:
     character = error.object[error.start]
-    return _PLAIN.get(character) or character.encode("ascii", "backslashreplace").decode(), error.start + 1
+    escaped = character.encode("ascii", "backslashreplace").decode()
+    return _IN_ASCII.get(character, escaped), error.start + 1
 
 
 def detach_output() -> None:

@@ -7,9 +7,13 @@ from collections.abc import Sequence
 
 from sven_ppl.cli import interrupts
 from sven_ppl.cli.console import Console, detach_output, tolerate_encodings
-from sven_ppl.cli.parser import UsageError, parse
+from sven_ppl.cli.parser import parse
+from sven_ppl.cli.wording import worded
+from sven_ppl.support.messages import InputError, Kind
 
-FAILED, MISUSED, PIPE_CLOSED = 1, 2, 141
+FAILED = 1
+MISUSED = 2
+PIPE_CLOSED = 141  #: as a shell reports a program that SIGPIPE ended
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,7 +36,8 @@ def _status(arguments: list[str]) -> int:
         with console.showing_warnings():
             options = parse(arguments)
             # Imported only now, so that one command does not pay for another's libraries.
-            importlib.import_module(f"sven_ppl.cli.{options.command}").run(options, console)
+            command = importlib.import_module(f"sven_ppl.cli.commands.{options.command}")
+            command.run(options, console)
     except SystemExit as finished:  # --help and --version
         return int(finished.code or 0)
     except BrokenPipeError:
@@ -44,11 +49,14 @@ def _status(arguments: list[str]) -> int:
         if os.environ.get("SVEN_PPL_TRACEBACK"):
             raise
         console.error(_explain(error))
-        return MISUSED if isinstance(error, UsageError) else FAILED
+        is_misuse = isinstance(error, InputError) and error.message.kind is Kind.USAGE
+        return MISUSED if is_misuse else FAILED
     return 0
 
 
 def _explain(error: BaseException) -> str:
+    if isinstance(error, InputError):
+        return worded(error.message)
     if isinstance(error, ValueError):
         return str(error)
     if isinstance(error, MemoryError):

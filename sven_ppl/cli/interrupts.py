@@ -13,7 +13,7 @@ import threading
 import time
 from typing import NoReturn
 
-INTERRUPTED = 130
+INTERRUPTED = 130  #: as a shell reports a program that SIGINT ended
 #: How long the main thread gets to remove its temporary files.
 _GRACE_SECONDS = 1.0
 _received = threading.Event()
@@ -23,12 +23,23 @@ _announced = threading.Event()
 def watch() -> None:
     if threading.current_thread() is not threading.main_thread():
         return
+    # Python writes the number of each signal to this socket at once, whatever the main thread is doing.
     reader, writer = socket.socketpair()
     writer.setblocking(False)
     signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     threading.Thread(target=_wait, args=(reader, writer), name="sven-ppl-interrupts", daemon=True).start()
-    usual = sys.unraisablehook
-    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else usual(lost)
+    _hush_swallowed_interrupts()
+
+
+def _hush_swallowed_interrupts() -> None:
+    """Python prints a traceback for an exception that a callback swallows."""
+    usual_hook = sys.unraisablehook
+
+    def hook(swallowed: "sys.UnraisableHookArgs") -> None:
+        if swallowed.exc_type is not KeyboardInterrupt:
+            usual_hook(swallowed)
+
+    sys.unraisablehook = hook
 
 
 def _wait(reader: socket.socket, writer: socket.socket) -> None:
@@ -47,6 +58,7 @@ def caused(error: BaseException) -> bool:
 
 
 def announce() -> None:
+    """Both threads call this, and one signal is announced once."""
     if not _announced.is_set():
         with contextlib.suppress(OSError, ValueError):
             print("Interrupted.", file=sys.stderr, flush=True)

@@ -1,91 +1,87 @@
 """From options to calls of the backends."""
 
+import importlib
+import inspect
 from argparse import Namespace
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-from sven_ppl.cli.parser import UsageError, flag
-from sven_ppl.fit import fit
-from sven_ppl.mcmc.gibbs import gibbs
-from sven_ppl.mcmc.metropolis import metropolis
+from sven_ppl.cli.inputs import fit_file
+from sven_ppl.cli.options.declaration import flag
+from sven_ppl.cli.options.methods import methods_by_option, option_for
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
-from sven_ppl.search.exact import exact
-from sven_ppl.search.sven import sven
+from sven_ppl.support.backends import BACKENDS
+from sven_ppl.support.messages import InputError, Kind
 
-BACKENDS: dict[str, Any] = {
-    "auto": fit,
-    "sven": sven,
-    "metropolis": metropolis,
-    "gibbs": gibbs,
-    "exact": exact,
-}
-_TAKES = {
-    "auto": ("budget", "tolerance", "chains", "resume"),
-    "sven": ("steps", "runs", "temperatures", "keep"),
-    "metropolis": ("steps", "tolerance", "chains", "resume"),
-    "gibbs": ("steps", "tolerance", "chains", "resume"),
-    "exact": (),
-}
-
-#: For each method to run, its arguments.
+#: For each method to run, the arguments of its function.
 Plan = dict[str, dict[str, Any]]
 
 
-def plan(methods: list[str], options: Namespace) -> Plan:
+def plan(methods: list[str], options: Namespace, *, side_by_side: bool = False) -> Plan:
     """Each option goes to the methods that take it. One that none takes is an error."""
-    # A search takes hundreds of steps and a sampler millions, so side by side they have a flag each.
-    renamed = {("sven", "steps"): "sven_steps"} if options.command == "compare" else {}
-    takers: dict[tuple[str, str], list[str]] = {}
-    for method, names in _TAKES.items():
-        for name in names:
-            takers.setdefault((renamed.get((method, name), name), name), []).append(method)
-
-    planned: Plan = {method: {"threads": options.threads} for method in methods}
-    for (option, name), able in takers.items():
-        if (value := getattr(options, option, None)) is None:
-            continue
-        if set(able).isdisjoint(methods):
-            own = [flag(other) for (other, _), them in takers.items() if not set(them).isdisjoint(methods)]
-            raise UsageError(
-                f"{flag(option)} is for the method {' or '.join(able)}, not {' or '.join(methods)}. "
-                f"Leave it out or change the method.{f' Here you can give {_words(own)}.' if own else ''}"
-            )
-        for method in set(able) & set(methods):
-            planned[method][name] = value
-    for method, arguments in planned.items():
-        if method != "exact" and options.seed is not None:
-            arguments["seed"] = options.seed
-        if "resume" in arguments:
-            arguments["resume"] = _earlier(arguments)
-    return planned
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    _refuse_idle_options(methods, given, side_by_side)
+    return {method: _arguments(method, given, side_by_side) for method in methods}
 
 
-def run_plan(model: SpikeSlab, planned: Plan) -> dict[str, Posterior]:
+def run_plan(problem: SpikeSlab, planned: Plan) -> dict[str, Posterior]:
     # Enumeration goes first, because it may refuse.
     order = sorted(planned, key=lambda method: method != "exact")
-    done = {method: BACKENDS[method](model, **planned[method]) for method in order}
+    done = {method: _function(method)(problem, **planned[method]) for method in order}
     return {method: done[method] for method in planned}
 
 
-def fit_file(path: str) -> Path:
-    """A saved fit, given as the file or as its folder."""
-    given = Path(path).expanduser()
-    return given / "fit.nc" if given.is_dir() else given
+def takes_seed(method: str) -> bool:
+    return "seed" in inspect.signature(_function(method)).parameters
 
 
-def _earlier(arguments: dict[str, Any]) -> Posterior:
+def _function(method: str) -> Callable[..., Posterior]:
+    """The package imports a public name on first use, so no other backend is loaded."""
+    return getattr(importlib.import_module("sven_ppl"), BACKENDS[method].function)
+
+
+def _refuse_idle_options(methods: list[str], given: dict[str, Any], side_by_side: bool) -> None:
+    takers = methods_by_option(side_by_side=side_by_side)
+    usable = [option for option in takers if set(takers[option]) & set(methods)]
+    for option in takers:
+        if option in given and option not in usable:
+            text = (
+                f"{flag(option)} is for the method {' or '.join(takers[option])}, "
+                f"not {' or '.join(methods)}. Leave it out or change the method."
+            )
+            if usable:
+                text += f" Here you can give {_flags_in_words(usable)}."
+            raise InputError(Kind.USAGE, text)
+
+
+def _flags_in_words(options: list[str]) -> str:
+    *others, last = map(flag, options)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _arguments(method: str, given: dict[str, Any], side_by_side: bool) -> dict[str, Any]:
+    arguments = {"threads": given.get("threads")}
+    for argument in BACKENDS[method].options:
+        option = option_for(method, argument, side_by_side=side_by_side)
+        if option in given:
+            arguments[argument] = given[option]
+    if "seed" in given and takes_seed(method):
+        arguments["seed"] = given["seed"]
+    if "resume" in arguments:
+        arguments["resume"] = _earlier_fit(given["resume"], arguments)
+    return arguments
+
+
+def _earlier_fit(path: str, arguments: dict[str, Any]) -> Posterior:
     # The netCDF libraries load only here.
     from sven_ppl.posterior.loading import load
 
-    earlier = load(fit_file(arguments["resume"]))
+    earlier = load(fit_file(path))
     for name in ("seed", "chains"):
-        if name in arguments and earlier.settings.get(name, arguments[name]) != arguments[name]:
-            raise ValueError(
-                f"--resume continues a fit that has --{name} {earlier.settings[name]}. Leave --{name} out."
+        if name in arguments and name in earlier.settings and arguments[name] != earlier.settings[name]:
+            raise InputError(
+                Kind.ARGUMENT,
+                f"--resume continues a fit that has --{name} {earlier.settings[name]}. Leave --{name} out.",
             )
     return earlier
-
-
-def _words(flags: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(flags[:-1]), flags[-1]]))

@@ -3,50 +3,54 @@
 from argparse import Namespace
 from typing import Any
 
-from sven_ppl.cli.parser import UsageError, flag
+from sven_ppl.cli.options.declaration import flag
+from sven_ppl.cli.options.priors import PRIOR_KINDS, SLAB_KINDS
 from sven_ppl.model.priors import Bernoulli, BetaBinomial, Determinantal, ModelPrior, SizePrior
 from sven_ppl.model.slabs import GPrior, Ridge, Slab
-
-# The parameters of each kind. The first kind is the default.
-_PRIORS = {
-    "bernoulli": ("w", "expected_size"),
-    "beta-binomial": ("beta_shapes",),
-    "size": ("size_probabilities",),
-    "determinantal": ("omega",),
-}
-_SLABS: dict[str, tuple[str, ...]] = {"ridge": ("precision",), "g-prior": ("g",)}
+from sven_ppl.support.messages import InputError, Kind
 
 
-def model_options(options: Namespace) -> dict[str, Any]:
+def declaration(options: Namespace) -> dict[str, Any]:
     """The arguments of `SpikeSlab` that need no data, so that a wrong one stops the command at once."""
-    chosen = {name: getattr(options, name) for name in ("max_size", "missing", "memory", "threads")}
-    given = {name: value for name, value in chosen.items() if value is not None}
-    return {"prior": _prior(options), "slab": _slab(options), **given}
+    arguments = {"prior": _prior(options), "slab": _slab(options)}
+    for name in ("max_size", "missing", "memory", "threads"):
+        if (value := getattr(options, name)) is not None:
+            arguments[name] = value
+    return arguments
 
 
 def _kind(options: Namespace, option: str, kinds: dict[str, tuple[str, ...]]) -> str:
-    given = [(kind, name) for kind in kinds for name in kinds[kind] if getattr(options, name) is not None]
-    if len(given) > 1:
-        raise UsageError(f"{flag(given[0][1])} and {flag(given[1][1])} both set the {option}. Give one.")
+    """The kind that `option` names, or that a parameter implies, or else the first."""
+    kind_of = {parameter: kind for kind, parameters in kinds.items() for parameter in parameters}
+    given = [parameter for parameter in kind_of if getattr(options, parameter) is not None]
     named = getattr(options, option)
     if not given:
         return named or next(iter(kinds))
-    kind, name = given[0]
-    if named not in (None, kind):
-        raise UsageError(f"{flag(name)} is for --{option} {kind}, not {named}. Leave one of them out.")
-    return kind
+    if len(given) > 1:
+        raise InputError(
+            Kind.USAGE, f"{flag(given[0])} and {flag(given[1])} both set the {option}. Give one."
+        )
+    (parameter,) = given
+    implied = kind_of[parameter]
+    if named not in (None, implied):
+        raise InputError(
+            Kind.USAGE, f"{flag(parameter)} is for --{option} {implied}, not {named}. Leave one of them out."
+        )
+    return implied
 
 
 def _prior(options: Namespace) -> ModelPrior:
-    kind = _kind(options, "prior", _PRIORS)
+    kind = _kind(options, "prior", PRIOR_KINDS)
     if kind == "beta-binomial":
         shapes = options.beta_shapes or []
         if shapes and (len(shapes) != 2 or min(shapes) <= 0):
-            raise UsageError("--beta-shapes takes two numbers above 0, such as 1,10.")
+            raise InputError(Kind.USAGE, "--beta-shapes takes two numbers above 0, such as 1,10.")
         return BetaBinomial(*shapes)
     if kind == "size":
         if options.size_probabilities is None:
-            raise UsageError("--prior size needs --size-probabilities, one for each size from 0 up.")
+            raise InputError(
+                Kind.USAGE, "--prior size needs --size-probabilities, one for each size from 0 up."
+            )
         return SizePrior(options.size_probabilities)
     if kind == "determinantal":
         return Determinantal(options.omega)
@@ -54,4 +58,6 @@ def _prior(options: Namespace) -> ModelPrior:
 
 
 def _slab(options: Namespace) -> Slab:
-    return Ridge(options.precision) if _kind(options, "slab", _SLABS) == "ridge" else GPrior(options.g)
+    if _kind(options, "slab", SLAB_KINDS) == "g-prior":
+        return GPrior(options.g)
+    return Ridge(options.precision)

@@ -1,34 +1,70 @@
-"""The library's messages name Python arguments. On the command line they name the flags."""
+"""The command line's spelling of messages: flags where Python has arguments."""
 
-import re
+from collections.abc import Iterator
 
-_ARGUMENTS = "w|g|omega|precision|expected_size|max_size|min_maf|max_missing|memory|threads|steps|runs|chains"
-_ARGUMENTS += "|temperatures|tolerance|budget|level|draws|seed|resume|weights"
-_PHRASES = [
-    (rf"^({_ARGUMENTS})(?= must )", lambda found: "--" + found[1].replace("_", "-")),
-    (r"^probabilities(?= must | has )", "--size-probabilities"),
-    (r"missing='(\w+)'", r"--missing \1"),
-    (r" \(--missing (on the command line|mean)\)", ""),
-    (r"\b(?:fit|gibbs|metropolis)\(model, resume=\w+\)", "--resume FOLDER/fit.nc, after saving with --out"),
-    (r"budget \(--budget\)", "--budget"),
-    (r"\bfit \(--method auto\)", "--method auto"),
-    (r"Bernoulli\(expected_size=\.\.\.\)", "--expected-size"),
-    (r"(?<=[a-z,] )(max_size|min_maf|max_missing)=?", lambda found: _flag(found[0])),
-    (r"Pass theirs as covariates=\.", "Give a table of them with --pheno."),
-    (r"or a categorical dtype\.", "or name the column in --categorical."),
-    (r"(?<![\w'\"])X_new(?![\w'\"])", "NEW_DATA"),
-    (r"(?:^|(?<= of )|(?<= in )|(?<=but ))X(?= has | is | should | holds | \()", "DATA"),
-    (r"^y(?= is | takes )", "The target"),
-    (r"(?<=where )y(?= is )", "the target"),
-]
+from sven_ppl.cli.commands import all_commands
+from sven_ppl.cli.options.declaration import flag
+from sven_ppl.support.messages import Argument, Cure, Message
 
-
-def for_command_line(message: str) -> str:
-    message = str(message)
-    for pattern, replacement in _PHRASES:
-        message = re.sub(pattern, replacement, message)  # type: ignore[call-overload]
-    return message
+#: Arguments that are not spelt as the flag of their own name.
+_NAMES = {
+    "X": "DATA",
+    "X_new": "NEW_DATA",
+    "y": "the target",
+    "covariates": "covariates",  # messages are about the columns, not about the option that names them
+    "probabilities": "--size-probabilities",
+}
+_RESUME = "--resume FOLDER/fit.nc, after saving with --out"
+_CURES = {
+    Cure.RESUME_FIT: _RESUME,
+    Cure.RESUME_GIBBS: _RESUME,
+    Cure.RESUME_METROPOLIS: _RESUME,
+    Cure.USE_FIT: "--method auto",
+    Cure.SET_EXPECTED_SIZE: "--expected-size",
+    Cure.GIVE_COVARIATES: "Give a table of them with --pheno",
+    Cure.DECLARE_CATEGORICAL: "name the column in --categorical",
+}
 
 
-def _flag(argument: str) -> str:
-    return "--" + argument.replace("_", "-").replace("=", " ")
+def spell(part: Argument | Cure) -> str:
+    """The `Spelling` of the command line. An argument that has no flag stays as Python spells it."""
+    if isinstance(part, Cure):
+        return _CURES[part]
+    if part.name in _NAMES:
+        name = _NAMES[part.name]
+    elif _has_flag(part.name):
+        name = flag(part.name)
+    else:
+        return str(part)
+    return name if part.value is None else f"{name} {part.value}"
+
+
+def worded(message: Message) -> str:
+    """As `message.worded(spell)`, with a capital where "the target" begins a sentence."""
+    text = ""
+    for part in _flattened(message):
+        words = part if isinstance(part, str) else spell(part)
+        begins_sentence = not text or text.endswith(". ")
+        text += words.capitalize() if part == Argument("y") and begins_sentence else words
+    return text
+
+
+def settled(message: Message) -> Message:
+    """A message of the same kind and facts, whose words are the command line's wherever it is shown."""
+    facts = {
+        name: settled(fact) if isinstance(fact, Message) else fact for name, fact in message.facts.items()
+    }
+    return Message(message.kind, worded(message), **facts)
+
+
+def _flattened(message: Message) -> Iterator[str | Argument | Cure]:
+    for part in message.parts:
+        if isinstance(part, Message):
+            yield from _flattened(part)
+        else:
+            yield part
+
+
+def _has_flag(name: str) -> bool:
+    options = (option for command in all_commands() for group in command.groups for option in group.options)
+    return any(option.name == name and not option.positional for option in options)

@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 import sven_ppl as sv
-from sven_ppl.cli.methods import BACKENDS
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -46,14 +45,14 @@ def contents(folder):
     ],
 )
 def test_one_message(fit, table, monkeypatch, error, status, said):
-    monkeypatch.setitem(BACKENDS, "exact", raising(error))
+    monkeypatch.setattr(sv, "exact", raising(error))
     outcome = fit(table, "--out out")
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (status, "", 1) and said in outcome.err
     assert not Path("out").exists()
 
 
 def test_a_bad_folder_is_reported_before_the_fit(cli, fit, table, monkeypatch):
-    monkeypatch.setitem(BACKENDS, "exact", raising(AssertionError("the fit started")))
+    monkeypatch.setattr(sv, "exact", raising(AssertionError("the fit started")))
     assert "data.csv is not a folder" in fit(table, "--out data.csv/results").error
     Path("report.html").write_text("mine")
     assert "'report.html', which sven-ppl did not write" in fit(table, "--out .").error
@@ -97,16 +96,16 @@ def test_an_ascii_console_and_no_needless_imports(fit, table):
 def test_ctrl_c(fit, table, swallowed):
     fit(table)
     script = f"""
-import signal, sys, threading, time, sven_ppl.cli.methods
+import signal, sys, threading, time, sven_ppl.cli
 signal.signal(signal.SIGINT, signal.default_int_handler)
-real = sven_ppl.cli.methods.BACKENDS["metropolis"]
+real = sven_ppl.metropolis
 def announced(model, **options):
     threading.Timer(0.5, lambda: print("running", file=sys.stderr, flush=True)).start()
     try:
         real(model, **options)
     except KeyboardInterrupt if {swallowed} else ():
         time.sleep(600)
-sven_ppl.cli.methods.BACKENDS["metropolis"] = announced
+sven_ppl.metropolis = announced
 sys.exit(sven_ppl.cli.main())
 """
     with start(

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import sven_ppl as sv
-from sven_ppl.cli.methods import BACKENDS
 from sven_ppl.cli.parser import build, parse
 
 DOCS = Path(__file__).resolve().parents[2] / "docs" / "command-line.md"
@@ -116,9 +115,10 @@ def test_compare(cli, fit, table):
 def test_a_sampler_that_another_contradicts_is_not_reported_as_converged(cli, table, monkeypatch):
     def misled(model, **options):
         honest = sv.metropolis(model, seed=1, **options)
-        return replace(honest, _inclusion=honest._record.inclusion[::-1].copy())
+        record = honest._record
+        return replace(honest, _record=record._replace(inclusion=record.inclusion[::-1].copy()))
 
-    monkeypatch.setitem(BACKENDS, "gibbs", misled)
+    monkeypatch.setattr(sv, "gibbs", misled)
     table.to_csv("data.csv", index=False)
     found = cli("compare data.csv --target y --methods metropolis,gibbs --json").json
     assert all(backend["converged"] for backend in found["comparison"]["backends"].values())

@@ -26,7 +26,10 @@ def data(n=50):
 
 
 def page_of(posterior):
-    return render(Run({"any": posterior}, [], posterior.notes, "sven-ppl"), inclusion(posterior), {})
+    run = Run(
+        fits={"any": posterior}, files=[], notes=posterior._record.description.notes, command="sven-ppl"
+    )
+    return render(run, inclusion(posterior), {})
 
 
 def test_the_folder_keeps_names_as_text_and_its_command_repeats_the_run(tmp_path, monkeypatch, capsys):

@@ -4,24 +4,25 @@ from argparse import Namespace
 from itertools import combinations_with_replacement
 
 import pandas as pd
+from sklearn.datasets import load_diabetes
 
 from sven_ppl.cli.analysis import analyse
 from sven_ppl.cli.console import Console
 from sven_ppl.cli.methods import plan
-from sven_ppl.cli.problem import Problem
+from sven_ppl.cli.study import Study
 from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.report.run import InputFile
 
 
 def run(options: Namespace, console: Console) -> None:
     console.say("Which of 10 measurements, their squares and their products predict the course of diabetes?")
     console.say("The first run compiles the code, which can take a minute or two.")
-    analyse(options, console, plan(["sven", "metropolis", "auto"], options), lambda: _problem(options), [])
+    planned = plan(["sven", "metropolis", "auto"], options, side_by_side=True)
+    analyse(options, console, planned, read=lambda: _study(options.threads), inputs=[])
 
 
 def diabetes() -> tuple[pd.DataFrame, pd.Series]:
     """The ten centred columns, and all their products but the square of sex, which has two values."""
-    from sklearn.datasets import load_diabetes
-
     X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
     X = (X - X.mean()) / X.std()
     products = {
@@ -32,7 +33,11 @@ def diabetes() -> tuple[pd.DataFrame, pd.Series]:
     return X.assign(**products), y.rename("progression")
 
 
-def _problem(options: Namespace) -> Problem:
+def _study(threads: int | None) -> Study:
     X, y = diabetes()
-    shape = f"{len(X)} rows of 10 standardised columns, with their squares and products"
-    return Problem(SpikeSlab(X, y, threads=options.threads), [("scikit-learn's diabetes data", shape)])
+    content = f"{len(X)} rows of 10 standardised columns, with their squares and products"
+    return Study(
+        problem=SpikeSlab(X, y, threads=threads),
+        files=[InputFile("scikit-learn's diabetes data", content)],
+        file_notes=[],
+    )

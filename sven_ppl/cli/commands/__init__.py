@@ -1,0 +1,57 @@
+"""The list of commands. Each has a module of its name here, with a function `run(options, console)`."""
+
+from typing import NamedTuple
+
+from sven_ppl.cli.options import data, methods, output, prediction, priors
+from sven_ppl.cli.options.declaration import Group
+
+
+class Command(NamedTuple):
+    name: str
+    purpose: str
+    usage: str  #: what follows its name
+    examples: list[str]  #: the first is also in the general help
+    groups: list[Group]
+
+
+def all_commands() -> list[Command]:
+    fit = Command(
+        name="fit",
+        purpose="find the features that explain a target",
+        usage="DATA --target NAME [options]",
+        examples=[
+            "sven-ppl fit patients.csv --target pressure --out results",
+            "sven-ppl fit trial.xlsx --target yield --covariates site,year --categorical year --missing mean",
+            "sven-ppl fit mice.bed --pheno phenotypes.csv --target HDL --covariates sex --out results",
+            "sven-ppl fit wide.csv.gz --target y --method sven --expected-size 5 --json",
+        ],
+        groups=[data.DATA, output.OUTPUT, methods.one_method(), priors.PRIORS, data.TABLES, data.PLINK],
+    )
+    compare = Command(
+        name="compare",
+        purpose="run several methods and see where they agree",
+        usage="DATA --target NAME [options]",
+        examples=[
+            "sven-ppl compare patients.csv --target pressure",
+            "sven-ppl compare patients.csv --target pressure --methods sven,gibbs,exact --out results",
+        ],
+        groups=[data.DATA, output.OUTPUT, methods.several_methods(), priors.PRIORS, data.TABLES, data.PLINK],
+    )
+    predict = Command(
+        name="predict",
+        purpose="predict new rows from a saved fit",
+        usage="FIT NEW_DATA [options]",
+        examples=[
+            "sven-ppl predict results/fit.nc new.csv --out predictions.csv",
+            "sven-ppl predict results new.bed --pheno covariates.csv --level 0.9",
+        ],
+        groups=[prediction.PREDICTION, data.TABLES, data.PLINK_WITHOUT_FILTERS],
+    )
+    demo = Command(
+        name="demo",
+        purpose="compare the methods on scikit-learn's diabetes data",
+        usage="[options]",
+        examples=["sven-ppl demo"],
+        groups=[Group(None, [output.DEMO_FOLDER, output.JSON, methods.SEED, methods.THREADS])],
+    )
+    return [fit, compare, predict, demo]

@@ -1,0 +1,102 @@
+"""From the files of `predict` to the rows that a saved fit needs."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sven_ppl.cli.columns import with_categories
+from sven_ppl.cli.inputs import Inputs
+from sven_ppl.cli.reader import Reader
+from sven_ppl.cli.sources import Sources, row_ids
+from sven_ppl.data.columns import dummy_label
+from sven_ppl.data.dataset import Schema
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.tables import match_column
+from sven_ppl.support.messages import Cure, InputError, Kind, Message
+from sven_ppl.support.phrases import listing
+
+
+class NewRows(NamedTuple):
+    X: Any
+    covariates: pd.DataFrame | None
+    weights: pd.Series | None
+    ids: pd.Index
+    notes: list[Message]
+
+
+def read_new_rows(schema: Schema, inputs: Inputs, weights_column: str | None) -> NewRows:
+    levels = {**schema.levels, **schema.covariate_levels}
+    covariate_columns = _covariate_columns(schema)
+    known = [*schema.labels.tolist(), *levels, *covariate_columns]
+    if weights_column:
+        known.append(weights_column)
+    # Among a few new rows nothing looks like an identifier, but a column that the fit lacks can be one.
+    sources = Reader(inputs, text_columns=list(map(str, levels)), reserved=known, all_reserved=True).read()
+    sources = replace(sources, X=_named_as(sources.X, known), pheno=_named_as(sources.pheno, known))
+    if isinstance(sources.X, Genotypes):
+        sources = sources.joined()
+    _require_covariates(sources, covariate_columns)
+
+    used = list(covariate_columns)
+    covariates = with_categories(sources.gather(used), levels) if used else None
+    weights = None
+    if weights_column:
+        name = match_column(weights_column, sources.columns, option="--weights")
+        weights = sources.gather([name])[name]
+        used.append(name)
+    return NewRows(
+        X=with_categories(sources.X, levels) if isinstance(sources.X, pd.DataFrame) else sources.X,
+        covariates=covariates,
+        weights=weights,
+        ids=_ids(sources.X, covariates if covariates is not None else weights),
+        notes=sources.relevant_notes(used),
+    )
+
+
+def _covariate_columns(schema: Schema) -> list[Hashable]:
+    """The columns that gave the covariates: a category gave a dummy for each of its levels but one."""
+    categories = schema.covariate_levels
+    dummies = {dummy_label(column, level) for column, levels in categories.items() for level in levels}
+    numeric = [label for label in schema.covariates.tolist() if label not in dummies]
+    return [*numeric, *categories]
+
+
+def _require_covariates(sources: Sources, names: list[Hashable]) -> None:
+    columns = sources.columns
+    if absent := [name for name in names if name not in columns]:
+        pheno = sources.inputs.pheno
+        cure = f"{pheno} lacks them" if pheno else Cure.GIVE_COVARIATES
+        raise InputError(
+            Kind.NAMES, f"This fit needs the covariates {listing(absent)} of the new rows. ", cure, "."
+        )
+
+
+def _named_as(table: Any, names: list[Hashable]) -> Any:
+    """A column takes the fit's name if they differ in letter case alone, and neither has a rival."""
+    if not isinstance(table, pd.DataFrame):
+        return table
+    fitted = _by_folded_name(names)
+    changes = {
+        column: fitted[folded]
+        for folded, column in _by_folded_name(table.columns.tolist()).items()
+        if folded in fitted and column != str(fitted[folded])
+    }
+    return table.rename(columns=changes) if changes else table
+
+
+def _by_folded_name(names: Iterable[Hashable]) -> dict[str, Hashable]:
+    """Names that differ in letter case alone are left out."""
+    folded = {name: str(name).casefold() for name in names}
+    counts = Counter(folded.values())
+    return {key: name for name, key in folded.items() if counts[key] == 1}
+
+
+def _ids(X: Any, beside: pd.DataFrame | pd.Series | None) -> pd.Index:
+    """An array has the IDs of the columns that are used beside it, or else its rows are counted from 1."""
+    ids = row_ids(X)
+    if ids is None:
+        ids = pd.RangeIndex(1, X.shape[0] + 1) if beside is None else beside.index
+    return ids if any(ids.names) else ids.rename("row")
