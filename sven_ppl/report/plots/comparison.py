@@ -62,7 +62,7 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
 
     _name_fits(ax, against, others, handles)
     _name_disputed(ax, pip, against, others)
-    if comparison._reference is not None and comparison._reference.doubt:
+    if comparison._reference is not None and comparison._reference.doubt is not None:
         canvas.remark(ax, f"{canvas.short(against)} cannot be trusted: see the verdict", canvas.ORANGE)
     else:
         canvas.remark(ax, f"grey: within {CLOSE}")
