@@ -18,6 +18,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sven_ppl.model.priors import Bernoulli
 from sven_ppl.model.slabs import Ridge
 from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.posterior.mixture import ESTIMATES
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.support.backends import BACKENDS
 from sven_ppl.support.checks import one_of
@@ -84,7 +85,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         declaration = self._declaration()
         backend = self._backend()
         arguments = self._arguments_of(backend)
-        estimate = one_of("model", self.model, ("average", "map", "wam"))
+        estimate = one_of("model", self.model, ESTIMATES)
         values, y = validate_data(
             self, X, y, y_numeric=True, ensure_min_samples=_FEWEST_ROWS, **_ACCEPTED_INPUT
         )

@@ -20,7 +20,7 @@ from sven_ppl.posterior.mixture import ESTIMATES, Mixture, mixture_for
 from sven_ppl.posterior.prediction import INTERVALS, Predictor
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Floats
 
 #: As an exclusive lower bound, it admits 0.
 _JUST_BELOW_ZERO = -1e-300
@@ -275,9 +275,6 @@ class Posterior:
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_record": self._record, "_dataset": None, "_mixtures": {}}
-
-    def _listed(self) -> Ints:
-        return np.union1d(0, np.flatnonzero(self._record.models.weight))
 
     def _mixture(self, estimate: str) -> Mixture:
         one_of("model", estimate, ESTIMATES)

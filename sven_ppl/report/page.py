@@ -43,7 +43,7 @@ def render(run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture]) -> s
         description=description,
         target=schema.target,
         has_categories=bool(schema.levels),
-        state="exact" if posterior.method == "exact" else _STATES[posterior.converged],
+        state="exact" if posterior._record.is_exact else _STATES[posterior.converged],
         # A verdict that was read from a file has no facts.
         reason=description.verdict.facts.get("reason", description.verdict),
         saturated=[note for note in run.notes if note.kind is Kind.SATURATED],

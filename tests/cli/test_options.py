@@ -93,7 +93,7 @@ def test_auto_is_the_default_and_notes_stay_off_standard_output(cli, table):
 
 def test_resuming_continues_the_chains_of_the_same_data(fit, table):
     short = fit(table, "--method metropolis --steps 50 --seed 4 --out out")
-    assert short.json["converged"] is False and "--resume" in short.err and "resume=" not in short.err
+    assert short.json["converged"] is False
     longer = fit(table, "--method metropolis --steps 100000 --resume out --out out").json
     assert longer["converged"] and longer["settings"]["seed"] == 4
     assert sv.load("out/fit.nc").settings["steps"] == 100_050

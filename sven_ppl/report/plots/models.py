@@ -26,7 +26,7 @@ def plot_models(posterior: Posterior, *, count: int = MODELS_SHOWN, ax: Axes | N
     """The `count` most probable models as columns, best first, against the features that they have."""
     canvas.require_posterior(posterior)
     record = posterior._record
-    best = record.models.take(posterior._listed()[: whole_number("count", count)])
+    best = record.models.leading(whole_number("count", count))
     used = np.unique(best.members)
     shown = used[highest_first(record.inclusion[used])[:MOST_FEATURES]]
     ax = canvas.axes(ax, height=1.8 + canvas.ROW_HEIGHT * max(len(shown), 2))
