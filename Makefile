@@ -21,7 +21,7 @@ demo: $(VENV)/installed
 	$(BIN)/sven-ppl demo
 
 test: lint
-	$(BIN)/python -m tests.compile
+	$(BIN)/sven-ppl compile
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 ifneq ($(NEWER_PYTHON),)
 	$(MAKE) $(NEWER)/installed-test VENV=$(NEWER) PYTHON=$(NEWER_PYTHON)
@@ -33,7 +33,7 @@ endif
 # The tests again, with each direct dependency at the lower bound that pyproject.toml gives it.
 test-lowest:
 	$(MAKE) $(LOWEST)/installed-lowest VENV=$(LOWEST)
-	$(LOWEST)/bin/python -m tests.compile
+	$(LOWEST)/bin/sven-ppl compile
 	$(LOWEST)/bin/pytest -q -n 2 --dist loadgroup
 
 lint: $(VENV)/installed-test

@@ -4,7 +4,6 @@ python -m benchmarks.accuracy [--parts seeds others peers curves] [--seeds 10]
 """
 
 import argparse
-import time
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -14,9 +13,6 @@ import pandas as pd
 import sven_ppl as sv
 from benchmarks.common import RESULTS, mice, print_table, reference, wheat
 from benchmarks.peers import bravo_seconds, millipede_step_seconds
-from sven_ppl.mcmc.informed import Informed
-from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.support.threads import use_threads
 
 HDL = "mice Biochem.HDL"
 OTHERS = [
@@ -82,19 +78,10 @@ def other_traits() -> Iterator[list[str]]:
         yield [trait, best, converged, f"{gap:.3f}", f"{max(first.seconds, second.seconds):.0f} s"]
 
 
-def step_seconds(model: sv.SpikeSlab) -> tuple[float, float]:
-    """On one thread: a flip with its share of the other moves, and a flip alone."""
-    with use_threads(1):
-        sampler, found = Informed(Scorer(model), chains=1, seed=0), []
-        sampler.disperse()
-        sampler.warm_up(500)
-        for turns in (sampler.plan.turns, 0):
-            sampler.plan = sampler.plan._replace(turns=turns)
-            sampler.begin(2000)
-            start = time.perf_counter()
-            sampler.batch(2000)
-            found.append((time.perf_counter() - start) / sampler.chains[0].log.accepted[0])
-    return found[0], found[1]
+def step_seconds(model: sv.SpikeSlab) -> float:
+    """Of a flip on one thread, with its share of the other moves, the pools and the warm-up."""
+    found = sv.gibbs(model, chains=1, threads=1)
+    return found.seconds / found.acceptance.accepted["flip"]
 
 
 def peers() -> Iterator[list[str]]:
@@ -102,17 +89,16 @@ def peers() -> Iterator[list[str]]:
     model, y = model_of(HDL), phenotypes["Biochem.HDL"].reindex(genotypes.samples).to_numpy()
     X, y = genotypes.to_numpy()[~np.isnan(y)], y[~np.isnan(y)]
     sv.gibbs(sv.SpikeSlab(X[:, :50], y), steps=100)
-    whole, alone = step_seconds(model)
+    ours = step_seconds(model)
     theirs = millipede_step_seconds(X, y) or ()
     for mode, step in zip(["by default", "with precompute_XX"], theirs, strict=False):
-        for what, ours in (("A flip alone", alone), ("A flip, with its share of the other moves", whole)):
-            yield [
-                what,
-                f"{1e6 * ours:.0f} µs",
-                f"millipede {mode}",
-                f"{1e3 * step:.0f} ms",
-                f"{step / ours:,.0f}×",
-            ]
+        yield [
+            "A flip",
+            f"{1e6 * ours:.0f} µs",
+            f"millipede {mode}",
+            f"{1e3 * step:.0f} ms",
+            f"{step / ours:,.0f}×",
+        ]
     fits = {threads: sv.fit(model, threads=threads).seconds for threads in (2, 1)}
     search = bravo_seconds(X, y)
     for threads, ours in fits.items() if search else ():
@@ -133,7 +119,7 @@ def curves() -> None:
         "sven": (sv.sven, "runs", [1, 10, 100]),
         "metropolis": (sv.metropolis, "steps", [10**5, 3 * 10**6, 3 * 10**7]),
         "gibbs": (sv.gibbs, "steps", [500, 4000, 32_000]),
-        "fit": (sv.fit, "budget", [0.01, 0.07, 1]),
+        "fit": (sv.fit, "budget", [0.002, 0.01, 1]),
     }
     figure = Figure(figsize=(6.4, 3.8), layout="constrained")
     ax = figure.subplots()

@@ -62,6 +62,7 @@ def rows(client: Client, folder: Path) -> Iterator[list[str]]:
             *steps,
             sent,
             f"{fits[0].seconds:.2f} / {fits[1].seconds:.2f} s",
+            " / ".join(f"{sv.fit(model).seconds:.1f}" for model in (there, here)) + " s",
             "yes" if same else "no",
         ]
 
@@ -69,7 +70,7 @@ def rows(client: Client, folder: Path) -> Iterator[list[str]]:
 def main() -> None:
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as local, Client(local) as client, tempfile.TemporaryDirectory() as folder:
-        header = ["n × p", "Step", "Step with a new column", "kB to a shard", "Search", "Same models"]
+        header = ["n × p", "Step", "Step with a new column", "kB to a shard", "Search", "fit", "Same models"]
         print_table("Two workers / one process", header, rows(client, Path(folder)))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import sven_ppl as sv
@@ -40,6 +41,18 @@ def seconds(work: Callable[[], Any]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held, mapped files included."""
+    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line)
+    return 1024 * int(line.split()[1])
+
+
+def share(events: np.ndarray) -> str:
+    """With its standard error."""
+    rate = events.mean()
+    return f"{rate:.1%} ± {np.sqrt(rate * (1 - rate) / len(events)):.1%}"
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

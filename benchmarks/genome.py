@@ -24,7 +24,7 @@ import numpy as np
 
 import sven_ppl as sv
 from benchmarks import linkage
-from benchmarks.common import mice, print_table, seconds, shared
+from benchmarks.common import mice, peak_bytes, print_table, seconds, shared
 
 N, P = 3951, 546_034
 CAP = 1500 * 10**6
@@ -82,9 +82,8 @@ def child(bed: str, runs: str, cap: str) -> None:
     start = time.perf_counter()
     model, found = search(sv.read_plink(bed), y, runs=int(runs))
     result = found.diagnostics | {"seconds": time.perf_counter() - start}
-    peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line)
     ahead = found.map_log_posterior - model.log_posterior(causal)
-    print(json.dumps(result | {"peak": 1024 * int(peak.split()[1]), "ahead": ahead}))
+    print(json.dumps(result | {"peak": peak_bytes(), "ahead": ahead}))
 
 
 def runs(folder: Path) -> Iterator[list[str]]:

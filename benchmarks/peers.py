@@ -56,6 +56,19 @@ def bravo_seconds(X: np.ndarray, y: np.ndarray) -> float | None:
     return run_r(script, X, y)[0][0]
 
 
+def susie_seconds(X: np.ndarray, y: np.ndarray) -> float | None:
+    """At its defaults, without loading the data or the package. Of a quick fit, the median of three."""
+    if r_version("susieR") is None:
+        return None
+    script = """
+    invisible(susieR::susie(X[, 1:20], y))
+    once <- function() system.time(susieR::susie(X, y))[["elapsed"]]
+    first <- once()
+    cat("@", if (first > 2) first else median(c(first, once(), once())), "\\n")
+    """
+    return run_r(script, X, y)[0][0]
+
+
 def millipede_step_seconds(X: np.ndarray, y: np.ndarray, steps: int = 40) -> tuple[float, ...] | None:
     """On one thread, without and with its Gram matrix. $MILLIPEDE_PYTHON can name a Python that has it."""
     script = """

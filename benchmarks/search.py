@@ -1,15 +1,11 @@
-"""SVEN's speed, scaling, memory and start-up.
+"""SVEN's speed, scaling and memory.
 
-python -m benchmarks.search [--parts speed scaling memory startup] [--no-bravo]
+python -m benchmarks.search [--parts speed scaling memory] [--no-bravo]
 """
 
 import argparse
-import subprocess
-import sys
 import tracemalloc
 from collections.abc import Iterator
-from functools import partial
-from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -18,7 +14,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import sven_ppl as sv
-from benchmarks.common import print_table, seconds, shared
+from benchmarks.common import print_table, seconds
 from benchmarks.peers import bravo_seconds
 
 
@@ -86,21 +82,9 @@ def memory() -> Iterator[list[str]]:
         yield row
 
 
-def startup() -> Iterator[list[str]]:
-    program = str(Path(sys.executable).with_name("sven-ppl"))
-    commands = [
-        [sys.executable, "-c", "import numpyro, numba, pandas"],
-        [program, "fit", str(shared("data/wheat.csv.gz")), "--target", "yield", "--method", "sven"],
-    ]
-    run = partial(subprocess.run, check=True, capture_output=True)
-    rounds = [[seconds(partial(run, command)) for command in commands] for _ in range(6)]
-    imports, command = np.median(rounds[1:], axis=0)
-    yield [f"{imports:.2f} s", f"{command:.2f} s", f"{command / imports:.2f}"]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", default=["speed", "scaling", "memory", "startup"])
+    parser.add_argument("--parts", nargs="+", default=["speed", "scaling", "memory"])
     parser.add_argument("--no-bravo", action="store_true")
     options = parser.parse_args()
     if "speed" in options.parts:
@@ -111,8 +95,6 @@ def main() -> None:
     if "memory" in options.parts:
         header = ["n × p", "float64", "float32, Fortran", "int8", "CSR", "CSC"]
         print_table("Peak MB beyond X and the Gram cache", header, memory())
-    if "startup" in options.parts:
-        print_table("Start-up", ["Imports alone", "The wheat command", "Ratio"], startup())
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The one call that chooses a backend, runs it for as long as it needs, and checks the result."""
 
+import math
 import time
 from dataclasses import replace
 from typing import Any
@@ -7,31 +8,58 @@ from typing import Any
 import numpy as np
 
 from sven_ppl.export.models import best_first
-from sven_ppl.mcmc.informed import Informed
-from sven_ppl.mcmc.planning import FLIPS_PER_ROUND
-from sven_ppl.mcmc.record import BATCHES
-from sven_ppl.mcmc.sampler import TOLERANCE, earlier_settings
-from sven_ppl.mcmc.verdict import LEAST_DRAWS
+from sven_ppl.mcmc.informed.plan import STEPS_PER_ROUND
+from sven_ppl.mcmc.informed.sampler import Informed
+from sven_ppl.mcmc.resuming import earlier_settings
+from sven_ppl.mcmc.sampler import TOLERANCE
+from sven_ppl.mcmc.starts import distinct_modes
+from sven_ppl.mcmc.verdict import LEAST_LENGTH, Remedy, Verdict, judge
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import is_possible
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.scoring.sweeper import Model
 from sven_ppl.search.climb import climb
 from sven_ppl.search.exact import exact
 from sven_ppl.search.sven import SCREEN, SCREEN_WINDOW, explore, temperature_schedule
 from sven_ppl.search.walk import Explorer
 from sven_ppl.support.checks import number, seed_or_fresh, whole_number
+from sven_ppl.support.messages import Argument, Cure, Kind, Message
 from sven_ppl.support.progress import Progress
 from sven_ppl.support.threads import use_threads
 
+#: Up to so many features, enumeration takes about a second.
 ENUMERATED = 22
-#: The default budget, in the units of `mcmc.planning`: about five minutes of one core.
-_WORK = 1.2e11
-_WARM_UP, _FIRST_RUN, _PROBE = 500, 768, 4
-_ADVICE = (
-    "Continue with fit(model, resume=result), or start again with a larger budget (--budget). Until then, "
-    "read each probability with twice its pip_error, and take those errors as rough."
+#: The default budget, in the units of `mcmc.informed.costs`: about five minutes of one core.
+_WORK = 3e11
+#: Temperatures and steps: the paper's search, and a shorter one.
+_FULL_SEARCH = 9, 200
+_SHORT_SEARCH = 3, 100
+#: So many of the search's best models are handed to the sampler.
+_KEPT_MODELS = 2000
+#: The rounds of the warm-up, unless they take more than this share of the budget.
+_WARM_UP = 96
+_WARM_UP_SHARE = 0.25
+#: The rounds before the first look at the errors. They give 2,000 draws, for coefficients and credible sets.
+_FIRST_RUN = 512
+#: The run grows by at least a quarter between looks, so a lucky look seldom ends it, and at most threefold.
+_LEAST_GROWTH = 1.25
+_MOST_GROWTH = 3
+#: It aims this much further than the errors suggest, as they are noisy.
+_MARGIN = 1.1
+#: A run that must grow this many times is worth little as draws, and much as a warm-up.
+_GROWTH_WORTH_A_PLAN = 6.0
+#: The bar shows this much when the run reaches its target, as the look may ask for more.
+_SHOWN_SHARE = 0.8
+#: Climbs start from so many of the best models.
+_CLIMBS = 5
+_ADVICE = Message(
+    Kind.VERDICT,
+    "Continue with ",
+    Cure.RESUME_FIT,
+    ", or start again with a larger ",
+    Argument("budget"),
+    ". Until then, read each probability with twice its pip_error, and take those errors as rough.",
 )
 
 
@@ -56,7 +84,8 @@ def fit(
         threads: The default is all cores. The result does not depend on it.
         progress: The default shows a bar during long work, on a terminal or in a notebook.
     """
-    started, scorer = time.perf_counter(), Scorer(model)
+    started = time.perf_counter()
+    scorer = Scorer(model)
     settings: dict[str, Any] = {
         "seed": seed_or_fresh(seed),
         "tolerance": number("tolerance", tolerance),
@@ -69,68 +98,76 @@ def fit(
     if resume is not None:
         earlier = earlier_settings(resume, scorer, ("fit", "gibbs"))
         settings |= {"chains": earlier["chains"], "seed": earlier["seed"], "resumed": True}
+    work = _WORK * settings["budget"]
     with use_threads(threads):
-        sampler, work = Informed(scorer, settings["chains"], settings["seed"]), _WORK * settings["budget"]
+        sampler = Informed(scorer, settings["chains"], settings["seed"])
         if resume is None:
             _start(sampler, _search(scorer, settings["seed"], progress), work, progress)
         else:
             sampler.restore(resume)
-        _sample(sampler, settings["tolerance"], work, progress)
-        drawn = {model: score for draws in sampler.record.draws for model, score in draws}
-        found = sampler.best() | drawn
-        sampler.known |= [climb(scorer, best, found[best]) for best in best_first(found)[:5]]
-        return sampler.posterior(
-            "fit", settings, started, _ADVICE, steps=FLIPS_PER_ROUND * sampler.record.done
-        )
+        with Progress("Sampling", 1.0, progress) as bar:
+            verdict = _sample(sampler, settings["tolerance"], work, bar)
+        diagnostics = {"steps": STEPS_PER_ROUND * sampler.history.done}
+        return sampler.posterior("fit", settings, started, _ADVICE, diagnostics, verdict)
 
 
 def _search(scorer: Scorer, seed: int, progress: bool | None) -> dict[Model, float]:
-    """The models that the paper's search visits. Where a step is costly, it takes fewer."""
-    (n, p), explorer = scorer.design.shape, Explorer(scorer, SCREEN, SCREEN_WINDOW)
-    large = n * p * scorer.cell_cost > 2e7 or p > 10**5 or (scorer.custom_prior is not None and p > 500)
-    temperatures, steps = (3, 100) if large else (9, 200)
-    (paths,) = explore(explorer, temperature_schedule(scorer.model.p, temperatures), steps, 1, seed, progress)
+    """The models that the paper's search visits."""
+    temperatures, steps = _SHORT_SEARCH if scorer.steps_are_costly else _FULL_SEARCH
+    schedule = temperature_schedule(scorer.problem.p, temperatures)
+    (paths,) = explore(Explorer(scorer, SCREEN, SCREEN_WINDOW), schedule, steps, 1, seed, progress)
     return {node.model: node.score for path in paths for node in path if is_possible(node.score)}
-
-
-def _distinct_modes(scorer: Scorer, found: dict[Model, float], count: int) -> list[Model]:
-    """The best model, and then again and again the good one that shares least with those already chosen."""
-    ranked = best_first(found) or [scorer.origin]
-    good = [model for model in ranked[:1000] if found.get(model, 0) >= found.get(ranked[0], 0) - 16]
-    chosen = good[:1]
-    while len(chosen) < count:
-        chosen.append(max(good, key=lambda model: min(len(set(model) ^ set(other)) for other in chosen)))
-    return chosen
 
 
 def _start(sampler: Informed, found: dict[Model, float], work: float, progress: bool | None) -> None:
     """Half of the chains start at the search's modes. The others start at random, in case it missed some."""
-    scorer = sampler.scorer
-    sampler.known = {model: found[model] for model in best_first(found)[:2000]}
-    sampler.disperse(_distinct_modes(scorer, found, -(-len(sampler.chains) // 2)))
+    sampler.known = {model: found[model] for model in best_first(found)[:_KEPT_MODELS]}
+    sampler.start(distinct_modes(found, math.ceil(sampler.chain_count / 2)))
     with Progress("Warming up", _WARM_UP, progress) as bar:
-        sampler.warm_up(_WARM_UP, bar, work=work / 4)
-    sampler.begin(2 * BATCHES)
+        sampler.warm_up(_WARM_UP, bar, _WARM_UP_SHARE * work)
+    sampler.begin(_FIRST_RUN)
 
 
-def _sample(sampler: Informed, tolerance: float, work: float, progress: bool | None) -> None:
-    """The run grows by at least a quarter between looks at its errors, so a lucky look seldom ends it."""
-    record, spent, first = sampler.record, sampler.work, sampler.record.done
-    target, note = max(_FIRST_RUN, first + LEAST_DRAWS), ""
-    with Progress("Sampling", 1.0, progress) as bar:
-        shown = 0.0
-        while True:
-            while record.done < target:
-                rate = (sampler.work - spent) / max(1, record.done - first)
-                affordable = int((work - sampler.work) / rate) if rate else _PROBE
-                if affordable < 1 and record.done > first:
-                    return
-                sampler.run(max(1, min(target - record.done, record.room, affordable)))
-                share = max(shown, 0.8 * record.done / target, sampler.work / work)
-                bar.advance(share - shown, note)
-                shown = share
-            _, errors = sampler.estimates()
-            if errors.max() <= tolerance and sampler.verdict(errors, tolerance)[0]:
-                return
-            note = f"largest error {errors.max():.3f}"
-            target = int(record.done * np.clip(1.2 * (errors.max() / tolerance) ** 2, 1.25, 3))
+def _sample(sampler: Informed, tolerance: float, work: float, bar: Progress) -> Verdict:
+    """Run and look in turn, until the verdict is good, or cannot become so within the budget."""
+    target = max(_FIRST_RUN, sampler.history.done + LEAST_LENGTH)
+    note = ""
+    while True:
+        spent = sampler.work
+        done = sampler.history.done
+        _run_until(sampler, target, work, bar, note)
+        work_per_round = (sampler.work - spent) / (sampler.history.done - done)
+        affordable = (work - sampler.work) / work_per_round
+        _look_around(sampler)
+        verdict = judge(sampler.findings(tolerance))
+        done = sampler.history.done
+        error = verdict.findings.estimates.errors.max()
+        if verdict.objection is None or verdict.objection.remedy is Remedy.OTHER_MODEL or affordable < 1:
+            return verdict
+        note = f"largest error {error:.3f}"
+        growth = _MARGIN * (error / tolerance) ** 2
+        wants_a_plan = verdict.objection.remedy is Remedy.NEW_PLAN or growth > _GROWTH_WORTH_A_PLAN
+        target = int(done * np.clip(growth, _LEAST_GROWTH, _MOST_GROWTH))
+        if wants_a_plan and affordable > target:
+            sampler.replan()
+            sampler.begin(target // 2)
+
+
+def _run_until(sampler: Informed, target: int, work: float, bar: Progress, note: str) -> None:
+    """At least one stretch, and then until the run has so many rounds or the budget is spent."""
+    while True:
+        sampler.advance(min(target - sampler.history.done, sampler.history.room))
+        bar.reach(max(_SHOWN_SHARE * sampler.history.done / target, sampler.work / work), note)
+        if sampler.history.done >= target or sampler.work >= work:
+            return
+
+
+def _look_around(sampler: Informed) -> None:
+    """Climb from the best models so far, and scout around the top. The verdict weighs what is found."""
+    for _ in range(2):  # a pair may open a new climb
+        found = sampler.history.drawn() | sampler.best()
+        sampler.known |= [climb(sampler.scorer, model, found[model]) for model in best_first(found)[:_CLIMBS]]
+        before = len(sampler.known)
+        sampler.scout()
+        if len(sampler.known) == before:
+            return

@@ -81,11 +81,12 @@ def both(X, y, prior="bernoulli", slab="ridge", stored=None, **options):
 
 def neighbourhood(model, members, count=10**6):
     """The fast scores of a model's best neighbours, best first."""
-    from sven_ppl.scoring.scorer import Scorer, apply_move
+    from sven_ppl.scoring.neighbours import neighbour_of
+    from sven_ppl.scoring.scorer import Scorer
 
     (moves,) = Scorer(model).neighbours([members], count)
     pairs = zip(moves.positions.tolist(), moves.features.tolist(), strict=True)
-    return dict(zip((apply_move(members, *pair) for pair in pairs), moves.scores, strict=True))
+    return dict(zip((neighbour_of(members, *pair) for pair in pairs), moves.scores, strict=True))
 
 
 def brute_neighbourhood(score, members, p):

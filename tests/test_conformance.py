@@ -134,7 +134,7 @@ def wide_problem(prior, p, memory):
 @pytest.mark.parametrize("backend", ["metropolis", "gibbs", "sampling_fit"])
 @pytest.mark.parametrize("case", [("determinantal", 360, "1MB"), ("opaque", 70, "1GB")], ids=str)
 def test_more_features_than_candidates_or_memory(case, backend):
-    """Many members are then guests of the local moves. In 1 MB, Gram columns come one at a time."""
+    """Many members are then outsiders. In 1 MB, Gram columns come a few at a time."""
     model, truth = wide_problem(*case)
     short = {
         "metropolis": lambda m: sv.metropolis(m, steps=15_000),

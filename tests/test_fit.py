@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import softmax
 
 import sven_ppl as sv
+from benchmarks import verdict as verdict_study
 from tests.cases import both, neighbourhood
 from tests.direct import regression
 from tests.shared import reference
@@ -26,21 +28,71 @@ def test_hdl_cut_short_says_so_and_then_continues_to_the_reference(mice):
     model = sv.SpikeSlab(mice[0], mice[1]["Biochem.HDL"])
     expected = reference("sampled_posteriors")["mice Biochem.HDL"]
     with pytest.warns(sv.SvenWarning, match="Not converged.*resume"):
-        short = sv.fit(model, budget=0.03)
+        short = sv.fit(model, budget=0.003)
     assert short.converged is False and short.pip_error.max() > 0.01
     posterior = sv.fit(model, resume=short, tolerance=0.015)
     assert posterior.converged and distance(posterior, expected) < 0.05
     assert posterior.map_log_posterior > expected["best"]["log_posterior"] - 1e-3
 
 
-def test_a_pair_that_matters_only_together_is_found():
+def rival_triples():
+    """Two triples explain y alike. No feature or pair is of any use alone, so no flip or block crosses."""
     rng = np.random.default_rng(0)
-    X, signal = rng.normal(size=(200, 1500)), rng.normal(size=200)
-    X[:, 900] = X[:, 40] + 0.05 * signal
-    model = sv.SpikeSlab(X, signal + X[:, 7] + rng.normal(size=200))
-    assert sv.sven(model).pip[40] < 0.01
+    X = rng.normal(size=(300, 60))
+    signal = rng.normal(size=300)
+    X[:, 2] = 0.05 * signal - X[:, 0] - X[:, 1]
+    X[:, 5] = 0.05 * (signal + 0.02 * rng.normal(size=300)) - X[:, 3] - X[:, 4]
+    return sv.SpikeSlab(X, signal + 0.5 * rng.normal(size=300), slab=sv.Ridge(1e-4), max_size=3)
+
+
+@pytest.mark.filterwarnings("ignore:The fit is saturated")
+def test_chains_jump_between_modes_that_the_search_found(monkeypatch):
+    model = rival_triples()
+    modes = {members: model.log_posterior(list(members)) for members in [(0, 1, 2), (3, 4, 5)]}
+    monkeypatch.setitem(sv.fit.__globals__, "_search", lambda *_: modes)
     posterior = sv.fit(model)
-    assert posterior.map == [7, 40, 900] and posterior.pip[[40, 900]].min() > 0.99
+    share = softmax(list(modes.values()))[0]
+    assert 0.1 < share < 0.9 and posterior.converged
+    assert posterior.pip[0] == pytest.approx(share, abs=4 * posterior.pip_error[0])
+    assert posterior.diagnostics["steps"] < 10**5
+
+
+@pytest.mark.parametrize("seed", [24, 34, 69, 174])
+def test_rival_sets_that_share_no_feature_are_all_found(seed):
+    """Each of three sets of four explains y, and the search ends in one or two of them."""
+    X, y, core = verdict_study.problem(seed)
+    posterior = sv.fit(sv.SpikeSlab(X, y))
+    assert posterior.converged
+    np.testing.assert_allclose(posterior.pip, verdict_study.true_inclusion(X, y, core), atol=0.04)
+
+
+@pytest.mark.parametrize("seed", [17, 182])
+def test_a_pair_that_pays_only_once_another_is_in(seed):
+    X, y, core = verdict_study.problem(seed)
+    posterior = sv.fit(sv.SpikeSlab(X, y))
+    np.testing.assert_allclose(posterior.pip, verdict_study.true_inclusion(X, y, core), atol=0.04)
+
+
+def test_every_kind_of_move_is_made():
+    table = sv.fit(sv.SpikeSlab(*regression(60, 80, correlation=0.9), prior=sv.Bernoulli(0.02))).acceptance
+    assert table.index.tolist() == ["flip", "block", "exchange", "jump"] and (table.accepted > 100).all()
+
+
+@pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning")
+def test_the_best_model_is_climbed_to_where_no_draw_meets_it(monkeypatch):
+    monkeypatch.setitem(sv.fit.__globals__, "_search", lambda *_: {})
+    model = sv.SpikeSlab(*regression(200, 100, correlation=0), prior=sv.Bernoulli(0.4), slab=sv.Ridge(100))
+    posterior = sv.fit(model, budget=1e-3)
+    assert posterior.top_models(1).weight.iloc[0] == 0
+    assert posterior.map_log_posterior >= max(neighbourhood(model, tuple(posterior.map), 1).values())
+
+
+def test_a_feature_that_no_chain_holds_gets_its_small_probability():
+    X, y = regression(200, 6000, correlation=0, effects=(1.0,))
+    model = sv.SpikeSlab(X, y)
+    posterior = sv.fit(model)
+    odds = [np.exp(model.log_posterior([0, j]) - model.log_posterior([0])) for j in range(1, 200)]
+    np.testing.assert_allclose(posterior.pip[1:200], odds, rtol=0.1)
 
 
 @pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning")
@@ -64,12 +116,25 @@ def test_the_map_model_is_a_local_optimum_and_a_tolerance_is_met():
 
 @pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning")
 def test_a_continued_gibbs_run_is_the_longer_run(tmp_path):
-    model, _ = both(*regression(60, 80))
+    model = sv.SpikeSlab(*regression(60, 2000))
     sv.gibbs(model, steps=800, warmup=400).save(tmp_path / "fit.nc")
     longer = sv.gibbs(model, steps=4000, resume=sv.load(tmp_path / "fit.nc"))
     straight = sv.gibbs(model, steps=4800, warmup=400)
     np.testing.assert_allclose(longer.pip, straight.pip, atol=1e-8)
     assert longer.diagnostics["steps"] == 4800
+
+
+@pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning")
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("blocks", 10**6), ("candidates", -5), ("core_members", 10**6), ("core_edges", 10**6), ("levels", 999)],
+)
+def test_an_edited_state_is_refused(name, value):
+    model, _ = both(*regression(60, 80))
+    earlier = sv.gibbs(model, steps=800)
+    earlier._record.sample.state[name].flat[0] = value
+    with pytest.raises(ValueError, match="does not fit this model"):
+        sv.gibbs(model, resume=earlier)
 
 
 def test_two_correlated_signals_do_not_share_a_set():

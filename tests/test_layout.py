@@ -17,7 +17,8 @@ LAYERS = [
     {"cli"},
     {"estimator", "report", "datasets"},
     {"fit"},
-    {"search", "mcmc"},
+    {"mcmc"},
+    {"search"},
     {"posterior"},
     {"export"},
     {"scoring"},
@@ -57,6 +58,12 @@ def test_imports_run_down_the_layers():
         wrong = {part for part in imported_parts(path) if part != own and DEPTH.get(part, -1) <= DEPTH[own]}
         upward += [f"{path.relative_to(ROOT)} imports sven_ppl.{part}" for part in wrong]
     assert len(SOURCES) > 50 and not upward
+
+
+def test_no_error_is_a_bare_sentence():
+    """A front end can word only an `InputError`. The reader of saved fits wraps its own checks in one."""
+    bare = {path.name for path in SOURCES if "raise ValueError" in path.read_text(encoding="utf-8")}
+    assert bare == {"consistency.py"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -12,7 +12,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from sven_ppl.io.cells import MISSING_NUMBERS, NUMBER, is_numeric, mostly_numbers  # noqa: F401
+from sven_ppl.io.cells import MISSING_NUMBERS, NUMBER, mostly_numbers
 from sven_ppl.support.messages import Cure, InputError, Kind, Part
 from sven_ppl.support.phrases import listing, quote
 

@@ -196,6 +196,9 @@ class Design:
                 _multiply(own, self._panel(columns[part]), out[band, part])
         return out
 
+    def read_ahead(self, features: Ints) -> None:
+        self._recent.read_ahead(features)
+
     def _square_block(self, features: Ints, width: int) -> Floats:
         out = np.empty((len(features), len(features)))
         fits_at_once = len(features) <= 2 * width

@@ -30,6 +30,9 @@ class GramEntries(Protocol):
     def gram_between(self, rows: Ints, columns: Ints | None = None) -> Floats:
         """A block of the Gram matrix, square by default."""
 
+    def read_ahead(self, features: Ints) -> None:
+        """Blocks of these features will be asked for. Where X is slow to read, one read serves them all."""
+
     def products(self, vectors: Floats) -> Floats:
         """X'v for each row v, which sums to zero. Products with random vectors show how features relate."""
 

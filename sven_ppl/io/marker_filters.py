@@ -3,12 +3,10 @@
 import pandas as pd
 
 from sven_ppl.matrices.packed import Packed
-from sven_ppl.support.checks import number
+from sven_ppl.support.checks import share
 from sven_ppl.support.compiled import Array
 from sven_ppl.support.threads import use_threads
 
-# The bounds of `number` are strict, and a limit of 0 is allowed.
-_JUST_BELOW_ZERO = -1e-300
 # A frequency that equals the limit passes, however it was rounded.
 _ROUNDING = 1e-12
 
@@ -20,10 +18,10 @@ def failing_markers(
     failing = {}
     with use_threads(None):
         if max_missing is not None:
-            limit = number("max_missing", max_missing, above=_JUST_BELOW_ZERO, below=1)
+            limit = share("max_missing", max_missing)
             failing[f"missing in over {100 * limit:g}% of samples"] = _often_missing(packed, limit)
         if min_maf is not None:
-            limit = number("min_maf", min_maf, above=_JUST_BELOW_ZERO, below=0.5)
+            limit = share("min_maf", min_maf, below=0.5)
             failing[f"minor allele frequency under {limit:g}"] = _rare(packed, limit)
         if drop_duplicates:
             failing["duplicate"] = _repeating(packed)

@@ -25,6 +25,10 @@ class RecentColumns:
     def __reduce__(self) -> tuple[Any, ...]:
         return RecentColumns, (self._matrix,)
 
+    def read_ahead(self, features: Ints) -> None:
+        if 0 < len(features) <= self._room:
+            self.columns(features)
+
     def columns(self, features: Ints) -> Floats:
         """As the matrix gives them. Those that are not kept are read in one go."""
         if not self._room:

@@ -18,6 +18,7 @@ from sven_ppl.model.host import is_traced
 from sven_ppl.model.signature import same_signature, signature
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.support.checks import whole_number
+from sven_ppl.support.messages import InputError, Kind
 
 
 class AddDeleteSwapState(NamedTuple):
@@ -44,7 +45,9 @@ class AddDeleteSwap(MCMCKernel):
 
     def __init__(self, model: Callable[..., Any], *, steps: int | None = None) -> None:
         if not callable(model):
-            raise ValueError(f"model must be a SpikeSlab or a NumPyro function; got {type(model).__name__}.")
+            raise InputError(
+                Kind.ARGUMENT, f"model must be a SpikeSlab or a NumPyro function; got {type(model).__name__}."
+            )
         self._model = model
         self._steps = None if steps is None else whole_number("steps", steps, most=2**31 - 1)
         self._walk: Walk | None = None
@@ -63,7 +66,7 @@ class AddDeleteSwap(MCMCKernel):
 
     def _complete(self, site: dict[str, Any]) -> Any:
         """ArviZ reads a prior's `support` and draws from it, to find the sites. A user's may have neither."""
-        prior = None if self._walk is None else self._walk.model.custom_prior
+        prior = None if self._walk is None else self._walk.problem.custom_prior
         if prior is None or site["name"] != self._site:
             return None
         if site["fn"].support is None:
@@ -72,22 +75,24 @@ class AddDeleteSwap(MCMCKernel):
 
     def _prepare(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> "Walk":
         if isinstance(self._model, SpikeSlab) and (args or kwargs):
-            raise ValueError("A SpikeSlab holds its data. Call run with the key alone.")
+            raise InputError(Kind.ARGUMENT, "A SpikeSlab holds its data. Call run with the key alone.")
         _require_fixed(args, kwargs)
-        arguments, walk = [*args, *kwargs.values()], self._walk
+        arguments = [*args, *kwargs.values()]
+        walk = self._walk
         with jax.core.eval_context():  # parallel chains get here under a trace
             model = SpikeSlab.from_numpyro(self._model, *args, **kwargs)
             # Each sequential chain gets here too, and they can share one Gram matrix.
             if (
                 walk is not None
                 and list(map(id, arguments)) == list(map(id, self._arguments))
-                and (model is walk.model or same_signature(signature(model), signature(walk.model)))
+                and (model is walk.problem or same_signature(signature(model), signature(walk.problem)))
             ):
                 return walk
             self._site = tracing.read(
                 partial(self._model, *args, **kwargs), partial(jnp.zeros, dtype=int)
             ).name
-            self._walk, self._arguments = walk_for(model, self._steps), arguments
+            self._walk = walk_for(model, self._steps)
+            self._arguments = arguments
         return self._walk
 
     def init(
@@ -109,15 +114,21 @@ class AddDeleteSwap(MCMCKernel):
     def _given(self, init_params: Any, rng_key: Any, width: int) -> Any:
         gamma: Any = init_params.get(self._site) if isinstance(init_params, Mapping) else init_params
         if np.shape(gamma) != ((width,) if is_prng_key(rng_key) else (len(rng_key), width)):
-            raise ValueError(
+            raise InputError(
+                Kind.ARGUMENT,
                 f"init_params must be {{{self._site!r}: an array of {width:,} zeros and ones}}, with a row "
-                "for each chain if there are several."
+                "for each chain if there are several.",
             )
         return jnp.asarray(gamma)
 
     def _state(self, gamma: Any, score: Any, accepted: Any, key: Any) -> AddDeleteSwapState:
-        gamma, accepted = gamma.astype(np.int8), jnp.asarray(accepted, score.dtype)
-        return AddDeleteSwapState({self._site: gamma}, -score, accepted, gamma.sum(dtype=int), key)
+        return AddDeleteSwapState(
+            z={self._site: gamma.astype(np.int8)},
+            potential_energy=-score,
+            accept_prob=jnp.asarray(accepted, score.dtype),
+            size=gamma.sum(dtype=int),
+            rng_key=key,
+        )
 
     def sample(self, state: AddDeleteSwapState, model_args: Any, model_kwargs: Any) -> AddDeleteSwapState:
         _require_fixed(model_args, model_kwargs)
@@ -151,9 +162,10 @@ class AddDeleteSwap(MCMCKernel):
 
 def _require_fixed(args: Any, kwargs: Any) -> None:
     if any(map(is_traced, jax.tree.leaves((args, kwargs)))):
-        raise ValueError(
+        raise InputError(
+            Kind.ARGUMENT,
             "AddDeleteSwap needs the model's arguments as fixed data. Leave jit_model_args False, and call "
-            "run outside jit."
+            "run outside jit.",
         )
 
 

@@ -1,47 +1,111 @@
 """The reference sampler: Metropolis with uniform add, delete and swap proposals."""
 
+import math
 import time
 from typing import Any
 
 import numpy as np
 
-from sven_ppl.mcmc.moves.add_delete_swap import MOVES, run_steps
-from sven_ppl.mcmc.sampler import MAX_DRAWS, TOLERANCE, Sampler, earlier_settings
+from sven_ppl.mcmc.history import Estimates
+from sven_ppl.mcmc.metropolis_chain import Chain
+from sven_ppl.mcmc.moves.add_delete_swap import MOVES
+from sven_ppl.mcmc.resuming import earlier_settings, padded_rows, unpadded_rows
+from sven_ppl.mcmc.sampler import TOLERANCE, Sampler
+from sven_ppl.mcmc.trace import NO_DRAWS, Trace
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.checks import number, seed_or_fresh, whole_number
-from sven_ppl.support.compiled import Floats
+from sven_ppl.support.compiled import Array
+from sven_ppl.support.messages import Argument, Cure, InputError, Kind, Message
 from sven_ppl.support.progress import Progress
-from sven_ppl.support.threads import spans, use_threads
+from sven_ppl.support.threads import in_background, spans, use_threads
 
-_ADVICE = "Continue with metropolis(model, resume=result), or use fit (--method auto), which mixes faster."
+#: By default each feature is proposed some thousands of times, in between a moment and a minute.
+_STEPS_PER_FEATURE = 20_000
+_FEWEST_STEPS = 200_000
+_MOST_STEPS = 25_000_000
+#: More draws than this would take gigabytes as Python objects.
+_MOST_DRAWS = 2 * 10**6
+#: The warm-up runs in so many parts, for the progress bar.
+_WARM_UP_PARTS = 8
+#: Scores this close belong to the same model, or to its copies.
+_SAME_SCORE = 1e-7
+_ADVICE = Message(
+    Kind.VERDICT, "Continue with ", Cure.RESUME_METROPOLIS, ", or use ", Cure.USE_FIT, ", which mixes faster."
+)
 
 
 class Metropolis(Sampler):
+    """Its unit is a step."""
+
     moves = MOVES
 
-    def advance(self, number: int, units: int, thin: int) -> None:
-        chain = self.chains[number]
-        run_steps(
-            chain.terms,
-            chain.factor,
-            chain.host.links,
-            self.scorer.selectable,
-            chain.rng,
-            chain.log,
-            units,
-            thin,
-        )
+    def __init__(self, scorer: Scorer, chains: int, seed: int) -> None:
+        super().__init__(scorer, chains, seed)
+        self.chains = [Chain(scorer, self.rng) for _ in range(chains)]
+        #: For each chain: its best score, that model, and the step at which it was first met.
+        self._bests: list[tuple[float, Model, int]] = [(-math.inf, (), 0)] * chains
 
-    def estimates(self) -> tuple[Floats, Floats]:
-        # A feature is proposed about once in p steps, so a run cannot resolve less than p / steps.
-        inclusion, errors = self.record.estimates()
-        pool = self.scorer.selectable
-        errors[pool] = np.maximum(
-            errors[pool], min(0.5, 3 * len(pool) / (self.record.done * len(self.chains)))
-        )
-        return inclusion, errors
+    def warm_up(self, steps: int, bar: Progress) -> None:
+        """From dispersed starts. These steps have negative numbers."""
+        for chain in self.chains:
+            chain.disperse(self.rng)
+        for part in spans(steps, math.ceil(steps / _WARM_UP_PARTS)):
+            self._run_chains(part.stop - part.start, part.start - steps, NO_DRAWS)
+            bar.advance(part.stop - part.start)
+
+    def advance(self, units: int) -> int:
+        traces = self._run_chains(units, self.history.done, self.history.thin)
+        tallies = np.array([trace.tally for trace in traces])
+        self.history.add(units, tallies, [trace.draws.trimmed().listed() for trace in traces])
+        return units
+
+    def _run_chains(self, steps: int, done: int, thin: int) -> list[Trace]:
+        def stop() -> None:
+            for chain in self.chains:
+                chain.responder.stop()
+
+        traces = in_background(lambda chain: chain.run(steps, done, thin), self.chains, stop)
+        for chain, trace in enumerate(traces):
+            self.count_moves(chain, trace)
+            for model, score in trace.best.trimmed().listed():
+                if score > self._bests[chain][0] + _SAME_SCORE:
+                    self._bests[chain] = score, model, int(trace.best_step[0])
+        return traces
+
+    def best(self) -> dict[Model, float]:
+        self.known = {model: score for score, model, _ in self._bests} | self.known
+        return super().best()
+
+    def first_step_at_best(self) -> int:
+        top = max(score for score, _, _ in self._bests)
+        return min(step for score, _, step in self._bests if score > top - _SAME_SCORE)
+
+    def estimates(self) -> Estimates:
+        # A feature is proposed about once in p steps. By the rule of three, a run resolves no less.
+        found = super().estimates()
+        selectable = self.scorer.selectable
+        resolution = min(0.5, 3 * len(selectable) / (self.history.done * self.chain_count))
+        found.errors[selectable] = np.maximum(found.errors[selectable], resolution)
+        return found
+
+    def state(self) -> dict[str, Array]:
+        return super().state() | {
+            "rng": np.concatenate([chain.rng for chain in self.chains]),
+            "members": padded_rows([chain.members for chain in self.chains]),
+        }
+
+    def restore(self, earlier: Posterior) -> None:
+        super().restore(earlier)
+        assert earlier._record.sample is not None
+        state = earlier._record.sample.state
+        for chain, members, rng in zip(
+            self.chains, unpadded_rows(state["members"]), state["rng"], strict=True
+        ):
+            chain.move_to(members)
+            chain.rng[0] = rng
 
 
 def metropolis(
@@ -70,10 +134,9 @@ def metropolis(
         threads: The default is all cores. The result does not depend on it.
         progress: The default shows a bar during long work, on a terminal or in a notebook.
     """
-    started, scorer = time.perf_counter(), Scorer(model)
-    if steps is None:
-        steps = 200_000 if scorer.custom_prior else int(np.clip(20_000 * model.p, 200_000, 25_000_000))
-    steps = whole_number("steps", steps, most=10**15)
+    started = time.perf_counter()
+    scorer = Scorer(model)
+    steps = _default_steps(scorer) if steps is None else whole_number("steps", steps, most=10**15)
     settings: dict[str, Any] = {
         "steps": steps,
         "chains": whole_number("chains", chains, most=1024),
@@ -85,23 +148,27 @@ def metropolis(
         settings = earlier_settings(resume, scorer, ("metropolis",))
         settings["steps"] += steps
     settings["tolerance"] = number("tolerance", tolerance)
-    if settings["thin"] and settings["steps"] // settings["thin"] * settings["chains"] > MAX_DRAWS:
-        raise ValueError(
-            f"These steps would keep more than {MAX_DRAWS:,} draws. Raise thin, or leave it out."
+    if settings["thin"] and settings["steps"] // settings["thin"] * settings["chains"] > _MOST_DRAWS:
+        raise InputError(
+            Kind.LIMIT,
+            f"These steps would keep more than {_MOST_DRAWS:,} draws. Raise ",
+            Argument("thin"),
+            ", or leave it out.",
         )
-    burn = settings["warmup"] if resume is None else 0
-    with use_threads(threads), Progress("Sampling", burn + steps, progress) as bar:
+    discarded = settings["warmup"] if resume is None else 0
+    with use_threads(threads), Progress("Sampling", discarded + steps, progress) as bar:
         sampler = Metropolis(scorer, settings["chains"], settings["seed"])
         if resume is None:
-            sampler.disperse()
-            for part in spans(burn, -(-burn // 8)):
-                sampler.batch(part.stop - part.start, part.start - burn)
-                bar.advance(part.stop - part.start)
+            sampler.warm_up(discarded, bar)
             sampler.begin(steps, settings["thin"])
         else:
             sampler.restore(resume)
         sampler.run(steps, bar)
-        top = max(sampler.best().values(), default=0.0)
-        found = [int(chain.log.best_score[1]) for chain in sampler.chains if chain.best[1] > top - 1e-7]
-        first = min(found) + burn if found and resume is None else None
-        return sampler.posterior("metropolis", settings, started, _ADVICE, steps_to_best=first)
+        steps_to_best = discarded + sampler.first_step_at_best() if resume is None else None
+        return sampler.posterior("metropolis", settings, started, _ADVICE, {"steps_to_best": steps_to_best})
+
+
+def _default_steps(scorer: Scorer) -> int:
+    if scorer.custom_prior is not None:
+        return _FEWEST_STEPS
+    return int(np.clip(_STEPS_PER_FEATURE * scorer.problem.p, _FEWEST_STEPS, _MOST_STEPS))

@@ -1,31 +1,187 @@
-"""Whether a sampler's probabilities can be trusted, and what to do if not."""
+"""Whether a sampler's probabilities can be trusted, and what to do if not.
+
+Each check returns its objection, or None. The first objection is the verdict.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from sven_ppl.export.models import WeightedModels
-from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.mcmc.barriers import barred_feature, has_size_gap
+from sven_ppl.mcmc.history import Estimates
 from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.posterior.mass import missed_share
+from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import Argument, Cure, Kind, Message, Part
 from sven_ppl.support.phrases import quote
 
-LEAST_DRAWS = 100
+#: With fewer units, a chain's batches are too few or too short to give an error.
+LEAST_LENGTH = 100
+#: A model that uses this share of the degrees of freedom comes close to interpolating y.
+_SATURATED_DOF = 0.75
+#: A feature was overlooked if surveys put it this many times above both its estimate and the tolerance.
+_OVERLOOKED_RATIO = 3
 
 
-def judge(
-    model: SpikeSlab, errors: Floats, tolerance: float, models: WeightedModels, draws: Ints, length: int
-) -> tuple[bool, str]:
-    """The verdict and its reason. `length` is the number of draws that each chain could have given."""
-    labels, capped = model.labels, model.space.largest > MAX_MODEL_SIZE
-    worst = f"the largest Monte Carlo error is {errors.max():.4f} (for {quote(labels[int(errors.argmax())])})"
-    if (model.terms.size[:-1] == -np.inf).any():
-        return False, "the prior forbids some sizes between allowed ones, and the chains may not cross them"
-    if capped and models.weight[models.sizes == MAX_MODEL_SIZE].sum() > tolerance:
-        return False, f"the chains reach the limit of {MAX_MODEL_SIZE} features, which cuts the posterior off"
-    if errors.max() > tolerance:
-        return False, f"{worst}, above the tolerance of {tolerance:g}"
-    if length < LEAST_DRAWS:
-        return False, "the chains are too short for their errors to be estimated"
-    if (missed := missed_share(models.log_posterior, draws)) > tolerance:
-        return False, f"the chains never drew known models that hold about {missed:.0%} of the posterior"
-    return True, f"{worst}, within the tolerance of {tolerance:g}"
+class Findings(NamedTuple):
+    scorer: Scorer
+    estimates: Estimates
+    tolerance: float
+    models: WeightedModels
+    draws: Ints  #: chains by draws: the number of a model
+    length: int  #: of each chain, in steps or rounds
+    surveyed: Floats | None = None  #: a rough and independent estimate for features that moves seldom try
+
+    def name(self, feature: int) -> str:
+        return quote(self.scorer.problem.labels[feature])
+
+    @property
+    def largest_error(self) -> str:
+        errors = self.estimates.errors
+        return f"the largest Monte Carlo error is {errors.max():.4f} (for {self.name(int(errors.argmax()))})"
+
+
+class Remedy(Enum):
+    MORE_DRAWS = auto()
+    NEW_PLAN = auto()  #: the moves should be adapted to what has been found since the warm-up
+    OTHER_MODEL = auto()  #: more sampling will not help
+
+
+class Objection(NamedTuple):
+    reason: str
+    remedy: Remedy
+    cure: tuple[Part, ...] = ()  #: where that is not to sample more
+
+
+class Verdict(NamedTuple):
+    findings: Findings
+    objection: Objection | None
+
+    @property
+    def converged(self) -> bool:
+        return self.objection is None
+
+    def message(self, advice: Message) -> Message:
+        """`advice` says how to sample more."""
+        if self.objection is None:
+            text = f"{self.findings.largest_error}, within the tolerance of {self.findings.tolerance:g}."
+            reason = Message(Kind.VERDICT, text)
+        else:
+            reason = Message(Kind.VERDICT, f"{self.objection.reason}. ", *(self.objection.cure or [advice]))
+        return Message(
+            Kind.VERDICT, "Converged: " if self.converged else "Not converged: ", reason, reason=reason
+        )
+
+
+def judge(findings: Findings) -> Verdict:
+    objections = (check(findings) for check in CHECKS)
+    return Verdict(findings, next(filter(None, objections), None))
+
+
+_SPARSER = ("a sparser prior, such as ", Cure.SET_EXPECTED_SIZE, " with a small size.")
+
+
+def _size_gap(findings: Findings) -> Objection | None:
+    if not has_size_gap(findings.scorer):
+        return None
+    reason = "the prior forbids some sizes between allowed ones, and the chains may not cross them"
+    return Objection(reason, Remedy.OTHER_MODEL, ("Give every size between them some probability.",))
+
+
+def _immobile(findings: Findings) -> Objection | None:
+    """Without a custom prior, a chain that stays in one model has weighed all others and found them poor."""
+    scorer = findings.scorer
+    if scorer.custom_prior is None:
+        return None
+    for chain in findings.draws:
+        model = tuple(findings.models.features(chain[-1]).tolist())
+        if len(scorer.selectable) > 1 and not len(scorer.neighbours([model], 1)[0].scores):
+            reason = (
+                "the prior forbids every single addition, deletion and swap, so the chains cannot move freely"
+            )
+            return Objection(reason, Remedy.OTHER_MODEL, ("Let the prior allow the models in between.",))
+    return None
+
+
+def _barred(findings: Findings) -> Objection | None:
+    best = tuple(findings.models.features(0).tolist())
+    feature = barred_feature(findings.scorer, best, findings.estimates.inclusion)
+    if feature is None:
+        return None
+    reason = f"the data favour {findings.name(feature)}, but the prior lets no single move bring it in"
+    cure = "Let the prior allow the models in between or, if it is meant to stay out, leave it out of X."
+    return Objection(reason, Remedy.OTHER_MODEL, (cure,))
+
+
+def _size_limit(findings: Findings) -> Objection | None:
+    models = findings.models
+    is_capped = findings.scorer.problem.space.largest > MAX_MODEL_SIZE
+    if not is_capped or models.weight[models.sizes == MAX_MODEL_SIZE].sum() <= findings.tolerance:
+        return None
+    reason = f"the chains reach the limit of {MAX_MODEL_SIZE} features, which cuts the posterior off"
+    return Objection(reason, Remedy.OTHER_MODEL, ("Use ", *_SPARSER))
+
+
+def _saturated(findings: Findings) -> Objection | None:
+    """Among models that nearly interpolate y, a few fit by chance far better than all their neighbours."""
+    models = findings.models
+    problem = findings.scorer.problem
+    dof = 2 * findings.scorer.terms.constants.half_nu
+    share = models.weight[models.sizes >= _SATURATED_DOF * dof].sum()
+    if share <= findings.tolerance or findings.estimates.errors.max() <= findings.tolerance:
+        return None
+    reason = (
+        f"the model saturates: {share:.0%} of the draws have nearly a feature for each of the "
+        f"{problem.n} rows, and {findings.largest_error}"
+    )
+    return Objection(reason, Remedy.OTHER_MODEL, ("Set ", Argument("max_size"), ", or use ", *_SPARSER))
+
+
+def _errors(findings: Findings) -> Objection | None:
+    if findings.estimates.errors.max() <= findings.tolerance:
+        return None
+    return Objection(
+        f"{findings.largest_error}, above the tolerance of {findings.tolerance:g}", Remedy.MORE_DRAWS
+    )
+
+
+def _length(findings: Findings) -> Objection | None:
+    if findings.length >= LEAST_LENGTH:
+        return None
+    return Objection("the chains are too short for their errors to be estimated", Remedy.MORE_DRAWS)
+
+
+def _missed_models(findings: Findings) -> Objection | None:
+    missed = missed_share(findings.models.log_posterior, findings.draws)
+    if missed <= findings.tolerance:
+        return None
+    reason = f"the chains never drew known models that hold about {missed:.0%} of the posterior"
+    return Objection(reason, Remedy.NEW_PLAN)
+
+
+def _overlooked_feature(findings: Findings) -> Objection | None:
+    if findings.surveyed is None:
+        return None
+    ratios = findings.surveyed / np.maximum(findings.estimates.inclusion, findings.tolerance)
+    if ratios.max() <= _OVERLOOKED_RATIO:
+        return None
+    reason = f"the chains seldom tried {findings.name(int(ratios.argmax()))}, which the data favour"
+    return Objection(reason, Remedy.NEW_PLAN)
+
+
+#: Those that no sampling can cure come first.
+CHECKS: list[Callable[[Findings], Objection | None]] = [
+    _size_gap,
+    _immobile,
+    _barred,
+    _size_limit,
+    _saturated,
+    _errors,
+    _length,
+    _missed_models,
+    _overlooked_feature,
+]

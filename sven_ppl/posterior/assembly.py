@@ -28,7 +28,7 @@ def assemble(
     *,
     method: str,
     settings: dict[str, Any],
-    verdict: Message | str,
+    verdict: Message,
     started: float,
     converged: bool | None = None,
     inclusion: Floats | None = None,
@@ -43,8 +43,6 @@ def assemble(
         raise InputError(
             Kind.PRIOR, "No model was found that the prior allows. Take more steps, or allow smaller models."
         )
-    if isinstance(verdict, str):
-        verdict = Message(Kind.VERDICT, verdict)
     if inclusion is None:
         inclusion = models.inclusion(len(problem.labels))
     data = _data_summary(problem, models, inclusion, exact_mean, search)

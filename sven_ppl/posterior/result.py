@@ -19,11 +19,8 @@ from sven_ppl.posterior.draws import MOST_DRAWS, draw_hierarchy, training_data
 from sven_ppl.posterior.mixture import ESTIMATES, Mixture, mixture_for
 from sven_ppl.posterior.prediction import INTERVALS, Predictor
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
-from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
+from sven_ppl.support.checks import number, one_of, seed_or_fresh, share, whole_number
 from sven_ppl.support.compiled import Floats
-
-#: As an exclusive lower bound, it admits 0.
-_JUST_BELOW_ZERO = -1e-300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -227,7 +224,7 @@ class Posterior:
         absolute correlation within a set, once the covariates are projected out.
         """
         level = number("level", level, below=1)
-        min_correlation = number("min_correlation", min_correlation, above=_JUST_BELOW_ZERO, below=1)
+        min_correlation = share("min_correlation", min_correlation)
         return credible.credible_sets(self._record, level, min_correlation)
 
     def run_analysis(self) -> RunAnalysis:

@@ -1,8 +1,13 @@
 """The Cholesky factor of one model, and the score of any model one move away.
 
 With A = LL', the factor holds the rows of L⁻¹. A row is computed afresh from those before it when its
-feature enters, and a deletion recomputes the later rows, so rounding errors never build up. Layer 0
-is for A. A determinantal prior adds layer 1, for X_γ'X_γ without the ridge.
+feature enters, and a deletion recomputes the later rows, so rounding errors never build up.
+
+As in the paper, a feature j outside the model has the Schur complement s = x_j'x_j + λ_j − g'A⁻¹g and the
+residual product t = ζ_j − g'β, where g holds its Gram entries with the members. Adding it multiplies det A
+by s, and takes t²/s from R.
+
+A factor has one *layer*, for A. A determinantal prior adds a second, for X_γ'X_γ without the ridge.
 """
 
 import math
@@ -12,27 +17,39 @@ import numpy as np
 
 from sven_ppl.model.terms import ScoreConstants, ScoreTerms, score
 from sven_ppl.support.compiled import Floats, Ints, inlined, isolated, kernel, routine
+from sven_ppl.support.records import record
 from sven_ppl.support.simd import peek
 from sven_ppl.support.simd_math import barrier
 
+#: No feature, or no position in a model.
 NONE = -1
 
 
+@record
 class Factor(NamedTuple):
     """Arrays marked "running" have an entry for each leading part of the model, from the empty one."""
 
-    k: Ints  #: in an array, so that kernels can change it
+    k: Ints  #: the size of the model, in an array so that kernels can change it
     members: Ints
     columns: Ints  #: the address of each member's Gram column
-    bias: Floats  #: running
+    bias: Floats  #: running Σ bias
     residual: Floats  #: running R
     solved: Floats  #: L⁻¹ζ
     beta: Floats  #: A⁻¹ζ, after `settle`
-    entries: Floats  #: scratch: one feature's Gram entries with the members
+    entries: Floats  #: scratch: g
     inverse: Floats  #: by layer: L⁻¹, row after row
     logdet: Floats  #: by layer, running
     variance: Floats  #: by layer: the diagonal of A⁻¹, after `settle`
-    projection: Floats  #: by layer, scratch: L⁻¹ entries
+    projection: Floats  #: by layer, scratch: L⁻¹g
+
+
+class Parts(NamedTuple):
+    """What the formula needs of a model."""
+
+    bias: float
+    logdet: float
+    residual: float
+    gram_logdet: float
 
 
 def new_factor(terms: ScoreTerms, capacity: int | None = None) -> Factor:
@@ -40,7 +57,7 @@ def new_factor(terms: ScoreTerms, capacity: int | None = None) -> Factor:
     room = (terms.limit if capacity is None else capacity) + 1
     layers = 2 if terms.constants.repulsion else 1
     return Factor(
-        isolated(1),
+        k=isolated(1),
         members=np.zeros(room, np.int64),
         columns=np.zeros(room, np.int64),
         bias=np.zeros(room),
@@ -57,31 +74,32 @@ def new_factor(terms: ScoreTerms, capacity: int | None = None) -> Factor:
 
 @inlined
 def row_start(row: int) -> int:
+    """Where a row of a packed lower triangle begins."""
     return (row * (row + 1)) >> 1
 
 
 @inlined
 def pivot(constants: ScoreConstants, schur: Any, ridge: Any) -> Any:
-    """The paper's s, kept from falling below λ by rounding, or to 0."""
+    """s, kept from falling below λ by rounding, or to 0."""
     return max(max(schur, ridge), constants.singular)
 
 
 @inlined
-def grown_score(constants: ScoreConstants, base: Any, schur: Any, t: Any, gram_schur: Any, ridge: Any) -> Any:
-    """The score with one more feature, from its s and t. Any argument but `constants` may be a vector.
+def grown_score(
+    constants: ScoreConstants, smaller: Parts, additive: Any, schur: Any, t: Any, gram_schur: Any, ridge: Any
+) -> Any:
+    """The score of a model with one more feature, for one such feature or a vector of them.
 
-    `base` is the additive part of the larger model, and the log determinants and R of the smaller.
+    `additive` is size(k) + Σ bias of the larger model, and `gram_schur` is s without the ridge.
     """
-    additive, logdet, residual, gram_logdet = base
     s = pivot(constants, schur, ridge)
     additive = additive + barrier(schur, constants.singular)
-    logdet = logdet + math.log(s)
-    residual = residual - t * t / s
+    logdet = smaller.logdet + math.log(s)
+    residual = smaller.residual - t * t / s
     if constants.repulsion:
         additive = additive + barrier(gram_schur, constants.tiny)
-        return score(
-            constants, additive, logdet, residual, gram_logdet + math.log(max(gram_schur, constants.tiny))
-        )
+        gram_logdet = smaller.gram_logdet + math.log(max(gram_schur, constants.tiny))
+        return score(constants, additive, logdet, residual, gram_logdet)
     return score(constants, additive, logdet, residual, 0.0)
 
 
@@ -93,16 +111,35 @@ def _gather(factor: Factor, j: int) -> None:
 
 @inlined
 def _project(terms: ScoreTerms, factor: Factor, layer: int, j: int) -> tuple[float, float]:
-    """s and t for the gathered feature."""
-    s, t = terms.diagonal[j], terms.cross_y[j]
+    """s and t for the feature whose entries were gathered."""
+    s = terms.diagonal[j]
+    t = terms.cross_y[j]
     for r in range(factor.k[0]):
-        w, start = 0.0, row_start(r)
+        start = row_start(r)
+        w = 0.0
         for q in range(r + 1):
             w += factor.inverse[layer, start + q] * factor.entries[q]
         factor.projection[layer, r] = w
         s -= w * w
         t -= w * factor.solved[r]
-    return s + (terms.ridge[j] if layer == 0 else 0.0), t
+    if layer == 0:
+        s += terms.ridge[j]
+    return s, t
+
+
+@inlined
+def _append_row(factor: Factor, layer: int, scale: float) -> None:
+    """The new row of L⁻¹ is (−w'L⁻¹, 1) / √s, where w is the projection."""
+    k = factor.k[0]
+    inverse = factor.inverse
+    new = row_start(k)
+    for r in range(k):
+        weight = -scale * factor.projection[layer, r]
+        start = row_start(r)
+        inverse[layer, new + r] = 0.0
+        for q in range(r + 1):
+            inverse[layer, new + q] += weight * inverse[layer, start + q]
+    inverse[layer, new + k] = scale
 
 
 @routine
@@ -111,27 +148,25 @@ def extend(terms: ScoreTerms, factor: Factor, j: int, column: int) -> bool:
 
     The factor stays finite either way: at the edge of the tolerance, the order of members decides.
     """
-    k, constants = factor.k[0], terms.constants
+    k = factor.k[0]
+    constants = terms.constants
     _gather(factor, j)
-    possible, new = True, row_start(k)
+    full_rank = True
     for layer in range(len(factor.inverse)):
         schur, t = _project(terms, factor, layer, j)
-        possible &= schur > (constants.singular if layer == 0 else constants.tiny)
+        full_rank &= schur > (constants.singular if layer == 0 else constants.tiny)
         s = pivot(constants, schur, terms.ridge[j]) if layer == 0 else max(schur, constants.tiny)
         scale = 1 / math.sqrt(s)
-        for r in range(k):
-            weight, start = -scale * factor.projection[layer, r], row_start(r)
-            factor.inverse[layer, new + r] = 0.0
-            for q in range(r + 1):
-                factor.inverse[layer, new + q] += weight * factor.inverse[layer, start + q]
-        factor.inverse[layer, new + k] = scale
+        _append_row(factor, layer, scale)
         factor.logdet[layer, k + 1] = factor.logdet[layer, k] + math.log(s)
         if layer == 0:
             factor.solved[k] = t * scale
             factor.residual[k + 1] = factor.residual[k] - t * t / s
-    factor.members[k], factor.columns[k], factor.bias[k + 1] = j, column, factor.bias[k] + terms.bias[j]
+    factor.members[k] = j
+    factor.columns[k] = column
+    factor.bias[k + 1] = factor.bias[k] + terms.bias[j]
     factor.k[0] = k + 1
-    return possible
+    return full_rank
 
 
 @routine
@@ -145,48 +180,57 @@ def remove(terms: ScoreTerms, factor: Factor, i: int) -> None:
 
 @routine
 def settle(factor: Factor) -> None:
-    """Compute what deletions and swaps need."""
+    """Compute β and the diagonal of A⁻¹, which deletions and swaps need."""
     for layer in range(len(factor.inverse)):
         for i in range(factor.k[0]):
-            a = beta = 0.0
+            variance = 0.0
+            beta = 0.0
             for r in range(i, factor.k[0]):
                 entry = factor.inverse[layer, row_start(r) + i]
-                a += entry * entry
+                variance += entry * entry
                 beta += entry * factor.solved[r]
-            factor.variance[layer, i] = a
+            factor.variance[layer, i] = variance
             if layer == 0:
                 factor.beta[i] = beta
 
 
 @inlined
-def parts(factor: Factor, i: int) -> tuple[float, float, float, float]:
-    """Σ bias, log det A, R and log det X_γ'X_γ, without the member at position i unless that is NONE."""
-    k, last = factor.k[0], len(factor.inverse) - 1
-    if i == NONE:
-        return factor.bias[k], factor.logdet[0, k], factor.residual[k], factor.logdet[last, k]
-    logdet = factor.logdet[0, k] + math.log(factor.variance[0, i])
-    gram_logdet = factor.logdet[last, k] + math.log(factor.variance[last, i]) if last else logdet
-    residual = factor.residual[k] + factor.beta[i] ** 2 / factor.variance[0, i]
-    return factor.bias[k] - (factor.bias[i + 1] - factor.bias[i]), logdet, residual, gram_logdet
+def parts(factor: Factor, i: int) -> Parts:
+    """Of the model, without the member at position i unless that is NONE."""
+    k = factor.k[0]
+    last = len(factor.inverse) - 1
+    bias = factor.bias[k]
+    logdet = factor.logdet[0, k]
+    residual = factor.residual[k]
+    gram_logdet = factor.logdet[last, k]
+    if i != NONE:
+        bias -= factor.bias[i + 1] - factor.bias[i]
+        logdet += math.log(factor.variance[0, i])
+        residual += factor.beta[i] * factor.beta[i] / factor.variance[0, i]
+        gram_logdet = gram_logdet + math.log(factor.variance[last, i]) if last else logdet
+    return Parts(bias, logdet, residual, gram_logdet)
 
 
 @inlined
 def model_score(terms: ScoreTerms, factor: Factor, i: int) -> float:
     """The score of the model, without the member at position i unless that is NONE."""
-    bias, logdet, residual, gram_logdet = parts(factor, i)
-    return score(terms.constants, terms.size[factor.k[0] - (i != NONE)] + bias, logdet, residual, gram_logdet)
+    model = parts(factor, i)
+    size = factor.k[0] if i == NONE else factor.k[0] - 1
+    additive = terms.size[size] + model.bias
+    return score(terms.constants, additive, model.logdet, model.residual, model.gram_logdet)
 
 
 @inlined
-def _schur_without(terms: ScoreTerms, factor: Factor, layer: int, i: int, j: int) -> tuple[float, float]:
+def _project_without(terms: ScoreTerms, factor: Factor, layer: int, i: int, j: int) -> tuple[float, float]:
+    """s and t for the gathered feature, once the member at position i has left."""
     s, t = _project(terms, factor, layer, j)
     if i == NONE:
         return s, t
-    h = 0.0
+    overlap = 0.0  # entry i of A⁻¹g
     for r in range(i, factor.k[0]):
-        h += factor.projection[layer, r] * factor.inverse[layer, row_start(r) + i]
-    a = factor.variance[layer, i]
-    return s + h * h / a, t + h * factor.beta[i] / a
+        overlap += factor.projection[layer, r] * factor.inverse[layer, row_start(r) + i]
+    variance = factor.variance[layer, i]
+    return s + overlap * overlap / variance, t + overlap * factor.beta[i] / variance
 
 
 @inlined
@@ -196,14 +240,13 @@ def move_score(terms: ScoreTerms, factor: Factor, i: int, j: int) -> float:
         return model_score(terms, factor, i)
     _gather(factor, j)
     s = t = gram_s = 0.0
-    for layer in range(len(factor.inverse) - 1, -1, -1):
+    for layer in range(len(factor.inverse) - 1, -1, -1):  # layer 0 comes last, and leaves its s and t
         gram_s = s
-        s, t = _schur_without(terms, factor, layer, i, j)
-    bias, logdet, residual, gram_logdet = parts(factor, i)
-    additive = terms.size[factor.k[0] + (i == NONE)] + bias + terms.bias[j]
-    return grown_score(
-        terms.constants, (additive, logdet, residual, gram_logdet), s, t, gram_s, terms.ridge[j]
-    )
+        s, t = _project_without(terms, factor, layer, i, j)
+    smaller = parts(factor, i)
+    size = factor.k[0] + 1 if i == NONE else factor.k[0]
+    additive = terms.size[size] + smaller.bias + terms.bias[j]
+    return grown_score(terms.constants, smaller, additive, s, t, gram_s, terms.ridge[j])
 
 
 @inlined
@@ -217,10 +260,11 @@ def position_of(factor: Factor, j: int) -> int:
 @kernel
 def load(terms: ScoreTerms, factor: Factor, members: Ints, columns: Ints, deletions: Floats) -> float:
     """Make the factor that of a model, and return its score. `deletions` gets its score less each member."""
-    factor.k[0], possible = 0, True
+    factor.k[0] = 0
+    full_rank = True
     for q in range(len(members)):
-        possible &= extend(terms, factor, members[q], columns[q])
+        full_rank &= extend(terms, factor, members[q], columns[q])
     settle(factor)
     for i in range(len(deletions)):
         deletions[i] = model_score(terms, factor, i)
-    return model_score(terms, factor, NONE) if possible else -math.inf
+    return model_score(terms, factor, NONE) if full_rank else -math.inf

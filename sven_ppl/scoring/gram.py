@@ -8,9 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.data.design import Design, Probe
+from sven_ppl.data.gram_source import GramEntries
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.threads import spans
+
+#: A pass over X is filled up to this many batches with columns that may be needed next.
+_FILLED_BATCHES = 2
+#: A longer pass would save little, and its columns could leave the cache only together.
+_MOST_BATCHES = 4
 
 
 class Column(NamedTuple):
@@ -18,24 +23,30 @@ class Column(NamedTuple):
 
     values: Floats
     address: int
-    batch: int
+    fetch: int  #: the number of the pass that computed it
 
 
 class GramCache:
-    """Columns come in batches, for one pass over X, and the least recently used batch leaves first."""
+    """One pass over X gives several columns. Those of the least recently used pass leave first."""
 
-    def __init__(self, design: Design, budget: int) -> None:
-        self._design = design
-        self._room = max(1, budget // (8 * design.shape[1]))
-        self._batches: OrderedDict[int, list[int]] = OrderedDict()
+    def __init__(self, entries: GramEntries, budget: int) -> None:
+        self._entries = entries
+        self._room = max(1, budget // (8 * entries.shape[1]))
+        self._fetches: OrderedDict[int, list[int]] = OrderedDict()
         self._columns: dict[int, Column] = {}
         self._lock = threading.Lock()
         self._whole: Floats | None = None
-        self.passes = self.computed = 0
+        self.passes = 0
+        self.computed = 0
 
     @property
     def batch(self) -> int:
-        return max(1, min(self._design.matrix.batch, self._room // 4))
+        return max(1, min(self._entries.batch, self._room // _MOST_BATCHES))
+
+    @property
+    def reads_blocks(self) -> bool:
+        """Whether `between` has to read X."""
+        return self._whole is None
 
     def __contains__(self, feature: int) -> bool:
         return self._whole is not None or feature in self._columns
@@ -43,10 +54,16 @@ class GramCache:
     def whole(self) -> Floats:
         """The full Gram matrix. The caller has checked that it fits."""
         if self._whole is None:
-            self._batches.clear()
+            self._fetches.clear()
             self._columns.clear()
-            self._whole = self._design.gram_between(np.arange(self._design.shape[1]))
+            self._whole = self._entries.gram_between(np.arange(self._entries.shape[1]))
         return self._whole
+
+    def between(self, rows: Ints, columns: Ints | None = None) -> Floats:
+        """A block of the Gram matrix, square by default. It takes no pass over X."""
+        if self._whole is None:
+            return self._entries.gram_between(rows, columns)
+        return self._whole[np.ix_(rows, rows if columns is None else columns)]
 
     def columns(self, features: Sequence[int]) -> list[Floats]:
         found = self.located(features)
@@ -56,39 +73,57 @@ class GramCache:
         self,
         features: Sequence[int],
         likely: Iterable[int] = (),
-        probe: Callable[[Ints], Probe] | None = None,
+        compute: Callable[[Ints], Floats] | None = None,
     ) -> dict[int, Column]:
-        """The columns of some features. A pass also fetches some that are `likely` to be needed next."""
+        """The columns of some features. A pass also fetches some that are `likely` to be needed next.
+
+        A shard of X is given `compute`, for columns of features that other shards hold.
+        """
         if self._whole is not None:
-            first, stride = self._whole.ctypes.data, self._whole.strides[0]
-            return {j: Column(self._whole[j], first + j * stride, 0) for j in features}
+            first = self._whole.ctypes.data
+            return {j: Column(self._whole[j], first + j * self._whole.strides[0], 0) for j in features}
         with self._lock:
             held = {j: self._columns[j] for j in features if j in self._columns}
             for column in held.values():
-                self._batches.move_to_end(column.batch)
-        missing = [j for j in dict.fromkeys(features) if j not in held]
-        if missing:
-            extra = (j for j in dict.fromkeys(likely) if j not in self._columns and j not in missing)
-            missing += islice(extra, max(0, 2 * self.batch - len(missing)))
-            for part in spans(len(missing), min(4 * self.batch, self._room)):
-                rows = self._design.gram((probe or self._design.probe)(np.array(missing[part])))
-                held |= self._store(missing[part], rows)
+                self._fetches.move_to_end(column.fetch)
+        wanted = columns_to_fetch(features, likely, held.__contains__, self.__contains__, self.batch)
+        for part in spans(len(wanted), min(_MOST_BATCHES * self.batch, self._room)):
+            rows = (compute or self._entries.gram_columns)(np.array(wanted[part]))
+            held |= self._store(wanted[part], rows)
         return held
 
     def _store(self, features: list[int], rows: Floats) -> dict[int, Column]:
         with self._lock:
-            self.passes, self.computed = self.passes + 1, self.computed + len(features)
-            columns = [
-                Column(row, at, self.passes) for row, at in zip(rows, addresses(rows).tolist(), strict=True)
-            ]
-            made = dict(zip(features, columns, strict=True))
+            self.passes += 1
+            self.computed += len(features)
+            made = {
+                j: Column(row, at, self.passes)
+                for j, row, at in zip(features, rows, addresses(rows).tolist(), strict=True)
+            }
             fresh = {j: column for j, column in made.items() if j not in self._columns}
-            while self._batches and len(self._columns) + len(fresh) > self._room:
-                for j in self._batches.popitem(last=False)[1]:
+            while self._fetches and len(self._columns) + len(fresh) > self._room:
+                _, leaving = self._fetches.popitem(last=False)
+                for j in leaving:
                     del self._columns[j]
             self._columns.update(fresh)
-            self._batches[self.passes] = list(fresh)
+            self._fetches[self.passes] = list(fresh)
         return made
+
+
+def columns_to_fetch(
+    needed: Iterable[int],
+    likely: Iterable[int],
+    is_held: Callable[[int], bool],
+    is_cached: Callable[[int], bool],
+    batch: int,
+) -> list[int]:
+    """The needed columns that are not held. If those take a pass anyway, likely ones fill it up."""
+    missing = [j for j in dict.fromkeys(needed) if not is_held(j)]
+    spare = _FILLED_BATCHES * batch - len(missing)
+    if not missing or spare <= 0:
+        return missing
+    others = (j for j in dict.fromkeys(likely) if not is_cached(j) and j not in missing)
+    return [*missing, *islice(others, spare)]
 
 
 def addresses(rows: Floats) -> Ints:

@@ -1,122 +1,219 @@
-"""What a backend knows of a model: scores, and nothing of priors, slabs or storage."""
+"""What a backend knows of a problem: scores, and nothing of priors, slabs or storage."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from scipy.special import expit
 
-from sven_ppl.matrices.packed import Packed
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
-from sven_ppl.model.terms import MAX_MODEL_SIZE
-from sven_ppl.scoring.factor import NONE, load, new_factor
+from sven_ppl.model.terms import MAX_MODEL_SIZE, ScoreTerms
+from sven_ppl.scoring.alternatives import Alternatives, weigh_alternatives
+from sven_ppl.scoring.cluster import ClusterSweeper
+from sven_ppl.scoring.factor import NONE, Factor, load, new_factor
 from sven_ppl.scoring.gram import GramCache, addresses
-from sven_ppl.scoring.sweep import Moves
-from sven_ppl.scoring.sweeper import Model, Sweeper
+from sven_ppl.scoring.neighbours import Model, Neighbours, best_neighbours
+from sven_ppl.scoring.sweeper import GramCounts, LocalSweeper, Sweeper
 from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import Argument, Cure, InputError, Kind
 
-#: The most indicator cells that one neighbourhood may show to an opaque prior.
-_OPAQUE_CELLS = 10**8
+#: The most indicator cells that one neighbourhood may show to a custom prior: about a second of its time.
+_CUSTOM_PRIOR_CELLS = 10**8
+#: The same for the alternatives to a model, which a sampler asks for far more often.
+_CUSTOM_PRIOR_SURVEY_CELLS = 4 * 10**6
+_LEAST_SHORTLIST = 64
+#: From these sizes on, the paper's 1,800 steps would take many seconds.
+_COSTLY_COLUMN = 2e7
+_WIDE = 10**5
+_WIDE_FOR_A_CUSTOM_PRIOR = 500
+_NO_DELETIONS = np.empty(0)
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 
 class Scorer:
     """Scores for one run of a backend, which owns the Gram cache."""
 
-    def __init__(self, model: SpikeSlab) -> None:
-        self.model = require_model(model)
-        self.design, self.terms, self.custom_prior = model.dataset.design, model.terms, model.custom_prior
+    def __init__(self, problem: SpikeSlab) -> None:
+        self.problem = require_model(problem)
+        _require_small_models(problem)
+        self.terms = problem.terms
+        self.custom_prior = problem.custom_prior
+        self.entries = problem.dataset.gram_source.entries
+        #: The number of columns, constant ones too.
         self.width = len(self.terms.bias)
-        _require_small_models(model)
-        #: Where searches start: the empty model, unless an opaque prior forbids it.
+        #: Where searches start: the empty model, unless a custom prior forbids it.
         self.origin: Model = () if self.custom_prior is None else self.custom_prior.origin
-        #: Whether some neighbourhood was too large to show to an opaque prior in full.
+        #: Whether some neighbourhood was too large to show to a custom prior in full.
         self.shortlisted = False
-        local = Sweeper(self.design, self.terms, model.memory // 2)
-        self.cache: GramCache = local.cache
-        self._sweeper: Any = local
-        if hasattr(self.design.matrix, "shards"):
-            from sven_ppl.scoring.cluster import ClusterSweeper
-
-            self._sweeper = ClusterSweeper(self.design, self.terms, model.memory // 2)
+        budget = problem.memory // 2  # the other half is for blocks of X
+        self.cache = GramCache(self.entries, budget)
+        self._sweeper: Sweeper = (
+            ClusterSweeper(problem.dataset.design, self.terms, budget)
+            if self.entries.is_remote
+            else LocalSweeper(self.cache, self.terms)
+        )
 
     @cached_property
     def selectable(self) -> Ints:
         return np.flatnonzero(self.terms.bias > -np.inf)
 
     @property
-    def cell_cost(self) -> float:
-        """About the nanoseconds that a Gram column takes for each cell of X."""
-        return 0.02 if isinstance(self.design.matrix, Packed) else 0.4
+    def counts(self) -> GramCounts:
+        """The Gram columns computed for neighbourhoods so far, and the passes over X that they took."""
+        return self._sweeper.counts
 
     @property
-    def counts(self) -> dict[str, int]:
-        """The Gram columns computed for searches so far, and the passes over X that they took."""
-        counter = getattr(self._sweeper, "cache", self._sweeper)
-        return {"gram_columns": counter.computed, "passes": counter.passes}
+    def steps_are_costly(self) -> bool:
+        """Whether a step of a search takes so long that `fit` should take fewer."""
+        if self.custom_prior is not None and self.width > _WIDE_FOR_A_CUSTOM_PRIOR:
+            return True
+        return self.entries.column_cost > _COSTLY_COLUMN or self.width > _WIDE
 
-    def whole_gram(self) -> Floats | None:
-        """The full Gram matrix, if the budget holds it."""
-        return self.cache.whole() if 8 * self.width**2 <= self.model.memory else None
+    def whole_gram(self, widest: int) -> Floats | None:
+        """The full Gram matrix, if it has no more columns than that and the budget holds it."""
+        fits = self.width <= widest and 8 * self.width**2 <= self.problem.memory
+        return self.cache.whole() if fits else None
+
+    def on_workers(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        """`work` on each job, on the cluster that holds X."""
+        assert isinstance(self._sweeper, ClusterSweeper)
+        return self._sweeper.on_workers(work, jobs)
 
     def is_ready(self, model: Model) -> bool:
         """Whether the model's neighbours can be scored without reading X."""
         return self._sweeper.is_ready(model)
 
     def score(self, model: Sequence[int]) -> float:
-        members = np.array(model, np.int64)
-        if len(members) > self.terms.limit:
-            return -np.inf
-        gram, terms = self.design.gram_between(members), self.terms.take(members)
-        value = load(
-            terms, new_factor(terms, len(members)), np.arange(len(members)), addresses(gram), np.empty(0)
-        )
-        return (
-            value
-            if self.custom_prior is None
-            else value + self.custom_prior(self.custom_prior.indicators([model]))[0]
+        """From the model's own columns alone."""
+        return float(self.scores([model])[0])
+
+    def scores(self, models: Sequence[Sequence[int]]) -> Floats:
+        score = self.scorer_among(set().union(*models), with_custom_prior=False)
+        scores = np.array([score(model) for model in models])
+        if self.custom_prior is not None:
+            scores += self.custom_prior(self.custom_prior.indicators(models))
+        return scores
+
+    def scorer_among(
+        self, features: Iterable[int], with_custom_prior: bool = True, gram: Floats | None = None
+    ) -> Callable[[Sequence[int]], float]:
+        """The score of any model of some features, from their block of the Gram matrix."""
+        listed = np.array(sorted(set(features)), np.int64)
+        block = self.cache.between(listed) if gram is None else gram
+        terms = self.terms.take(listed)
+        factor = new_factor(terms, min(terms.limit, len(listed)))
+        prior = self.custom_prior if with_custom_prior else None
+
+        def score(model: Sequence[int]) -> float:
+            if len(model) > terms.limit:
+                return -np.inf
+            members = np.searchsorted(listed, model)
+            value = load(terms, factor, members, addresses(block)[members], _NO_DELETIONS)
+            return value if prior is None else value + prior(prior.indicators([model]))[0]
+
+        return score
+
+    def factor_of(self, model: Model, terms: ScoreTerms | None = None) -> tuple[Factor, list[Floats]]:
+        """With its members' whole Gram columns, which must be held for as long as the factor is used."""
+        terms = terms or self.terms
+        columns = self.cache.located(model)
+        factor = new_factor(terms, len(model) + 1)
+        at = np.array([columns[j].address for j in model], np.int64)
+        load(terms, factor, np.array(model, np.int64), at, _NO_DELETIONS)
+        return factor, [columns[j].values for j in model]
+
+    def alternatives(self, model: Model, with_custom_prior: bool = True) -> Alternatives:
+        """Under a custom prior, `replacing` is a guess, and so is `log_odds` unless `knows_all_odds`."""
+        found = self._alternatives(self.terms, model)
+        if self.custom_prior is None or not with_custom_prior:
+            return found
+        costs = self._custom_prior_costs(model, found)
+        return Alternatives(
+            found.log_odds + costs, self._alternatives(self._with_costs(costs), model).replacing
         )
 
-    def neighbours(self, models: Sequence[Model], count: int, likely: Iterable[int] = ()) -> list[Moves]:
-        """The best `count` add, delete and swap neighbours of each model, best first."""
+    def typical_terms(self, model: Model) -> ScoreTerms:
+        """The terms. A custom prior is stood in for by what it charges each addition to a model."""
         if self.custom_prior is None:
-            return [Moves.best(parts, count) for parts in self._sweeper.neighbours(models, likely, count)]
-        shortlist = max(count, _OPAQUE_CELLS // self.width)
+            return self.terms
+        return self._with_costs(self._custom_prior_costs(model, self._alternatives(self.terms, model)))
+
+    def _with_costs(self, costs: Floats) -> ScoreTerms:
+        """A feature that may not be added may still be allowed in a member's place, at the typical cost."""
+        possible = costs > -np.inf
+        typical = np.median(costs[possible]) if possible.any() else 0.0
+        return self.terms._replace(bias=self.terms.bias + np.where(possible, costs, typical))
+
+    @property
+    def knows_all_odds(self) -> bool:
+        """Whether a custom prior, if there is one, is quick enough to be shown every addition to a model."""
+        return self.custom_prior is None or self.width**2 <= _CUSTOM_PRIOR_SURVEY_CELLS
+
+    def _alternatives(self, terms: ScoreTerms, model: Model) -> Alternatives:
+        factor, _held = self.factor_of(model, terms)
+        return weigh_alternatives(terms, factor)
+
+    def _custom_prior_costs(self, model: Model, likelihood: Alternatives) -> Floats:
+        """What adding each feature adds to the log prior. Past a shortlist, it is the shortlist's median."""
+        assert self.custom_prior is not None
+        promise = np.maximum(expit(likelihood.log_odds), likelihood.replacing)
+        promise[list(model)] = -1.0
+        count = max(_LEAST_SHORTLIST, _CUSTOM_PRIOR_SURVEY_CELLS // self.width)
+        shortlist = np.argsort(-promise, kind="stable")[: min(count, self.width - len(model))]
+        toggles = np.append(shortlist, NONE)[:, None]
+        priors = self.custom_prior.of_changes(np.array(model, np.int64), toggles)
+        changes = priors[:-1] - priors[-1]
+        allowed = changes[changes > -np.inf]
+        costs = np.full(self.width, np.median(allowed) if len(allowed) else -np.inf)
+        costs[shortlist] = changes
+        return costs
+
+    def neighbours(self, models: Sequence[Model], count: int, likely: Iterable[int] = ()) -> list[Neighbours]:
+        """The best `count` add, delete and swap neighbours of each model, best first.
+
+        A pass over X also fetches the Gram columns of some features that are `likely` to be needed next.
+        """
+        if self.custom_prior is None:
+            return [
+                best_neighbours(lists, count) for lists in self._sweeper.neighbours(models, likely, count)
+            ]
+        shortlist = max(count, _CUSTOM_PRIOR_CELLS // self.width)
         self.shortlisted |= any((len(model) + 1) * self.width > shortlist for model in models)
         found = []
-        for model, parts in zip(models, self._sweeper.neighbours(models, likely, shortlist), strict=True):
-            moves = Moves.best([parts[0], Moves.best(parts[1:], shortlist)], len(model) + shortlist)
-            members = np.array([*model, NONE])
-            toggles = np.column_stack([members[moves.positions], moves.features])
+        for model, lists in zip(models, self._sweeper.neighbours(models, likely, shortlist), strict=True):
+            deletions, *others = lists
+            listed = best_neighbours([deletions, best_neighbours(others, shortlist)], len(model) + shortlist)
+            members = np.array([*model, NONE])  # so that the position NONE gives the feature NONE
+            toggles = np.column_stack([members[listed.positions], listed.features])
             priors = self.custom_prior.of_changes(members[:-1], toggles)
-            found.append(Moves.best([moves._replace(scores=moves.scores + priors)], count))
+            found.append(best_neighbours([listed._replace(scores=listed.scores + priors)], count))
         return found
 
 
-def _require_small_models(model: SpikeSlab) -> None:
+def _require_small_models(problem: SpikeSlab) -> None:
     """Refuse where even features that explain nothing would fill a model past the limit."""
-    terms = model.terms
-    capped = (
-        terms.limit == MAX_MODEL_SIZE < model.space.largest and terms.constants.half_nu > MAX_MODEL_SIZE / 2
-    )
-    if not capped or model.custom_prior is not None or terms.constants.repulsion:
+    terms = problem.terms
+    constants = terms.constants
+    is_capped = terms.limit == MAX_MODEL_SIZE < problem.space.largest
+    has_rows_to_spare = 2 * constants.half_nu > MAX_MODEL_SIZE
+    if not (is_capped and has_rows_to_spare) or problem.custom_prior is not None or constants.repulsion:
         return
-    step = terms.size[-2] - terms.size[-3]
+    last_step = terms.size[-2] - terms.size[-3]
     # A bound on each feature's odds settles most cases without a pass over the features.
-    if (
-        step + terms.bias.max() + terms.constants.logdet * np.log(model.n) + np.log(model.p / MAX_MODEL_SIZE)
-        < 0
-    ):
+    highest_log_odds = last_step + terms.bias.max() + constants.logdet * np.log(problem.n)
+    if highest_log_odds < np.log(MAX_MODEL_SIZE / problem.p):
         return
-    odds = step + terms.bias + terms.constants.logdet * np.log(model.n + terms.ridge)
-    if expit(odds).sum() > MAX_MODEL_SIZE:
-        raise ValueError(
+    log_odds = last_step + terms.bias + constants.logdet * np.log(problem.n + terms.ridge)
+    if expit(log_odds).sum() > MAX_MODEL_SIZE:
+        raise InputError(
+            Kind.LIMIT,
             f"Whatever the data, this prior and slab favour models beyond the limit of {MAX_MODEL_SIZE} "
-            "features. Use a sparser prior, such as Bernoulli(expected_size=...) with a small size, or set "
-            "max_size."
+            "features. Use a sparser prior, such as ",
+            Cure.SET_EXPECTED_SIZE,
+            " with a small size, or set ",
+            Argument("max_size"),
+            ".",
         )
-
-
-def apply_move(model: Model, position: int, feature: int) -> Model:
-    rest = model if position == NONE else model[:position] + model[position + 1 :]
-    return rest if feature == NONE else tuple(sorted((*rest, feature)))

@@ -1,15 +1,17 @@
 """Steepest ascent to a model that no addition, deletion or swap improves."""
 
-from sven_ppl.scoring.scorer import Scorer, apply_move
-from sven_ppl.scoring.sweeper import Model
+from sven_ppl.scoring.neighbours import Model, neighbour_of
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.shortlist import Shortlist
+
+#: A smaller gain may be rounding, and a climb that took it could go round in circles.
+_LEAST_GAIN = 1e-7
 
 
-def climb(scorer: Scorer, model: Model, score: float) -> tuple[Model, float]:
+def climb(scorer: Scorer | Shortlist, model: Model, score: float) -> tuple[Model, float]:
     while True:
-        (moves,) = scorer.neighbours([model], 1)
-        if not len(moves.scores) or moves.scores[0] <= score + 1e-7:
+        (best,) = scorer.neighbours([model], 1)
+        if not len(best.scores) or best.scores[0] <= score + _LEAST_GAIN:
             return model, score
-        model, score = (
-            apply_move(model, int(moves.positions[0]), int(moves.features[0])),
-            float(moves.scores[0]),
-        )
+        model = neighbour_of(model, int(best.positions[0]), int(best.features[0]))
+        score = float(best.scores[0])

@@ -1,4 +1,4 @@
-"""Enumeration of all models."""
+"""Enumeration of all models. A model is a bit mask over the selectable features."""
 
 import math
 import time
@@ -14,18 +14,29 @@ from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.factor import NONE, Factor, extend, model_score, new_factor, settle
 from sven_ppl.scoring.gram import addresses
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.support.compiled import Floats, Ints, kernel
+from sven_ppl.support.compiled import Floats, Ints, inlined, kernel
+from sven_ppl.support.messages import Cure, InputError, Kind, Message
 from sven_ppl.support.progress import Progress
 from sven_ppl.support.threads import in_parallel, spans, use_threads
 
+#: 33 million models, which take some seconds. Each further feature doubles that.
 MAX_FEATURES = 25
 #: Of more models than `_LISTED`, the result lists the `_BEST` and a weighted sample of the rest.
-_LISTED, _BEST = 2**15, 2**11
+_LISTED = 2**15
+_BEST = 2**11
+#: A thread scores a chunk of models at a time, and so many chunks are merged at once to bound the memory.
 _CHUNK = 2**16
+_CHUNKS_AT_ONCE = 16
+#: Models this far below a chunk's best are, even all together, below the rounding of the total.
+_NEGLIGIBLE = 46
+#: The indicator cells that a custom prior is shown at a time.
+_PRIOR_CELLS = 2**22
+#: Stands in for the best score of a chunk without a possible model, so that differences are not NaN.
+_LOWEST = -1e300
 
 
 class _Sums(NamedTuple):
-    """Of some models, each a bit mask. Totals are in units of exp(shift)."""
+    """Of some models. Totals are in units of exp(shift)."""
 
     shift: float
     totals: Floats  #: the mass; then, by feature, the mass of its models; then their mass times its β
@@ -36,61 +47,87 @@ class _Sums(NamedTuple):
 
 def exact(model: SpikeSlab, *, threads: int | None = None, progress: bool | None = None) -> Posterior:
     """Score every model of up to 25 features. Inclusion probabilities and mean coefficients are exact."""
-    started, scorer = time.perf_counter(), Scorer(model)
-    features, p = scorer.selectable, len(scorer.selectable)
+    started = time.perf_counter()
+    scorer = Scorer(model)
+    features = scorer.selectable
+    p = len(features)
     if p > MAX_FEATURES:
-        raise ValueError(
+        raise InputError(
+            Kind.LIMIT,
             f"exact enumerates 2^p models and takes at most p = {MAX_FEATURES} features, but X has {p:,}. "
-            "Use fit (--method auto), which samples."
+            "Use ",
+            Cure.USE_FIT,
+            ", which samples.",
         )
     with use_threads(threads), Progress("Enumerating", 2**p, progress) as bar:
-        gram, chunks = scorer.design.gram_between(features), spans(2**p, _CHUNK)
-        parts: list[_Sums] = []
-        for wave in spans(len(chunks), 16):
-            parts = [_merge(parts + in_parallel(lambda chunk: _enumerate(scorer, gram, chunk), chunks[wave]))]
-            bar.advance(16 * _CHUNK)
-        (sums,) = parts
-        inclusion, mean = np.zeros((2, scorer.width))
-        inclusion[features], mean[features] = sums.totals[1:].reshape(2, p) / sums.totals[0]
+        sums = _sum_all(scorer, bar)
+        averages = sums.totals[1:] / sums.totals[0]
+        inclusion = np.zeros(scorer.width)
+        inclusion[features] = np.minimum(averages[:p], 1.0)
+        mean = np.zeros(scorer.width)
+        mean[features] = scorer.terms.constants.shrink * averages[p:]
         return assemble(
             model,
             _listed(sums, features),
             method="exact",
             settings={},
-            verdict=f"The probabilities are exact: all {2**p:,} models were scored.",
+            verdict=Message(Kind.VERDICT, f"The probabilities are exact: all {2**p:,} models were scored."),
             started=started,
             converged=True,
-            inclusion=np.minimum(inclusion, 1.0),
+            inclusion=inclusion,
             error=np.zeros(scorer.width),
-            exact_mean=scorer.terms.constants.shrink * mean,
+            exact_mean=mean,
             diagnostics={"log_total": sums.shift + math.log(sums.totals[0])},
         )
 
 
-def _enumerate(scorer: Scorer, gram: Floats, chunk: slice) -> _Sums:
-    features, masks = scorer.selectable, np.arange(chunk.start, chunk.stop)
-    terms, p = scorer.terms.take(features), len(features)
-    walk = terms, new_factor(terms, p), addresses(gram), np.zeros(p + 2, np.int64)
-    scores, totals = np.empty(len(masks)), np.zeros(1 + 2 * p)
-    _visit(*walk, masks, scores, totals[:0])
-    if scorer.custom_prior is not None:
-        allowed = np.flatnonzero(scores > -np.inf)
-        for part in spans(len(allowed), 2**22 // scorer.width):
-            gamma = np.zeros((part.stop - part.start, scorer.width), np.int8)
-            gamma[:, features] = masks[allowed[part], None] >> np.arange(p) & 1
-            scores[allowed[part]] += scorer.custom_prior(gamma)
-    shift = max(float(scores.max()), -1e300)
-    counted = scores > shift - 46  # the others, even all together, are below the rounding of the total
-    _visit(*walk, masks[counted], np.exp(scores[counted] - shift), totals)
+def _sum_all(scorer: Scorer, bar: Progress) -> _Sums:
+    gram = scorer.cache.between(scorer.selectable)
+    chunks = spans(2 ** len(gram), _CHUNK)
+    so_far: list[_Sums] = []
+    for some in spans(len(chunks), _CHUNKS_AT_ONCE):
+        new = in_parallel(lambda chunk: _sum_chunk(scorer, gram, chunk), chunks[some])
+        so_far = [_merge(so_far + new)]
+        bar.advance(_CHUNKS_AT_ONCE * _CHUNK)
+    return so_far[0]
+
+
+def _sum_chunk(scorer: Scorer, gram: Floats, chunk: slice) -> _Sums:
+    p = len(gram)
+    terms = scorer.terms.take(scorer.selectable)
+    factor = new_factor(terms, p)
+    faults = np.zeros(p + 2, np.int64)
+    masks = np.arange(chunk.start, chunk.stop)
+    scores = np.empty(len(masks))
+    totals = np.zeros(1 + 2 * p)
+    _visit(terms, factor, addresses(gram), faults, masks, scores, totals[:0])
+    _add_custom_prior(scorer, masks, scores)
+    shift = max(float(scores.max()), _LOWEST)
+    counted = scores > shift - _NEGLIGIBLE
+    _visit(terms, factor, addresses(gram), faults, masks[counted], np.exp(scores[counted] - shift), totals)
     # Priority sampling (Duffield, Lund and Thorup, 2007) thins the list without bias.
     priorities = scores - np.log1p(-np.random.default_rng(chunk.start).random(len(masks)))
     return _Sums(shift, totals, masks, scores, priorities)
 
 
+def _add_custom_prior(scorer: Scorer, masks: Ints, scores: Floats) -> None:
+    if scorer.custom_prior is None:
+        return
+    bits = np.arange(len(scorer.selectable))
+    allowed = np.flatnonzero(scores > -np.inf)
+    for part in spans(len(allowed), _PRIOR_CELLS // scorer.width):
+        rows = allowed[part]
+        gamma = np.zeros((len(rows), scorer.width), np.int8)
+        gamma[:, scorer.selectable] = masks[rows, None] >> bits & 1
+        scores[rows] += scorer.custom_prior(gamma)
+
+
 def _merge(parts: list[_Sums]) -> _Sums:
     shift = max(part.shift for part in parts)
     totals = np.sum([part.totals * math.exp(part.shift - shift) for part in parts], axis=0)
-    masks, scores, priorities = (np.concatenate(field) for field in list(zip(*parts, strict=True))[2:])
+    masks = np.concatenate([part.masks for part in parts])
+    scores = np.concatenate([part.scores for part in parts])
+    priorities = np.concatenate([part.priorities for part in parts])
     kept = scores > -np.inf
     if kept.sum() > _LISTED + 1:
         kept &= (priorities >= _largest(priorities, _LISTED + 1)) | (scores > _largest(scores, _BEST))
@@ -104,17 +141,41 @@ def _largest(values: Floats, rank: int) -> float:
 def _listed(sums: _Sums, features: Ints) -> WeightedModels:
     weights = np.exp(sums.scores - sums.shift)
     if len(weights) > _LISTED:
+        # The sampled models share the mass that the others leave, but none gets far more than the threshold.
         threshold = _largest(sums.priorities, _LISTED + 1)
         sampled = (sums.scores <= _largest(sums.scores, _BEST)) & (sums.scores < threshold)
-        weights[sampled] = max(0.0, sums.totals[0] - weights[~sampled].sum()) / max(1, sampled.sum())
-        weights[sampled] = np.minimum(weights[sampled], 2 * math.exp(min(0.0, threshold - sums.shift)))
-    names = features.tolist()
+        left = max(0.0, sums.totals[0] - weights[~sampled].sum())
+        weights[sampled] = min(left / max(1, sampled.sum()), 2 * math.exp(min(0.0, threshold - sums.shift)))
     kept = np.flatnonzero(weights)
-    models = [
-        tuple(j for bit, j in enumerate(names) if mask >> bit & 1) for mask in sums.masks[kept].tolist()
-    ]
+    numbered = list(enumerate(features.tolist()))
+    models = [tuple(j for bit, j in numbered if mask >> bit & 1) for mask in sums.masks[kept].tolist()]
     order = ranking(models, sums.scores[kept])
     return WeightedModels.of([models[m] for m in order], sums.scores[kept][order], weights[kept][order])
+
+
+@inlined
+def _step_to(
+    terms: ScoreTerms, factor: Factor, columns: Ints, faults: Ints, previous: int, mask: int
+) -> None:
+    """Members enter from the highest bit down, so the next mask in order needs one new row of the factor.
+
+    `faults[k]` says whether the first k members already make the model impossible.
+    """
+    changed_bits = 0
+    while (mask ^ previous) >> changed_bits:
+        changed_bits += 1
+    while factor.k[0] and factor.members[factor.k[0] - 1] < changed_bits:
+        factor.k[0] -= 1
+    for j in range(changed_bits - 1, -1, -1):
+        if not mask >> j & 1:
+            continue
+        k = factor.k[0]
+        if faults[k] or k >= len(terms.size) - 2:
+            factor.members[k] = j
+            factor.k[0] = k + 1
+            faults[k + 1] = 1
+        else:
+            faults[k + 1] = not extend(terms, factor, j, columns[j])
 
 
 @kernel
@@ -127,26 +188,12 @@ def _visit(
     values: Floats,
     totals: Floats,
 ) -> None:
-    """Score the models into `values`; or, given `totals`, add them up with `values` as weights.
-
-    Members enter from the highest bit down, so the next mask in order needs one new row of the factor.
-    `faults` is the running count of members that made the model impossible.
-    """
-    p, previous = len(columns), 0
+    """Score the models into `values`; or, given `totals`, add them up with `values` as weights."""
+    p = len(columns)
     factor.k[0] = 0
     for m in range(len(masks)):
-        changed, top = masks[m] ^ previous, 0
-        while changed >> top:
-            top += 1
-        while factor.k[0] and factor.members[factor.k[0] - 1] < top:
-            factor.k[0] -= 1
-        for j in range(top - 1, -1, -1):
-            k = factor.k[0]
-            if masks[m] >> j & 1 and (faults[k] or k >= len(terms.size) - 2):
-                factor.members[k], factor.k[0], faults[k + 1] = j, k + 1, 1
-            elif masks[m] >> j & 1:
-                faults[k + 1] = not extend(terms, factor, j, columns[j])
-        previous, k = masks[m], factor.k[0]
+        _step_to(terms, factor, columns, faults, masks[m - 1] if m else 0, masks[m])
+        k = factor.k[0]
         if not len(totals):
             values[m] = -math.inf if faults[k] else model_score(terms, factor, NONE)
             continue

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,14 +13,22 @@ from sven_ppl.export.record import Search
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.assembly import assemble
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.copies import copies_of
+from sven_ppl.scoring.neighbours import neighbour_of
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.search.walk import Explorer, Node
+from sven_ppl.search.walk import Explorer, Node, Path
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
+from sven_ppl.support.compiled import Array
+from sven_ppl.support.messages import Cure, Kind, Message
 from sven_ppl.support.phrases import plural
 from sven_ppl.support.progress import Progress
 from sven_ppl.support.threads import use_threads
 
-SCREEN, SCREEN_WINDOW = 20, 6.0
+#: The paper's screening: at most 20 neighbours, within e⁻⁶ of the best.
+SCREEN = 20
+SCREEN_WINDOW = 6.0
+#: Copies are looked for of the features that are at least this probable.
+_WORTH_COPYING = 0.01
 
 
 def sven(
@@ -51,7 +60,8 @@ def sven(
         threads: The default is all cores. The result does not depend on it.
         progress: The default shows a bar during long work, on a terminal or in a notebook.
     """
-    started, scorer = time.perf_counter(), Scorer(model)
+    started = time.perf_counter()
+    scorer = Scorer(model)
     schedule = temperature_schedule(model.p, temperatures, max_temperature)
     settings: dict[str, Any] = {
         "temperatures": schedule,
@@ -66,11 +76,11 @@ def sven(
     with use_threads(threads):
         explorer = Explorer(scorer, settings["screen"], settings["screen_window"])
         paths = explore(explorer, schedule, settings["steps"], settings["runs"], settings["seed"], progress)
-        nodes, models, kept = _weigh(paths, keep, settings["keep_window"])
+        nodes, models, kept = _weigh(scorer, paths, keep, settings["keep_window"])
         scores = np.array([[[node.score for node in path] for path in run] for run in paths])
         diagnostics = {
             "neighbourhoods": explorer.expanded,
-            **scorer.counts,
+            **scorer.counts._asdict(),
             "seconds_to_best": (nodes[0].reached or time.perf_counter()) - started,
         }
         return assemble(
@@ -96,7 +106,7 @@ def temperature_schedule(p: int, temperatures: Any, highest: float | None = None
 
 def explore(
     explorer: Explorer, schedule: list[float], steps: int, runs: int, seed: int, progress: bool | None
-) -> list[list[list[Node]]]:
+) -> list[list[Path]]:
     """The path of each temperature in each run."""
     streams = (np.random.default_rng([seed, run]) for run in range(runs))
     with Progress("Searching", runs * len(schedule) * steps, progress) as bar:
@@ -104,35 +114,73 @@ def explore(
 
 
 def _window(name: str, value: float) -> float:
+    """An infinite one is kept finite, as the settings go into JSON."""
     return min(math.inf if value == math.inf else number(name, value), 1e300)
 
 
 def _weigh(
-    paths: list[list[list[Node]]], keep: str, window: float
-) -> tuple[list[Node], WeightedModels, np.ndarray]:
+    scorer: Scorer, runs: list[list[Path]], keep: str, window: float
+) -> tuple[list[Node], WeightedModels, Array]:
     """The models that any run keeps, best first; their pooled weights; and which run keeps which."""
-    by_run = []
-    for run in paths:
-        found = {node for path in run for node in path[1:]}
-        if keep == "screened":
-            for node in {node for path in run for node in path[:-1]}:
-                found.update([node, *(node.screened or ())])
-        best = max(node.score for node in found)
-        by_run.append({node for node in found if node.score > best - window})
-    nodes = list(set().union(*by_run))
-    nodes = [
-        nodes[m] for m in ranking([node.model for node in nodes], np.array([node.score for node in nodes]))
-    ]
+    by_run = [_kept(paths, keep, window) for paths in runs]
+    if keep == "screened":
+        for original, variant in _with_unseen_copies(scorer, _best_first(set().union(*by_run))):
+            for found in by_run:
+                if original in found:
+                    found.add(variant)
+    nodes = _best_first(set().union(*by_run))
     scores = np.array([node.score for node in nodes])
     weights = np.where(scores > scores[0] - window, np.exp(scores - scores[0]), 0.0)
     kept = np.array([[node in found for node in nodes] for found in by_run])
     return nodes, WeightedModels.of([node.model for node in nodes], scores, weights), kept
 
 
-def _verdict(count: int, shortlisted: bool) -> str:
-    verdict = (
+def _kept(paths: list[Path], keep: str, window: float) -> set[Node]:
+    found = {node for path in paths for node in path[1:]}
+    if keep == "screened":
+        for node in {node for path in paths for node in path[:-1]}:
+            found.update([node, *(node.screened or ())])
+    best = max(node.score for node in found)
+    return {node for node in found if node.score > best - window}
+
+
+def _best_first(nodes: set[Node]) -> list[Node]:
+    listed = list(nodes)
+    order = ranking([node.model for node in listed], np.array([node.score for node in listed]))
+    return [listed[m] for m in order]
+
+
+def _with_unseen_copies(scorer: Scorer, nodes: list[Node]) -> list[tuple[Node, Node]]:
+    """A feature may have more copies than a step screens. Each takes its place in the best model that has it.
+
+    Returns pairs of that model and its variant, which has the same score.
+    """
+    best_with: dict[int, Node] = {}
+    mass: Counter[int] = Counter()
+    total = 0.0
+    for node in nodes:
+        weight = math.exp(node.score - nodes[0].score)
+        total += weight
+        for j in node.model:
+            best_with.setdefault(j, node)
+            mass[j] += weight  # type: ignore[assignment]
+    seen = set(best_with)
+    pairs = []
+    for j, node in best_with.items():
+        if mass[j] < _WORTH_COPYING * total:
+            continue
+        for copy in sorted(set(copies_of(scorer, j)) - seen):
+            seen.add(copy)
+            pairs.append((node, Node(neighbour_of(node.model, node.model.index(j), copy), node.score)))
+    return pairs
+
+
+def _verdict(count: int, shortlisted: bool) -> Message:
+    return Message(
+        Kind.VERDICT,
         f"These probabilities are shares among the {plural(count, 'model')} that the search kept. "
-        "They have no error estimate, and with correlated features they can be far off: check them with "
-        "fit (--method auto)."
+        "They have no error estimate, and with correlated features they can be far off: check them with ",
+        Cure.USE_FIT,
+        ".",
+        " The prior saw only the neighbours of highest likelihood." if shortlisted else "",
     )
-    return verdict + " The prior saw only the neighbours of highest likelihood." * shortlisted

@@ -35,6 +35,15 @@ def number(name: str, value: Any, *, above: float = 0.0, below: float = math.inf
     return float(value)
 
 
+def share(name: str, value: Any, *, below: float = 1.0) -> float:
+    """As `number`, but 0 is allowed."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if not (isinstance(value, numbers.Real) and 0 <= float(value) < below):
+        raise _refusal(name, f"a number that is at least 0 and below {below:g}", value)
+    return float(value)
+
+
 def between(above: float, below: float) -> str:
     """Two strict bounds, in words."""
     if below == math.inf:

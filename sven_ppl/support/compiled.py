@@ -16,18 +16,23 @@ from numpy.typing import NDArray
 
 import sven_ppl.support.simd_math  # noqa: F401  # defines the vector operators
 from sven_ppl.support.kernel_cache import KernelCache, short_hash
+from sven_ppl.support.late_optimisation import LateOptimisation
 from sven_ppl.support.progress import is_watched
 from sven_ppl.support.version import __version__
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Array = NDArray[Any]
-
+_CACHE_LINE = 64  # bytes
 
 # Kernels never allocate. That lets reference counting go, whose atomic updates would
 # otherwise cost more than a Metropolis step, and contend between threads.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INTERNAL: Any = _OPTIONS | {"no_cpython_wrapper": True}
+_INTERNAL: Any = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": LateOptimisation}
+#: The modules that decide how any kernel is compiled.
+_COMPILER = {
+    f"sven_ppl.support.{name}" for name in ("compiled", "late_optimisation", "records", "simd", "simd_math")
+}
 _IMPORT = re.compile(r"^from (sven_ppl[\w.]*) import", re.MULTILINE)
 _DECORATED = re.compile(r"^@(kernel|routine|inlined|shared)$", re.MULTILINE)
 
@@ -48,7 +53,7 @@ class _FirstCompilation(event.Listener):
         if not self.said and happening.data["dispatcher"].__module__.startswith("sven_ppl.") and is_watched():
             self.said = True
             print(
-                "Compiling for this machine. That takes up to a minute, and is kept for later runs.",
+                "Compiling for this machine. That takes some seconds, and is kept for later runs.",
                 file=sys.stderr,
             )
 
@@ -74,7 +79,7 @@ def _reachable(module: str) -> set[str]:
             found.add(imported)
             if _DECORATED.search(_source_text(imported)):
                 pending.append(imported)
-    return found | {__name__, "sven_ppl.support.simd", "sven_ppl.support.simd_math"}
+    return found | _COMPILER
 
 
 @functools.cache
@@ -97,8 +102,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    room = np.zeros(size + 64, np.uint8)
-    start = -room.__array_interface__["data"][0] % 64
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -room.__array_interface__["data"][0] % _CACHE_LINE
     return room[start : start + size].view(dtype).reshape(shape)
 
 

@@ -12,6 +12,7 @@ import hashlib
 import os
 import pickle
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,15 @@ def cache_folders() -> Iterator[Path]:
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sven_ppl"
 
 
+def writable_folder() -> Path | None:
+    for folder in cache_folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
 class KernelCache(NullCache):
     """Takes the place of Numba's cache for one kernel. `sources` is a hash of all the code that it runs."""
 
@@ -57,7 +67,7 @@ class KernelCache(NullCache):
                     return CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
-    def save_overload(self, signature: Any, compiled: CompileResult) -> None:
+    def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # it holds addresses that only this process has
             return
         payload = serialize.dumps(compiled._reduce())
@@ -96,5 +106,6 @@ def _toolchain() -> tuple[Any, ...]:
 def _described(numba_type: Any) -> Any:
     """An argument's type. Its name alone would leave out the order of a named tuple's fields."""
     if isinstance(numba_type, tuple | numba.types.BaseTuple):
-        return getattr(numba_type, "fields", ()), [_described(member) for member in numba_type]
+        members: Any = numba_type
+        return getattr(numba_type, "fields", ()), [_described(member) for member in members]
     return str(numba_type)

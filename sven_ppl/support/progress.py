@@ -33,6 +33,10 @@ class Progress:
         self._bar.set_postfix_str(note, refresh=False)
         self._bar.update(self._done - self._bar.n)
 
+    def reach(self, amount: float, note: str = "") -> None:
+        """Advance up to an amount, unless the bar is past it."""
+        self.advance(max(0.0, amount - self._done), note)
+
     def _open(self) -> Any:
         # The text bar works in notebooks too, and needs no widgets there.
         from tqdm import tqdm

@@ -14,18 +14,20 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
-_DOUBLE, _BIT, _BYTE, _I32, _I64 = (
-    ir.DoubleType(),
-    ir.IntType(1),
-    ir.IntType(8),
-    ir.IntType(32),
-    ir.IntType(64),
-)
+_DOUBLE = ir.DoubleType()
+_BIT = ir.IntType(1)
+_BYTE = ir.IntType(8)
+_I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
+#: Where Numba's structure for an array has the number of items, and the pointer to them.
+_ARRAY_SIZE = 2
+_ARRAY_DATA = 4
 
 
 class Vector(types.Type):
     def __init__(self, width: int, integer: bool = False) -> None:
-        self.width, self.integer = width, integer
+        self.width = width
+        self.integer = integer
         self.suffix = f"v{width}{'i' if integer else 'f'}64"
         super().__init__(self.suffix)
 
@@ -43,7 +45,9 @@ class _VectorModel(models.PrimitiveModel):
 #: The lanes of one register, and of four: enough independent work to hide latency.
 LANES = 8 if "+avx512f" in get_host_cpu_features() else 4
 WIDTH = 4 * LANES
-_EIGHT, _WIDE, _WORDS = Vector(8), Vector(WIDTH), Vector(8, integer=True)
+_EIGHT = Vector(8)
+_WIDE = Vector(WIDTH)
+_WORDS = Vector(8, integer=True)
 
 
 def call(builder: Any, name: str, returns: Any, *args: Any, **options: Any) -> Any:
@@ -62,26 +66,28 @@ def _first_lanes(builder: Any, count: Any, width: int) -> Any:
     return builder.icmp_signed("<", lanes, repeat(builder, count, width))
 
 
+def _load(builder: Any, vector: Vector, address: Any, count: Any) -> Any:
+    pointer = builder.inttoptr(address, vector.llvm.as_pointer())
+    result = cgutils.alloca_once(builder, vector.llvm)
+    is_full = builder.icmp_signed(">=", count, _I64(vector.width))
+    with builder.if_else(is_full, likely=True) as (full, part):
+        with full:
+            builder.store(builder.load(pointer, align=1), result)
+        with part:
+            mask = _first_lanes(builder, count, vector.width)
+            name = f"llvm.masked.load.{vector.suffix}.p0"
+            zeros = ir.Constant(vector.llvm, None)
+            builder.store(call(builder, name, vector.llvm, pointer, _I32(1), mask, zeros), result)
+    return builder.load(result)
+
+
 def _loader(vector: Vector) -> Any:
     @intrinsic
     def load(_: Any, address: Any, count: Any) -> Any:
         """The first `count` numbers at an address; later lanes are zero and are not read."""
 
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pointer = builder.inttoptr(args[0], vector.llvm.as_pointer())
-            result = cgutils.alloca_once(builder, vector.llvm)
-            with builder.if_else(builder.icmp_signed(">=", args[1], _I64(vector.width)), True) as (
-                full,
-                part,
-            ):
-                with full:
-                    builder.store(builder.load(pointer, align=1), result)
-                with part:
-                    mask = _first_lanes(builder, args[1], vector.width)
-                    name = f"llvm.masked.load.{vector.suffix}.p0"
-                    zeros = ir.Constant(vector.llvm, None)
-                    builder.store(call(builder, name, vector.llvm, pointer, _I32(1), mask, zeros), result)
-            return builder.load(result)
+            return _load(builder, vector, *args)
 
         return vector(types.int64, types.int64), build
 
@@ -101,10 +107,16 @@ def _filler(vector: Vector) -> Any:
     return fill
 
 
-load8, load_wide, load_words = _loader(_EIGHT), _loader(_WIDE), _loader(_WORDS)
-load_one, fill_one = _loader(Vector(LANES)), _filler(Vector(LANES))
-load_two, fill_two = _loader(Vector(2 * LANES)), _filler(Vector(2 * LANES))
-fill8, fill_wide, fill_words = _filler(_EIGHT), _filler(_WIDE), _filler(_WORDS)
+load8 = _loader(_EIGHT)
+fill8 = _filler(_EIGHT)
+load_one = _loader(Vector(LANES))
+fill_one = _filler(Vector(LANES))
+load_two = _loader(Vector(2 * LANES))
+fill_two = _filler(Vector(2 * LANES))
+load_wide = _loader(_WIDE)
+fill_wide = _filler(_WIDE)
+load_words = _loader(_WORDS)
+fill_words = _filler(_WORDS)
 
 
 def operation(returns: Callable[..., Any], build: Callable[..., Any], arity: int) -> Any:
@@ -132,6 +144,22 @@ def _store(builder: Any, vector: Vector, value: Any, address: Any, count: Any) -
             call(
                 builder, f"llvm.masked.store.{vector.suffix}.p0", ir.VoidType(), value, pointer, _I32(1), mask
             )
+
+
+def _array_access(writes: bool) -> Any:
+    def place(builder: Any, array: Any, position: Any) -> tuple[Any, Any]:
+        """The address of a position, and how many numbers are left from there."""
+        first = builder.ptrtoint(builder.extract_value(array, _ARRAY_DATA), _I64)
+        left = builder.sub(builder.extract_value(array, _ARRAY_SIZE), position)
+        return builder.add(first, builder.mul(position, _I64(8))), left
+
+    def read(builder: Any, _: Any, array: Any, position: Any) -> Any:
+        return _load(builder, _WIDE, *place(builder, array, position))
+
+    def write(builder: Any, _: Any, array: Any, position: Any, value: Any) -> None:
+        _store(builder, _WIDE, value, *place(builder, array, position))
+
+    return operation(lambda *_: types.void, write, 3) if writes else operation(lambda *_: _WIDE, read, 2)
 
 
 def _total(builder: Any, vector: Vector, value: Any) -> Any:
@@ -197,10 +225,14 @@ peek = operation(
 #: address(array) is where its first element lies.
 address = operation(
     lambda _: types.int64,
-    lambda builder, _, array: builder.ptrtoint(builder.extract_value(array, 4), _I64),
+    lambda builder, _, array: builder.ptrtoint(builder.extract_value(array, _ARRAY_DATA), _I64),
     1,
 )
 #: lowest_bit(word) is the position of the lowest bit that is set.
 lowest_bit = operation(_same, lambda builder, _, word: builder.cttz(word, _BIT(0)), 1)
 #: from_bits(i) is the float64 with those 64 bits.
 from_bits = operation(lambda _: types.float64, lambda builder, _, i: builder.bitcast(i, _DOUBLE), 1)
+#: load_at(array, position) is a wide vector of a contiguous float64 array. Lanes past its end are zero.
+load_at = _array_access(writes=False)
+#: store_at(array, position, vector) writes a wide vector there, up to the array's end.
+store_at = _array_access(writes=True)

@@ -11,35 +11,43 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import lower_builtin, type_callable
 
-from sven_ppl.support.simd import Vector, call, repeat
+from sven_ppl.support.simd import Vector, call, operation, repeat
 
-_INLINE: Any = {"forceinline": True, "_nrt": False}
-_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has 32 bits
-
-
-def _binary(build: Callable[..., Any]) -> Any:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        vector = a if isinstance(a, Vector) else b
-        kinds = [kind if isinstance(kind, Vector) else types.float64 for kind in (a, b)]
-
-        def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            wide = [x if x.type == vector.llvm else repeat(builder, x, vector.width) for x in args]
-            return build(builder, vector, *wide)
-
-        return vector(*kinds), code
-
-    return apply
+#: log 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
+_LOG2_HIGH = 0.6931471803691238
+_LOG2_LOW = 1.9082149292705877e-10
+#: The bits of three float64 numbers.
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ONE_BITS = 0x3FF0000000000000
+_TWO_TO_52_BITS = 0x4330000000000000
+#: So many terms of each series reach the precision of float64 on its range.
+_LOG_TERMS = 10
+_EXP_TERMS = 13
+#: Below this the exponential is 0, so that no later product is subnormal, which is slow.
+_LEAST_EXPONENT = -600.0
 
 
 def _define(symbol: Any, build: Callable[..., Any]) -> None:
-    apply = _binary(build)
+    """Let a function of two arguments take a vector for either or both."""
 
-    @overload(symbol, jit_options=_INLINE)
-    def on_vectors(a, b):  # type: ignore[no-untyped-def]  # Numba wants the lambda's exact signature
-        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) or isinstance(b, Vector) else None
+    def result_type(a: Any, b: Any) -> Any:
+        return a if isinstance(a, Vector) else b if isinstance(b, Vector) else None
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = signature.return_type
+        lanes = [
+            value
+            if isinstance(kind, Vector)
+            else repeat(builder, context.cast(builder, value, kind, types.float64), vector.width)
+            for value, kind in zip(arguments, signature.args, strict=True)
+        ]
+        return build(builder, vector, *lanes)
+
+    type_callable(symbol)(lambda _: result_type)
+    for kinds in (Vector, Vector), (Vector, types.Number), (types.Number, Vector):
+        lower_builtin(symbol, *kinds)(code)
 
 
 def _instruction(on_floats: str, on_integers: str) -> Callable[..., Any]:
@@ -80,26 +88,29 @@ def _polynomial(builder: Any, vector: Vector, x: Any, coefficients: list[float])
 def _log(builder: Any, vector: Vector, x: Any) -> Any:
     """For positive normal numbers: x = m 2^e with m near 1, and log m = 2 atanh((m - 1) / (m + 1))."""
     real, whole = _constants(vector)
-    root_half, one, two_to_52 = 0x3FE6A09E667F3BCD, 0x3FF0000000000000, 0x4330000000000000
-    bits = builder.add(builder.bitcast(x, whole(0).type), whole(one - root_half))
-    exponent = builder.bitcast(builder.or_(builder.lshr(bits, whole(52)), whole(two_to_52)), vector.llvm)
+    bits = builder.add(builder.bitcast(x, whole(0).type), whole(_ONE_BITS - _ROOT_HALF_BITS))
+    exponent = builder.bitcast(
+        builder.or_(builder.lshr(bits, whole(52)), whole(_TWO_TO_52_BITS)), vector.llvm
+    )
     exponent = builder.fsub(exponent, real(2.0**52 + 1023))
-    m = builder.bitcast(builder.add(builder.and_(bits, whole(2**52 - 1)), whole(root_half)), vector.llvm)
+    m = builder.bitcast(
+        builder.add(builder.and_(bits, whole(2**52 - 1)), whole(_ROOT_HALF_BITS)), vector.llvm
+    )
     f = builder.fdiv(builder.fsub(m, real(1.0)), builder.fadd(m, real(1.0)))
-    series = _polynomial(builder, vector, builder.fmul(f, f), [2 / (2 * i + 1) for i in range(10)])
+    series = _polynomial(builder, vector, builder.fmul(f, f), [2 / (2 * i + 1) for i in range(_LOG_TERMS)])
     return _fma(builder, vector, exponent, real(math.log(2)), builder.fmul(f, series))
 
 
 def _exp(builder: Any, vector: Vector, x: Any) -> Any:
-    """For x up to 709. Below -600 it is 0, so that no later product is subnormal, which is slow."""
+    """For x up to 709: x = n log 2 + r with r near 0, and exp x = 2^n exp r."""
     real, whole = _constants(vector)
-    wanted = builder.fcmp_ordered(">", x, real(-600.0))
+    wanted = builder.fcmp_ordered(">", x, real(_LEAST_EXPONENT))
     x = builder.select(wanted, x, real(0.0))
     rounder = real(1.5 * 2.0**52 + 1023)
     shifted = _fma(builder, vector, x, real(1 / math.log(2)), rounder)
     n = builder.fsub(shifted, rounder)
     r = _fma(builder, vector, n, real(-_LOG2_LOW), _fma(builder, vector, n, real(-_LOG2_HIGH), x))
-    series = _polynomial(builder, vector, r, [1 / math.factorial(i) for i in range(13)])
+    series = _polynomial(builder, vector, r, [1 / math.factorial(i) for i in range(_EXP_TERMS)])
     power = builder.bitcast(builder.shl(builder.bitcast(shifted, whole(0).type), whole(52)), vector.llvm)
     return builder.select(wanted, builder.fmul(series, power), real(0.0))
 
@@ -109,27 +120,21 @@ def _largest(builder: Any, vector: Vector, x: Any) -> Any:
     return call(builder, name, ir.DoubleType(), x, fastmath=("nnan",))
 
 
-def _unary(build: Callable[..., Any], returns: Any = None) -> Any:
-    @intrinsic
-    def apply(_: Any, x: Any) -> Any:
-        return (returns or x)(x), lambda _, builder, __, args: build(builder, x, args[0])
-
-    return apply
-
-
 def _define_function(symbol: Any, build: Callable[..., Any]) -> None:
-    apply = _unary(build)
+    """Let a function of one argument take a vector."""
 
-    @overload(symbol, jit_options=_INLINE)
-    def on_vectors(x):  # type: ignore[no-untyped-def]
-        return (lambda x: apply(x)) if isinstance(x, Vector) else None
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return build(builder, signature.return_type, arguments[0])
+
+    type_callable(symbol)(lambda _: lambda x: x if isinstance(x, Vector) else None)
+    lower_builtin(symbol, Vector)(code)
 
 
 _define_function(math.log, _log)
 _define_function(math.exp, _exp)
 
 #: largest(vector) is the maximum of the lanes.
-largest = _unary(_largest, types.float64)
+largest = operation(lambda _: types.float64, _largest, 1)
 
 
 def barrier(value: Any, bound: Any) -> Any:
@@ -145,7 +150,12 @@ def _barrier(builder: Any, vector: Vector, value: Any, bound: Any) -> Any:
 _define(barrier, _barrier)
 
 
-@overload(barrier, jit_options=_INLINE)
-def _barrier_on_numbers(value, bound):  # type: ignore[no-untyped-def]
-    on_numbers = isinstance(value, types.Number)
-    return (lambda value, bound: 0.0 if value > bound else -math.inf) if on_numbers else None
+@type_callable(barrier)
+def _barrier_type(_: Any) -> Any:
+    return lambda value, bound: types.float64 if value == bound == types.float64 else None
+
+
+@lower_builtin(barrier, types.float64, types.float64)
+def _barrier_on_numbers(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    number = ir.DoubleType()
+    return builder.select(builder.fcmp_ordered(">", *arguments), number(0.0), number(-math.inf))

@@ -57,13 +57,11 @@ def test_a_saved_fit_has_the_notes_on_its_files_first_and_speaks_of_flags(fit, t
     assert sorted(found["notes"]) == sorted([excluded, constant, saturated])
 
 
-@pytest.mark.xfail(strict=True, reason="the samplers give their verdicts as plain text")
 def test_an_unconverged_fit_names_the_flag_that_continues_it(fit, table):
     said = fit(table, "--method metropolis --steps 50").err
     assert "--resume" in said and "resume=" not in said
 
 
-@pytest.mark.xfail(strict=True, reason="the samplers give their verdicts as plain text")
 def test_the_report_gives_the_verdicts_reason_once_and_not_as_a_note(fit, table):
     found = fit(table, "--method metropolis --steps 50 --out out").json
     page = Path("out/report.html").read_text(encoding="utf-8")

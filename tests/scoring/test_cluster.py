@@ -83,6 +83,14 @@ def test_samplers_and_enumeration_take_a_sharded_matrix(client):
     np.testing.assert_allclose(sv.gibbs(model, steps=8000).pip, formula.pip(), atol=0.03)
 
 
+def test_chains_run_on_the_workers_and_give_what_they_give_here(client, monkeypatch):
+    X, y = regression(60, 2000)
+    here = sv.gibbs(sv.SpikeSlab(X, y), steps=1200, tolerance=0.5)
+    monkeypatch.setattr("sven_ppl.mcmc.informed.sampler.run_stretch", None)  # in this process alone
+    there = sv.gibbs(sv.SpikeSlab(X, y, client=client), steps=1200, tolerance=0.5)
+    np.testing.assert_allclose(there.pip, here.pip, atol=1e-8)
+
+
 def test_a_worker_killed_in_mid_search_changes_nothing(client, monkeypatch):
     X, y = regression(60, 400)
     model = sv.SpikeSlab(dask.array.from_array(X, (60, 100)), y, client=client)

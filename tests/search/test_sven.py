@@ -98,3 +98,11 @@ def test_progress_goes_to_standard_error_only_when_wanted(capsys):
     sv.sven(model, progress=True)
     out, err = capsys.readouterr()
     assert out == "" and "Searching" in err
+
+
+def test_a_set_has_every_copy_although_a_step_screens_only_twenty():
+    X, y = regression(200, 160, correlation=0, effects=(1.0, 1.0))
+    X[:, 10:70] = X[:, :1]
+    X[:, 70:120] = -X[:, 1:2]
+    sets = sv.sven(sv.SpikeSlab(X, y)).credible_sets()
+    assert sets.features.tolist() == [[0, *range(10, 70)], [1, *range(70, 120)]]

@@ -54,4 +54,11 @@ def all_commands() -> list[Command]:
         examples=["sven-ppl demo"],
         groups=[Group(None, [output.DEMO_FOLDER, output.JSON, methods.SEED, methods.THREADS])],
     )
-    return [fit, compare, predict, demo]
+    compile_ahead = Command(
+        name="compile",
+        purpose="compile all code now, for a container image or a cluster",
+        usage="",
+        examples=["sven-ppl compile", "NUMBA_CACHE_DIR=/shared/kernels sven-ppl compile"],
+        groups=[],
+    )
+    return [fit, compare, predict, demo, compile_ahead]

@@ -2,6 +2,10 @@
 
 Correlated features that matter only together have no path of single flips between them. This move
 steps over the gap.
+
+It first draws which members to release. Given those that are kept, it then draws a subset of the block in
+proportion to the posterior times the probability of releasing just that subset. Each draw is from its exact
+conditional distribution, so together they are a Gibbs step.
 """
 
 import math
@@ -9,37 +13,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sven_ppl.model.terms import ScoreTerms
+from sven_ppl.mcmc.moves.walker import Walker
+from sven_ppl.scoring.callbacks import add_priors, column_of
+from sven_ppl.scoring.choice import Choice, highest_score, locate, new_choice, weigh
 from sven_ppl.scoring.factor import NONE, Factor, extend, remove
-from sven_ppl.scoring.flips import WIDTH, exponentiate, highest, locate, padded
-from sven_ppl.scoring.links import Links, add_priors, column_of
-from sven_ppl.scoring.pairs import BLOCK, SUBSETS, Scratch, new_scratch, subset_scores
+from sven_ppl.scoring.subsets import BLOCK, SUBSETS, Block, new_block, subset_scores
 from sven_ppl.support.compiled import Floats, Ints, inlined, routine
+from sven_ppl.support.records import record
 from sven_ppl.support.rng import below, uniform
 
-#: How readily none, one or two of the members in a block are released. Keeping some lets a block hold
-#: more than two.
-_RELEASE = (0.05, 0.15, 1.0)
+#: How readily none, one or two of the members in a block are released. Two is what this move is for, but
+#: releasing fewer lets their number grow past two.
+_READINESS = (0.05, 0.15, 1.0)
 
 
-class Workspace(NamedTuple):
-    scratch: Scratch
-    scores: Floats
-    weights: Floats
-    running: Floats
-    extra: Floats
+@record
+class BlockSpace(NamedTuple):
+    """Scratch space."""
+
+    block: Block
+    subsets: Choice
+    extra: Floats  #: by the size of a subset: the log probability of releasing it
     inside: Ints  #: the positions of the members that are in the block
+    released: Ints  #: two features, or NONE
 
 
-def new_workspace(factor: Factor) -> Workspace:
-    scores = padded(len(SUBSETS))
-    rest = padded(len(SUBSETS)), np.empty(len(scores) // WIDTH), np.empty(3), np.empty(BLOCK, np.int64)
-    return Workspace(new_scratch(factor), scores, *rest)
+def new_block_space(factor: Factor) -> BlockSpace:
+    return BlockSpace(
+        block=new_block(factor),
+        subsets=new_choice(len(SUBSETS)),
+        extra=np.empty(3),
+        inside=np.empty(len(factor.members), np.int64),
+        released=np.empty(2, np.int64),
+    )
 
 
 @inlined
-def _readiness(present: int) -> float:
-    return _RELEASE[0] + (present > 0) * _RELEASE[1] + (present > 1) * _RELEASE[2]
+def _total_readiness(present: int) -> float:
+    return _READINESS[0] + (present > 0) * _READINESS[1] + (present > 1) * _READINESS[2]
 
 
 @inlined
@@ -47,56 +58,59 @@ def _release_probability(kept: int, released: int) -> float:
     """Of releasing one particular set of members, and keeping the others."""
     present = kept + released
     ways = (1, present, present * (present - 1) // 2)[released]
-    return _RELEASE[released] / _readiness(present) / ways
+    return _READINESS[released] / _total_readiness(present) / ways
 
 
 @routine
-def _release(terms: ScoreTerms, factor: Factor, block: Ints, inside: Ints, rng: Ints) -> tuple[int, int, int]:
-    """Take some members out. Returns how many of the block's are kept, and those released or NONE."""
+def _release(walker: Walker, features: Ints, space: BlockSpace) -> int:
+    """Take some of the block's members out of the model, and return how many stay."""
+    factor = walker.factor
     present = 0
     for q in range(factor.k[0]):
-        inside[present % BLOCK] = q if present < BLOCK else inside[0]
+        space.inside[present] = q
         for b in range(BLOCK):
-            present += block[b] == factor.members[q]
-    u = uniform(rng) * _readiness(present)
-    count = min(present, (u >= _RELEASE[0]) + (u >= _RELEASE[0] + _RELEASE[1]))
-    first = below(rng, present)
-    second = (first + 1 + below(rng, present - 1)) % max(present, 1) if count == 2 else first
-    later, earlier = inside[max(first, second)], inside[min(first, second)]
-    one, other = factor.members[later] if count else NONE, factor.members[earlier] if count == 2 else NONE
-    for n in range(count):
-        remove(terms, factor, earlier if n else later)
-    return present - count, one, other
+            present += features[b] == factor.members[q]
+    drawn = uniform(walker.rng) * _total_readiness(present)
+    count = min(present, (drawn >= _READINESS[0]) + (drawn >= _READINESS[0] + _READINESS[1]))
+    first = below(walker.rng, present)
+    second = (first + 1 + below(walker.rng, present - 1)) % present if count == 2 else first
+    for side in range(2):
+        space.released[side] = NONE
+        if side < count:
+            # The later one goes first, so that the other keeps its position.
+            position = space.inside[min(first, second) if side else max(first, second)]
+            space.released[side] = factor.members[position]
+            remove(walker.terms, factor, position)
+    return present - count
+
+
+@inlined
+def _feature_of(features: Ints, subset: int, side: int) -> int:
+    return NONE if SUBSETS[subset, side] == NONE else features[SUBSETS[subset, side]]
 
 
 @routine
-def block_move(
-    terms: ScoreTerms,
-    factor: Factor,
-    links: Links,
-    block: Ints,
-    gram: Floats,
-    work: Workspace,
-    power: float,
-    rng: Ints,
-) -> bool:
-    """A Gibbs step for the posterior to a power. Returns whether the model changed."""
-    kept, one, other = _release(terms, factor, block, work.inside, rng)
-    for size in range(3):  # the choice of what to release is part of what the step conditions on
-        work.extra[size] = math.log(_release_probability(kept, size)) / power
-    subset_scores(terms, factor, block, gram, work.extra, work.scratch, work.scores)
-    if links.opaque:
-        for m in range(len(SUBSETS)):
+def redraw_block(walker: Walker, features: Ints, gram: Floats, space: BlockSpace, power: float) -> bool:
+    """A step for the posterior to a power. Returns whether the model changed. `gram` is the block's."""
+    kept = _release(walker, features, space)
+    for size in range(3):
+        space.extra[size] = math.log(_release_probability(kept, size)) / power
+    subset_scores(walker.terms, walker.factor, features, gram, space.extra, space.block, space.subsets.scores)
+    if walker.callbacks.has_custom_prior:
+        for subset in range(len(SUBSETS)):
             for side in range(2):
-                links.toggles[m, side] = NONE if SUBSETS[m, side] == NONE else block[SUBSETS[m, side]]
-        add_priors(links, factor, work.scores, len(SUBSETS))
-    first, second, best = one, other, highest(work.scores)
-    if best > -math.inf:
-        total = exponentiate(work.scores, best, power, work.weights, work.running)
-        m = locate(work.weights, work.running, uniform(rng) * total)
-        first = NONE if SUBSETS[m, 0] == NONE else block[SUBSETS[m, 0]]
-        second = NONE if SUBSETS[m, 1] == NONE else block[SUBSETS[m, 1]]
-    for j in (first, second):
+                walker.callbacks.toggles[subset, side] = _feature_of(features, subset, side)
+        add_priors(walker.callbacks, walker.factor, space.subsets.scores, np.int64(len(SUBSETS)))
+
+    best = highest_score(space.subsets)
+    total = weigh(space.subsets, best, power)
+    chosen = locate(space.subsets, uniform(walker.rng) * total)
+    changed = False
+    for side in range(2):
+        # Rounding can rule out even the subset that was released. It then goes back as it was.
+        j = _feature_of(features, chosen, side) if best > -math.inf else space.released[side]
+        changed |= j != space.released[0] and j != space.released[1]
+        changed |= (j == NONE) != (space.released[side] == NONE)
         if j != NONE:
-            extend(terms, factor, j, column_of(links, j))
-    return min(first, second) != min(one, other) or max(first, second) != max(one, other)
+            extend(walker.terms, walker.factor, j, column_of(walker.callbacks, j))
+    return changed

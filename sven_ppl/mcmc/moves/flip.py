@@ -1,126 +1,93 @@
 """Weighted tempered Gibbs (Zanella and Roberts, 2019), in continuous time.
 
-Every member leaves at rate 1, and every other feature enters at the rate of its odds given the
-rest. That balances the posterior, and the time spent in a model is its importance weight. Run for a
-fixed time, the process is a Markov step like any other, so other moves can come in between.
+Every member leaves at rate 1, and every other feature enters at the rate of its odds given the rest. The
+flow from a model to the one without a member then equals the flow back, so the process balances the
+posterior. Run for a fixed time, it is a Markov step like any other, and other moves can come in between.
+
+A member may leave for a model of probability 0. No time passes there, and another feature enters at once
+in proportion to the score that it gives. That is a Gibbs step on the member's place.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
+from sven_ppl.mcmc.moves.walker import Walker
+from sven_ppl.scoring.additions import addition_scores, flip_in, flip_out, refresh
+from sven_ppl.scoring.callbacks import add_priors, column_of, present_score, with_prior
+from sven_ppl.scoring.choice import highest_score, locate, weigh
+from sven_ppl.scoring.factor import NONE, model_score, settle
+from sven_ppl.support.compiled import Floats, inlined, routine
+from sven_ppl.support.rng import below, exponential, uniform
+from sven_ppl.support.simd import WIDTH, load_at, store_at
 
-from sven_ppl.mcmc.chain import Log, note_best, present_score
-from sven_ppl.model.terms import ScoreTerms
-from sven_ppl.scoring.factor import NONE, Factor, model_score, settle
-from sven_ppl.scoring.flips import (
-    Flips,
-    addition_scores,
-    exponentiate,
-    flip_in,
-    flip_out,
-    highest,
-    locate,
-    new_flips,
-    padded,
-)
-from sven_ppl.scoring.links import Links, add_priors, column_of, with_prior
-from sven_ppl.support.compiled import Floats, Ints, routine
-from sven_ppl.support.rng import exponential, uniform
-from sven_ppl.support.simd import WIDTH, address, load_wide, store
-
-FLIP = 0
+#: A shorter stay adds nothing to a tally. Leaving it out keeps the tally's products from underflowing.
+_SHORTEST_STAY = 1e-12
+#: Keeps 0/0 out of a tally.
+_TINY = 1e-300
 
 
-class Process(NamedTuple):
-    """The process on the first so many features of a problem. Members beyond those stay."""
-
-    terms: ScoreTerms
-    factor: Factor
-    links: Links
-    flips: Flips
-    births: Floats  #: scores, and then rates
-    running: Floats
-    deletions: Floats  #: scores, by member
-
-
-def new_process(terms: ScoreTerms, factor: Factor, links: Links, width: int) -> Process:
-    births = padded(width)
-    scratch = np.empty(len(births) // WIDTH), np.empty(terms.limit + 1)
-    return Process(terms, factor, links, new_flips(factor, width), births, *scratch)
+@inlined
+def _score_births(walker: Walker) -> None:
+    addition_scores(walker.terms, walker.factor, walker.additions, walker.births.scores)
+    if walker.callbacks.has_custom_prior:
+        width = len(walker.terms.bias)
+        for j in range(width):
+            walker.callbacks.toggles[j, 0] = j
+            walker.callbacks.toggles[j, 1] = NONE
+        add_priors(walker.callbacks, walker.factor, walker.births.scores, width)
 
 
 @routine
-def score_births(process: Process) -> None:
-    terms, factor, links, flips, births, _, _ = process
-    addition_scores(terms, factor, flips, births)
-    if links.opaque:
-        for j in range(len(flips.t)):
-            links.toggles[j, 0], links.toggles[j, 1] = j, NONE
-        add_priors(links, factor, births, len(flips.t))
+def _tally(walker: Walker, tally: Floats, faint: Floats, score: float, even: float, share: float) -> None:
+    """Give each feature its probability given the others, o / (o + 1), rather than a 0 or a 1.
 
-
-@routine
-def _score_deaths(process: Process) -> int:
-    """Returns how many members may leave."""
-    terms, factor, links, flips, _, _, deletions = process
+    Of that it counts the part o / (o + faint), and `mcmc.informed.survey` counts the rest.
+    `even` is the rate that stands for odds of 1.
+    """
+    factor = walker.factor
+    for j in range(0, len(tally), WIDTH):
+        odds = load_at(walker.births.weights, j)
+        counted = odds * odds * share / ((odds + even) * (odds + load_at(faint, j) * even) + _TINY)
+        store_at(tally, j, load_at(tally, j) + counted)
     settle(factor)
-    allowed = 0
     for i in range(factor.k[0]):
         j = factor.members[i]
-        score = model_score(terms, factor, i) if j < len(flips.t) else -math.inf
-        deletions[i] = with_prior(links, factor, score, j, NONE)
-        allowed += deletions[i] > -math.inf
-    return allowed
+        without = with_prior(walker.callbacks, factor, model_score(walker.terms, factor, i), j, NONE)
+        against = min(math.exp(without - score), 1 / _TINY)
+        tally[j] += share / (1 + against) / (1 + faint[j] * against)
 
 
 @routine
-def _tally(process: Process, tally: Floats, score: float, unit: float, share: float) -> None:
-    """Rao-Blackwellised: each feature gets its probability given the others. `unit` is odds of 1."""
-    p, factor = len(tally), process.factor
-    for j in range(0, p, WIDTH):
-        odds, at = load_wide(address(process.births) + 8 * j, WIDTH), address(tally) + 8 * j
-        store(load_wide(at, p - j) + odds * share / (odds + unit), at, p - j)
-    for i in range(factor.k[0]):
-        tally[factor.members[i]] += share / (1 + math.exp(process.deletions[i] - score))
+def flip_for(
+    walker: Walker, duration: float, power: float, tally: Floats, faint: Floats, counts: bool
+) -> int:
+    """Run for a time on the posterior to a power, and return the number of flips.
 
-
-@routine
-def _nth_allowed(deletions: Floats, n: int) -> int:
-    i = -1
-    while n >= 0:
-        i += 1
-        n -= deletions[i] > -math.inf
-    return i
-
-
-@routine
-def flip_for(process: Process, duration: float, power: float, rng: Ints, log: Log, logged: int) -> None:
-    """Run for a time on the posterior to a power. If `logged`, tally that time as one unit."""
-    terms, factor, links, flips, rates, running, deletions = process
+    If the time `counts`, it goes into the tally as one unit.
+    """
+    terms = walker.terms
+    factor = walker.factor
+    refresh(terms, factor, walker.additions)
     left = duration
-    while not links.stop[0]:
-        deaths, score = _score_deaths(process), present_score(terms, factor, links)
-        score_births(process)
+    flips = 0
+    while not walker.callbacks.stop[0]:
+        score = present_score(terms, factor, walker.callbacks)
+        _score_births(walker)
         # Log odds can pass 700, so all rates are relative to the largest. Nothing is clipped.
-        shift = max(score, highest(rates))
-        births, unit = exponentiate(rates, shift, power, rates, running), math.exp(power * (score - shift))
-        total = births + deaths * unit
-        stay = min(left, exponential(rng) * unit / total) if total > 0 else left
-        if logged:
-            note_best(log, factor, score, log.cursor[0])
-            log.proposed[FLIP] += stay < left
-            log.accepted[FLIP] += stay < left
-            if stay > 1e-100:
-                _tally(process, log.tally, score, unit, stay / duration)
+        shift = max(score, highest_score(walker.births))
+        birth_rate = weigh(walker.births, shift, power)
+        even = math.exp(power * (score - shift))
+        total = birth_rate + factor.k[0] * even
+        stay = min(left, exponential(walker.rng) * even / total) if total > 0 else left
+        if counts and stay > _SHORTEST_STAY:
+            _tally(walker, tally, faint, score, even, stay / duration)
         if not stay < left:
-            return
+            break
         left -= stay
-        target = uniform(rng) * total
-        if target < births or deaths == 0:
-            j = locate(rates, running, target)
-            flip_in(terms, factor, flips, j, column_of(links, j))
+        flips += 1
+        target = uniform(walker.rng) * total
+        if target < birth_rate or factor.k[0] == 0:
+            j = locate(walker.births, target)
+            flip_in(terms, factor, walker.additions, j, column_of(walker.callbacks, j))
         else:
-            flip_out(
-                terms, factor, flips, _nth_allowed(deletions, min(deaths - 1, int((target - births) / unit)))
-            )
+            flip_out(terms, factor, walker.additions, below(walker.rng, factor.k[0]))
+    return flips

@@ -1,0 +1,33 @@
+"""Work, in units of about a nanosecond of one core. It is counted, so that no result depends on a clock.
+
+The coefficients follow the operations of each move, and are right to a factor of about two.
+"""
+
+from sven_ppl.mcmc.informed.rounds import Moves
+from sven_ppl.scoring.scorer import Scorer
+
+#: Of the Python that starts and ends one chain's stretch of rounds.
+_STRETCH = 5e5
+#: Of one call to a custom prior, apart from the indicators that it reads.
+PRIOR_CALL = 4e4
+
+
+def round_cost(moves: Moves, pool: int, size: float) -> float:
+    refactoring = size**3 / 8
+    flip = pool * (4 + size / 4) + 400 + refactoring
+    redraw = 6000 + 200 * size + 7 * size**2 + refactoring
+    refresh = pool * size**2 / 7 + 3 * refactoring
+    turns = (2 * size * moves.durations + 1) * flip + moves.redraws * redraw + refresh
+    return turns[0] + turns[1:].sum() / moves.hot_interval + moves.jumps * (200 + 2 * refactoring)
+
+
+def epoch_cost(scorer: Scorer, pool: int, outsiders: int, size: float) -> float:
+    """Of one chain's pool and survey, without the Gram columns of its members."""
+    n, p = scorer.entries.shape
+    gram = n * (2 * pool + pool * outsiders / 20)
+    survey = p * (20 + size * (4 + size / 2))
+    return _STRETCH + gram + survey
+
+
+def column_cost(scorer: Scorer) -> float:
+    return scorer.entries.column_cost + 10 * scorer.width

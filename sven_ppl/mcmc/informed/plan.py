@@ -1,0 +1,130 @@
+"""Choosing the candidates, blocks and temperatures. Any choice is valid; a good one mixes faster."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.mcmc.informed.rounds import Moves
+from sven_ppl.mcmc.moves.jump import Archive
+from sven_ppl.scoring.factor import NONE
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.subsets import BLOCK
+from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.ranking import largest
+
+#: A round counts as so many steps of `gibbs`.
+STEPS_PER_ROUND = 8
+#: An outsider's chance is its interest over this, so it has about this probability when it is in a pool.
+POOL_PROBABILITY = 0.004
+#: That is raised until a pool has no more features than this, as every flip weighs them all.
+_LARGEST_POOL = 512
+#: So many features of no known interest are in a pool, on average.
+_STRANGERS = 32
+#: A feature that would be in more than this share of the pools is made a candidate.
+_CANDIDATE_CHANCE = 0.5
+#: A candidate this probable gets a block, unless it is a near-copy of one that has.
+CENTRE = 0.03
+_NEAR_COPY = 0.97
+_MOST_BLOCKS = 64
+#: A block has up to so many of its centre's most probable relatives, before the closest ones.
+_RIVALS = 8
+_RELATED = 0.3
+_LEVELS = 3
+#: The log posterior spreads as the root of the size, and a step of the ladder is this over that root.
+_LADDER_STEP = 0.8
+_LEAST_LADDER_SIZE = 4
+#: Once the warm-up has explored, heat seldom finds more. A hot level then has a turn once in so many rounds.
+_HOT_INTERVAL = 3
+
+# The mix of moves gave the least error for its time on linked markers, with 3 to 15 of them in a model.
+#: A turn begins with a new factor, which costs as much as some flips. A hot level has one for each member.
+_COLD_FLIPS_PER_MEMBER = 2
+_LEAST_COLD_FLIPS = 16
+_LEAST_HOT_FLIPS = 4
+#: The time of a turn is planned as for this size at least, so that it ends where the model stays empty.
+_LEAST_SIZE = 0.25
+_MEMBERS_PER_REDRAW = 4
+_MEMBERS_PER_JUMP = 3
+_MOST_JUMPS_PER_REGION = 4
+
+
+class Plan(NamedTuple):
+    """It holds for all chains, and nothing in it changes while draws count."""
+
+    chances: Floats  #: π, by feature
+    candidates: Ints
+    blocks: Ints  #: of places among the candidates, filled up with NONE
+    archive: Archive
+    size: float  #: the mean size of a model
+    epoch: int  #: its rounds
+
+
+def choose_chances(scorer: Scorer, interest: Floats) -> tuple[Floats, Ints]:
+    """Each feature's π, and the candidates, most interesting first."""
+    selectable = scorer.selectable
+    own = interest[selectable]
+    scale = POOL_PROBABILITY
+    while np.minimum(own / scale, 1).sum() > _LARGEST_POOL:
+        scale *= 1.25
+    chances = np.zeros(scorer.width)
+    chances[selectable] = np.maximum(own / scale, _STRANGERS / len(selectable))
+    count = max(int((chances > _CANDIDATE_CHANCE).sum()), min(BLOCK, len(selectable)))
+    candidates = selectable[largest(own, count)]
+    chances[candidates] = 1.0
+    return chances, candidates
+
+
+def closeness_among(scorer: Scorer, gram: Floats) -> Floats:
+    """Absolute correlations, rounded so that copies tie however X is stored."""
+    lengths = np.sqrt(np.maximum(np.diag(gram), scorer.terms.constants.tiny))
+    return np.round(abs(gram) / lengths / lengths[:, None], 9)
+
+
+def choose_blocks(closeness: Floats, interest: Floats, together: list[list[int]]) -> Ints:
+    """Each has a centre, its most probable relatives, and its closest ones. Some start from `together`."""
+    if len(interest) <= BLOCK:
+        return np.append(np.arange(len(interest)), np.full(BLOCK - len(interest), NONE))[None]
+    starts = together[:_MOST_BLOCKS]
+    covered = np.zeros(len(interest), bool)
+    for centre in range(max(1, int((interest > CENTRE).sum()))):
+        if not covered[centre] and len(starts) < _MOST_BLOCKS:
+            starts.append([centre])
+            covered |= closeness[centre] > _NEAR_COPY
+    blocks = []
+    for start in starts:
+        close = closeness[start[0]]
+        rivals = largest(close * interest * (close > _RELATED), _RIVALS)
+        others = [*rivals[close[rivals] > _RELATED].tolist(), *largest(close, BLOCK).tolist()]
+        blocks.append(list(dict.fromkeys(start + others))[:BLOCK])
+    return np.array(blocks, np.int64)
+
+
+def relatives_of(scorer: Scorer, centres: Ints) -> Ints:
+    """The features most correlated with each centre. Two of them may do together what it does alone."""
+    lengths = np.sqrt(np.maximum(scorer.terms.diagonal, scorer.terms.constants.tiny))
+    found = [centres]
+    for centre, column in zip(centres, scorer.cache.columns(centres.tolist()), strict=True):
+        related = np.flatnonzero(abs(column) > _RELATED * lengths[centre] * lengths)
+        found.append(related[largest(np.round(abs(column[related]) / lengths[related], 6), BLOCK)])
+    return np.concatenate(found)
+
+
+def moves_of(plan: Plan, gram: Floats, explores: bool) -> Moves:
+    """`gram` is that of the candidates."""
+    size = plan.size
+    cold_flips = max(_LEAST_COLD_FLIPS, _COLD_FLIPS_PER_MEMBER * size)
+    hot_flips = max(_LEAST_HOT_FLIPS, size)
+    # Each member leaves once in a unit of time, and as many enter.
+    flips_per_time = 2 * max(size, _LEAST_SIZE)
+    jumps_per_region = np.clip(size / _MEMBERS_PER_JUMP, 1, _MOST_JUMPS_PER_REGION)
+    return Moves(
+        powers=np.exp(-np.arange(_LEVELS) * _LADDER_STEP / math.sqrt(max(size, _LEAST_LADDER_SIZE))),
+        durations=np.array([cold_flips] + [hot_flips] * (_LEVELS - 1)) / flips_per_time,
+        redraws=min(len(plan.blocks), max(1, round(size / _MEMBERS_PER_REDRAW))),
+        hot_interval=1 if explores else _HOT_INTERVAL,
+        jumps=round(jumps_per_region * len(plan.archive.regions)),
+        blocks=plan.blocks,
+        block_grams=gram[plan.blocks[:, :, None], plan.blocks[:, None, :]],
+        archive=plan.archive,
+    )

@@ -1,0 +1,90 @@
+"""The warm-up's memory, from which each new plan is made."""
+
+import numpy as np
+from scipy import sparse
+from scipy.special import softmax
+
+from sven_ppl.export.models import WeightedModels, best_first
+from sven_ppl.mcmc.informed.archive import Visits, choose_regions, collect_cores
+from sven_ppl.mcmc.informed.experience import HOT_WEIGHT, Experience
+from sven_ppl.mcmc.informed.plan import (
+    CENTRE,
+    POOL_PROBABILITY,
+    Plan,
+    choose_blocks,
+    choose_chances,
+    closeness_among,
+    relatives_of,
+)
+from sven_ppl.mcmc.pairs.scan import HiddenPair
+from sven_ppl.scoring.factor import NONE
+from sven_ppl.scoring.neighbours import Model
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.ranking import largest
+
+#: Interest from before the last plan still counts for this share.
+_MEMORY = 0.3
+#: So many of the best known models lend interest to their features, in proportion to the root of their
+#: posterior: a mode whose best model is poor may still be wide.
+_KNOWN_MODELS = 200
+#: While the chains explore, the relatives of so many centres are in most pools.
+_EXPLORED_CENTRES = 16
+#: Only candidates this probable are in regions. Rarer ones would make nearly every core a new one.
+_IN_REGIONS = 0.01
+#: Known models have this share of the archive's weight, beside the draws.
+_KNOWN_WEIGHT = 0.1
+
+
+class Planner:
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer = scorer
+        self._interest = np.zeros(scorer.width)
+
+    def plan(
+        self,
+        experience: Experience,
+        known: dict[Model, float],
+        pairs: list[HiddenPair],
+        size: float,
+        epoch: int,
+        explores: bool,
+    ) -> tuple[Plan, Floats]:
+        """A plan, and its candidates' Gram matrix. Each pair gets a block, with the member it replaces."""
+        scorer = self._scorer
+        leaders = best_first(known)[:_KNOWN_MODELS]
+        scores = np.array([known[model] for model in leaders])
+        good = WeightedModels.of(leaders, scores, softmax(scores / 2))
+        self._interest = np.maximum(_MEMORY * self._interest, experience.interest())
+        interest = np.maximum(self._interest, good.inclusion(scorer.width))
+        groups = [[j for j in (*pair.features, pair.replaces) if j != NONE] for pair in pairs]
+        for group in groups:
+            interest[group] = np.maximum(interest[group], CENTRE)
+        if explores:
+            centres = largest(interest, min(_EXPLORED_CENTRES, int(np.count_nonzero(interest > CENTRE))))
+            relatives = relatives_of(scorer, centres)
+            interest[relatives] = np.maximum(interest[relatives], POOL_PROBABILITY)
+        interest = interest.astype(np.float32).astype(np.float64)  # copies then tie, however X is stored
+
+        chances, candidates = choose_chances(scorer, interest)
+        gram = scorer.cache.between(candidates)
+        closeness = closeness_among(scorer, gram)
+        own = interest[candidates]
+        place = {j: c for c, j in enumerate(candidates.tolist())}
+        together = [[place[j] for j in group] for group in groups if all(j in place for j in group)]
+        blocks = choose_blocks(closeness, own, together)
+        regions = choose_regions(closeness, own, own >= min(_IN_REGIONS, own.max()))
+        archive = collect_cores(regions, _visits(experience, good, candidates, scorer.width))
+        return Plan(chances, candidates, blocks, archive, size, epoch), gram
+
+
+def _visits(experience: Experience, good: WeightedModels, candidates: Ints, width: int) -> Visits:
+    cold = experience.indicators(experience.cold_draws)
+    hot = experience.indicators(experience.hot_draws)
+    weights = [
+        np.full(cold.shape[0], 1 / max(1, cold.shape[0])),
+        np.full(hot.shape[0], HOT_WEIGHT / max(1, hot.shape[0])),
+        _KNOWN_WEIGHT * good.weight,
+    ]
+    indicators = sparse.vstack([cold, hot, good.indicators(width).astype(np.int64)], format="csr")
+    return Visits(indicators[:, candidates], np.concatenate(weights))

@@ -1,0 +1,194 @@
+"""The informed sampler's unit of work. In a round, level 0 of a chain's ladder and some of the hotter ones
+have a turn of block moves and flips. Then level 0 is offered jumps, and neighbouring levels an exchange.
+
+All levels share the chain's pool, which holds the members of each. Level l samples [p(γ | y) Π 1/π_j]^β_l
+within the pool, so that heat does not flood it with outsiders. An outsider that another level holds is in
+the pool for certain, and so loses a factor 1/π_j.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.mcmc.informed.pool import Pool
+from sven_ppl.mcmc.moves.block import BlockSpace, new_block_space, redraw_block
+from sven_ppl.mcmc.moves.exchange import Ladder, exchange, new_ladder, write_level
+from sven_ppl.mcmc.moves.flip import flip_for
+from sven_ppl.mcmc.moves.jump import Archive, jump
+from sven_ppl.mcmc.moves.walker import BLOCK_MOVE, EXCHANGE, FLIP, JUMP, Walker, new_walker
+from sven_ppl.mcmc.trace import Draws, Trace, new_draws, new_trace, note_best, note_draw
+from sven_ppl.scoring.callbacks import Responder, load_written, present_score
+from sven_ppl.support.compiled import Floats, Ints, inlined, kernel, routine
+from sven_ppl.support.records import own_copy, record
+from sven_ppl.support.rng import below
+
+
+@record
+class Moves(NamedTuple):
+    """The moves of a round. Features are numbered by their place among the candidates."""
+
+    powers: Floats  #: by level
+    durations: Floats  #: by level: the time that flips run for
+    redraws: int  #: the number of block moves in a turn
+    hot_interval: int  #: a hotter level has a turn once in so many rounds
+    jumps: int
+    blocks: Ints  #: a row each, filled up with NONE
+    block_grams: Floats
+    archive: Archive
+
+
+@record
+class Boosts(NamedTuple):
+    """By feature of the pool."""
+
+    plain_bias: Floats  #: the posterior's own
+    boost: Floats
+    faint_odds: Floats  #: below about these odds, a survey and not the tally counts a feature
+    boosted_faint_odds: Floats  #: the same on the scale of the walker's bias, with which it changes
+
+
+@dataclass(eq=False)
+class Stretch:
+    """Some rounds of one chain, with all that they need, so that they can run anywhere."""
+
+    moves: Moves
+    pool: Pool
+    faint_odds: float
+    levels: list[Ints]  #: the features of each level's model
+    rng: Ints
+    done: int  #: the rounds before these
+    rounds: int
+    thin: int
+
+
+class Outcome(NamedTuple):
+    levels: list[Ints]
+    rng: Ints
+    trace: Trace  #: its tally is by feature of the pool
+    hot_draws: Draws  #: the hotter levels' models, whenever level 0 gives a draw
+
+
+def run_stretch(stretch: Stretch, responder: Responder) -> Outcome:
+    pool = stretch.pool
+    boosted = pool.terms._replace(bias=pool.terms.bias + pool.boost)
+    walker = new_walker(boosted, responder.with_gram(pool.gram, pool.features), stretch.rng)
+    faint_odds = np.where(pool.boost > 0, stretch.faint_odds, 0.0)
+    boosts = Boosts(pool.terms.bias, pool.boost, faint_odds, faint_odds * np.exp(pool.boost))
+    largest = len(walker.factor.members) - 1
+    ladder = new_ladder(stretch.moves.powers, [pool.places(level) for level in stretch.levels], largest)
+    room = stretch.rounds // stretch.thin + 1
+    trace = new_trace(len(pool.features), largest, room)
+    hot_draws = new_draws(room * (len(ladder.powers) - 1), largest)
+    space = new_block_space(walker.factor)
+    span = stretch.done, stretch.done + stretch.rounds
+    _run_rounds(walker, stretch.moves, boosts, space, ladder, trace, hot_draws, *span, stretch.thin)
+    responder.check()
+    return Outcome(
+        levels=[pool.features[members] for members in ladder.models()],
+        rng=walker.rng,
+        trace=trace._replace(
+            draws=trace.draws.trimmed(pool.features), best=trace.best.trimmed(pool.features)
+        ),
+        hot_draws=hot_draws.trimmed(pool.features),
+    )
+
+
+def run_sent_stretch(sent: Stretch) -> Outcome:
+    """On a worker of a cluster."""
+    stretch = Stretch(**{name: own_copy(field) for name, field in vars(sent).items()})
+    return run_stretch(stretch, Responder(stretch.pool.terms, None))
+
+
+@routine
+def _mark_held(walker: Walker, boosts: Boosts, ladder: Ladder, level: int, loss: float) -> None:
+    """Take `loss` times their boost from the outsiders that the other levels hold."""
+    for other in range(len(ladder.powers)):
+        at = ladder.slots[other]
+        for q in range(at + 1, at + 1 + ladder.written[at] * (other != level)):
+            j = ladder.written[q]
+            if boosts.boost[j]:
+                remaining = boosts.boost[j] * (1 - loss)
+                walker.terms.bias[j] = boosts.plain_bias[j] + remaining
+                boosts.boosted_faint_odds[j] = boosts.faint_odds[j] * np.exp(remaining)
+
+
+@inlined
+def _total_boost(boosts: Boosts, ladder: Ladder, level: int) -> float:
+    at = ladder.slots[level]
+    total = 0.0
+    for q in range(at + 1, at + 1 + ladder.written[at]):
+        total += boosts.boost[ladder.written[q]]
+    return total
+
+
+@routine
+def _take_turn(
+    walker: Walker, moves: Moves, boosts: Boosts, space: BlockSpace, ladder: Ladder, level: int, trace: Trace
+) -> float:
+    """Move one level's model, and return its log posterior."""
+    power = ladder.powers[level]
+    factor = walker.factor
+    is_cold = level == 0
+    _mark_held(walker, boosts, ladder, level, 1 / power)
+    load_written(walker.terms, factor, walker.callbacks, ladder.written, ladder.slots[level])
+    for _ in range(moves.redraws):
+        b = below(walker.rng, len(moves.blocks))
+        changed = redraw_block(walker, moves.blocks[b], moves.block_grams[b], space, power)
+        trace.proposed[BLOCK_MOVE] += is_cold
+        trace.accepted[BLOCK_MOVE] += is_cold and changed
+    flips = flip_for(walker, moves.durations[level], power, trace.tally, boosts.boosted_faint_odds, is_cold)
+    trace.proposed[FLIP] += is_cold * flips
+    trace.accepted[FLIP] += is_cold * flips
+
+    score = present_score(walker.terms, factor, walker.callbacks)
+    boost = 0.0
+    for q in range(factor.k[0]):
+        j = factor.members[q]
+        score -= walker.terms.bias[j] - boosts.plain_bias[j]
+        boost += boosts.boost[j]
+    _mark_held(walker, boosts, ladder, level, 0.0)
+    write_level(ladder, level, factor, score + boost)
+    return score
+
+
+@kernel
+def _run_rounds(
+    walker: Walker,
+    moves: Moves,
+    boosts: Boosts,
+    space: BlockSpace,
+    ladder: Ladder,
+    trace: Trace,
+    hot_draws: Draws,
+    start: int,
+    stop: int,
+    thin: int,
+) -> None:
+    levels = len(ladder.powers)
+    for level in range(levels):
+        at = ladder.slots[level]
+        ladder.scores[level] = load_written(walker.terms, walker.factor, walker.callbacks, ladder.written, at)
+    for number in range(start, stop):
+        for level in range(levels):
+            if level and (number + level) % moves.hot_interval:
+                continue
+            score = _take_turn(walker, moves, boosts, space, ladder, level, trace)
+            if walker.callbacks.stop[0]:
+                return
+            note_best(trace, walker.factor, score, number)
+        for _ in range(moves.jumps):
+            region = below(walker.rng, len(moves.archive.regions))
+            trace.proposed[JUMP] += 1
+            trace.accepted[JUMP] += jump(walker, moves.archive, region, ladder)
+        # Even and odd pairs alternate, which carries models along the ladder faster than chance would.
+        for level in range(number % 2, levels - 1, 2):
+            trace.proposed[EXCHANGE] += 1
+            trace.accepted[EXCHANGE] += exchange(ladder, level, walker.rng)
+        if (number + 1) % thin == 0:
+            for level in range(levels):
+                at = ladder.slots[level]
+                score = ladder.scores[level] - _total_boost(boosts, ladder, level)
+                note_draw(
+                    hot_draws if level else trace.draws, ladder.written, at + 1, ladder.written[at], score
+                )

@@ -1,0 +1,269 @@
+"""The informed sampler's chains, from epoch to epoch."""
+
+import numpy as np
+
+from sven_ppl.export.models import best_first
+from sven_ppl.mcmc.history import Estimates
+from sven_ppl.mcmc.informed import costs, saved_state
+from sven_ppl.mcmc.informed.experience import Experience
+from sven_ppl.mcmc.informed.plan import Plan, moves_of
+from sven_ppl.mcmc.informed.planner import Planner
+from sven_ppl.mcmc.informed.pool import Pool, Pools
+from sven_ppl.mcmc.informed.rounds import Outcome, Stretch, run_sent_stretch, run_stretch
+from sven_ppl.mcmc.informed.scout import Scout
+from sven_ppl.mcmc.informed.survey import Surveyor
+from sven_ppl.mcmc.moves.walker import MOVES
+from sven_ppl.mcmc.resuming import padded_rows, unpadded_rows
+from sven_ppl.mcmc.sampler import Sampler
+from sven_ppl.mcmc.starts import grown_start, random_features
+from sven_ppl.mcmc.verdict import Findings
+from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.callbacks import Responder
+from sven_ppl.scoring.copies import groups_of_copies
+from sven_ppl.scoring.neighbours import Model
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.subsets import SUBSETS
+from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.progress import Progress
+from sven_ppl.support.rng import new_state
+from sven_ppl.support.threads import in_background
+
+#: Up to so many features, the whole Gram matrix costs less than the blocks of all pools would.
+_WHOLE_GRAM_WIDTH = 1536
+#: The warm-up's first stage has so many rounds. Each later one is as long as all before it.
+_FIRST_STAGE = 12
+#: An epoch has this share of all rounds so far, within these bounds. A long one makes the most of its pool
+#: and survey, but a run needs many pools to average over.
+_EPOCH_SHARE = 1 / 16
+_SHORTEST_EPOCH = 64
+_LONGEST_EPOCH = 256
+#: A shorter batch spends more time in Python than in moves. It is lengthened, as long as so many remain.
+_WORTHWHILE_BATCH = 32
+_LEAST_BATCHES = 16
+#: A stage of the warm-up keeps about so many draws of each chain, to plan from.
+_STAGE_DRAWS = 2000
+#: In the warm-up, the first chain is moved to a known model that is this much better than all that it drew.
+_WORTH_A_MOVE = 5.0
+#: The rounds in which a fit from a release without pools gets a plan.
+_REPLANNING_ROUNDS = 400
+
+
+class Informed(Sampler):
+    """Its unit is a round."""
+
+    moves = MOVES
+
+    def __init__(self, scorer: Scorer, chains: int, seed: int) -> None:
+        super().__init__(scorer, chains, seed)
+        scorer.whole_gram(_WHOLE_GRAM_WIDTH)
+        questions = max(scorer.width, len(SUBSETS))
+        self._responders = [Responder(scorer.terms, scorer.custom_prior, questions) for _ in range(chains)]
+        self._rngs = [new_state(self.rng) for _ in range(chains)]
+        #: By chain and level: the features of the present model.
+        self._levels: list[list[Ints]] = []
+        self._groups = groups_of_copies(scorer)
+        self._surveyor = Surveyor(scorer)
+        self._planner = Planner(scorer)
+        self._scout = Scout(scorer, self.rng)
+        self._experience = Experience(chains, scorer.width)
+        self._all_rounds = 0
+        self._moving_work = 0.0
+        self._surveyed_features: set[int] = set()
+
+    @property
+    def work(self) -> float:
+        """So far, in the units of `costs`. It counts what the chains needed, not what a cache spared."""
+        columns = len(self._surveyed_features) * costs.column_cost(self.scorer)
+        priors = sum(costs.PRIOR_CALL * r.calls + self.scorer.width * r.evaluations for r in self._responders)
+        return self._moving_work + columns + priors
+
+    def estimates(self) -> Estimates:
+        """By symmetry, copies have equal probabilities, so their average is a better estimate of each."""
+        return self.history.estimates(self._groups)
+
+    def findings(self, tolerance: float) -> Findings:
+        surveyed = np.where(self.plan.chances < 1, self._experience.surveyed(), 0.0)
+        return super().findings(tolerance)._replace(surveyed=surveyed if self.scorer.knows_all_odds else None)
+
+    # The warm-up
+
+    def start(self, models: list[Model]) -> None:
+        """Start the first chains as given, and each of the others from a random model of its own."""
+        scorer = self.scorer
+        starts = [list(model) for model in models]
+        while len(starts) < self.chain_count:
+            features = random_features(scorer, self.rng)
+            starts.append(grown_start(scorer, features, scorer.scorer_among([*scorer.origin, *features])))
+        self._levels = [[np.array(start, np.int64)] for start in starts]
+        self.known.setdefault(scorer.origin, scorer.score(scorer.origin))
+        self._experience.add_surveys(self._surveyor.survey(models or [scorer.origin]))
+
+    def warm_up(self, rounds: int, bar: Progress | None = None, work: float = np.inf) -> None:
+        """Adapt the moves for some rounds, or about so much work, starting from what is `known`."""
+        done = 0
+        while done < rounds and (not done or self.work < work):
+            length = min(rounds - done, max(_FIRST_STAGE, done))
+            self.replan(explores=True)
+            end = done + length
+            while done < end and (not done or self.work < work):
+                some = min(end - done, self.plan.epoch)
+                self._run_stretch(some, done, thin=1 + length // _STAGE_DRAWS)
+                self._end_epoch()
+                done += some
+                if bar is not None:
+                    bar.advance(some)
+            if 2 * done >= rounds:
+                self.scout()
+        self.replan()
+
+    def scout(self) -> None:
+        """Add to the known models some that the chains would not reach."""
+        self.known |= self._scout.look(self.known)
+
+    def replan(self, explores: bool = False) -> None:
+        """Adapt to the experience since the last plan. Draws count only after the last call."""
+        experience = self._experience
+        best = self._best_known() or ()
+        size = experience.mean_size if experience.rounds else len(best)
+        epoch = int(np.clip(_EPOCH_SHARE * self._all_rounds, _SHORTEST_EPOCH, _LONGEST_EPOCH))
+        self._adopt(
+            *self._planner.plan(experience, self.known, self._scout.pairs, size, epoch, explores), explores
+        )
+        drawn = max((draws.scores.max(initial=-np.inf) for draws in experience.cold_draws), default=np.inf)
+        if self.known.get(best, -np.inf) > drawn + _WORTH_A_MOVE:
+            self._levels[0][0] = np.array(best, np.int64)
+        self._experience = Experience(self.chain_count, self.scorer.width)
+
+    def _best_known(self) -> Model | None:
+        return next(iter(best_first(self.best())), None)
+
+    def _adopt(self, plan: Plan, gram: Floats, explores: bool = False) -> None:
+        self.plan = plan
+        self._moves = moves_of(plan, gram, explores)
+        self._pool_source = Pools(self.scorer, plan.candidates, plan.chances, gram)
+        count = len(self._moves.powers)
+        self._levels = [(levels + levels[-1:] * count)[:count] for levels in self._levels]
+        self._pools: list[Pool] = []
+
+    # Epochs
+
+    def advance(self, units: int) -> int:
+        history = self.history
+        left = self.plan.epoch - history.done % self.plan.epoch
+        rounds = min(units, left)
+        tallies, outcomes = self._run_stretch(rounds, history.done, history.thin)
+        history.add(rounds, tallies, [outcome.trace.draws.listed() for outcome in outcomes])
+        if rounds == left:
+            self._end_epoch()
+        return rounds
+
+    def begin(self, planned: int, thin: int | None = None) -> None:
+        super().begin(planned, thin)
+        worthwhile = min(_WORTHWHILE_BATCH, planned // _LEAST_BATCHES)
+        self.history.batch_length = max(self.history.batch_length, worthwhile)
+
+    def _begin_epoch(self, levels: list[list[Ints]], seeds: Ints) -> None:
+        """The pools and surveys follow from these alone, so a resumed run can make them again."""
+        self._epoch_start = [list(own) for own in levels]
+        self._epoch_seeds = seeds
+        held = [np.concatenate(own) for own in levels]
+        self._pools = self._pool_source.draw(held, [np.random.default_rng(seed) for seed in seeds])
+        outsiders = self.plan.chances < 1
+        self._faint = np.zeros((self.chain_count, self.scorer.width))
+        if outsiders.any() and self._all_rounds:
+            for faint, survey in zip(self._faint, self._surveyor.survey(_cold_models(levels)), strict=True):
+                np.multiply(survey.faint, outsiders, out=faint)
+        for pool in self._pools:
+            drawn = len(pool.features) - len(self.plan.candidates)
+            self._moving_work += costs.epoch_cost(self.scorer, len(pool.features), drawn, self.plan.size)
+
+    def _end_epoch(self) -> None:
+        self._pools = []
+        models = _cold_models(self._levels)
+        self._surveyed_features.update(*models)
+        if len(self.plan.candidates) < len(self.scorer.selectable):
+            self._experience.add_surveys(self._surveyor.survey(models))
+
+    def _run_stretch(self, rounds: int, done: int, thin: int) -> tuple[Floats, list[Outcome]]:
+        """Rounds within one epoch. Returns each chain's tally of all features, and what else it noted."""
+        if not self._pools:
+            self._begin_epoch(self._levels, np.concatenate(self._rngs))
+        faint_odds = self._surveyor.faint_odds
+        outcomes = self._run_anywhere(
+            [
+                Stretch(self._moves, pool, faint_odds, levels, rng, done, rounds, thin)
+                for pool, levels, rng in zip(self._pools, self._levels, self._rngs, strict=True)
+            ]
+        )
+        tallies = rounds * self._faint
+        for chain, (pool, outcome) in enumerate(zip(self._pools, outcomes, strict=True)):
+            tallies[chain, pool.features] += outcome.trace.tally
+            self._levels[chain] = outcome.levels
+            self._rngs[chain] = outcome.rng
+            self.count_moves(chain, outcome.trace)
+            self._note_best(outcome)
+            self._moving_work += rounds * costs.round_cost(self._moves, len(pool.features), self.plan.size)
+        cold = [outcome.trace.draws for outcome in outcomes]
+        self._experience.add_stretch(rounds, tallies, cold, [outcome.hot_draws for outcome in outcomes])
+        self._all_rounds += rounds
+        return tallies, outcomes
+
+    def _run_anywhere(self, stretches: list[Stretch]) -> list[Outcome]:
+        """On the cluster that holds X, if there is one. A custom prior stays in this process."""
+        if self.scorer.entries.is_remote and self.scorer.custom_prior is None:
+            return self.scorer.on_workers(run_sent_stretch, stretches)
+
+        def stop() -> None:
+            for responder in self._responders:
+                responder.stop()
+
+        return in_background(
+            lambda job: run_stretch(*job), zip(stretches, self._responders, strict=True), stop
+        )
+
+    def _note_best(self, outcome: Outcome) -> None:
+        for model, score in outcome.trace.best.listed():
+            if score > max(self.known.values(), default=-np.inf):
+                self.known[model] = score
+
+    # Saving and resuming
+
+    def state(self) -> dict[str, Array]:
+        is_within_epoch = bool(self._pools)
+        rngs = np.concatenate(self._rngs)
+        position = saved_state.Position(
+            levels=self._levels,
+            epoch_start=self._epoch_start if is_within_epoch else self._levels,
+            epoch_seeds=self._epoch_seeds if is_within_epoch else rngs,
+        )
+        members = padded_rows([levels[0].tolist() for levels in self._levels])
+        return super().state() | {"rng": rngs, "members": members} | saved_state.write(self.plan, position)
+
+    def restore(self, earlier: Posterior) -> None:
+        super().restore(earlier)
+        assert earlier._record.sample is not None
+        state = earlier._record.sample.state
+        for own, saved in zip(self._rngs, state["rng"], strict=True):
+            own[0] = saved
+        self._all_rounds = self.history.done
+        if not saved_state.has_plan(state):
+            self._restore_without_plan(state)
+            return
+        plan, position = saved_state.read(state, self.scorer, self.chain_count)
+        self._levels = position.levels
+        self._adopt(plan, self.scorer.cache.between(plan.candidates))
+        self._begin_epoch(position.epoch_start, position.epoch_seeds)
+        self._scout.score = max(self.known.values())
+
+    def _restore_without_plan(self, state: dict[str, Array]) -> None:
+        """The chains go on from where they stood, after a warm-up that adds no draws."""
+        counts = self.proposed.copy(), self.accepted.copy()
+        drawn = self.history.drawn()
+        self.known |= {model: drawn[model] for model in best_first(drawn)[:_STAGE_DRAWS]}
+        self.start([tuple(sorted(members)) for members in unpadded_rows(state["members"])])
+        self.warm_up(_REPLANNING_ROUNDS)
+        self.proposed, self.accepted = counts
+
+
+def _cold_models(levels: list[list[Ints]]) -> list[Model]:
+    return [tuple(sorted(own[0].tolist())) for own in levels]

@@ -1,0 +1,86 @@
+"""The informed sampler's plan and position, as the arrays of a saved fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.mcmc.informed.archive import archive_of
+from sven_ppl.mcmc.informed.plan import Plan
+from sven_ppl.mcmc.resuming import padded_rows, require_sound, require_within, unpadded_rows
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.subsets import BLOCK
+from sven_ppl.support.compiled import Array, Ints
+
+
+class Position(NamedTuple):
+    levels: list[list[Ints]]  #: by chain and level: the features of the model
+    epoch_start: list[list[Ints]]  #: the same, when the present epoch began
+    epoch_seeds: Ints  #: by chain, of its pool
+
+
+def write(plan: Plan, position: Position) -> dict[str, Array]:
+    archive = plan.archive
+    return {
+        "chances": plan.chances,
+        "candidates": plan.candidates,
+        "blocks": plan.blocks,
+        "size_and_epoch": np.array([plan.size, plan.epoch]),
+        "regions": archive.regions.astype(np.int8),
+        "region_edges": archive.first,
+        "core_log_weights": archive.log_weights,
+        "core_edges": archive.edges,
+        "core_members": archive.members,
+        "levels": padded_rows([level.tolist() for levels in position.levels for level in levels]),
+        "epoch_start": padded_rows([level.tolist() for levels in position.epoch_start for level in levels]),
+        "epoch_seeds": position.epoch_seeds,
+    }
+
+
+def has_plan(state: dict[str, Array]) -> bool:
+    """Fits of format 1 have another sampler's."""
+    return "chances" in state
+
+
+def read(state: dict[str, Array], scorer: Scorer, chains: int) -> tuple[Plan, Position]:
+    """Kernels check no bounds, so all that they use as an index is checked here."""
+    p = scorer.width
+    chances = state["chances"]
+    candidates = state["candidates"]
+    require_sound(chances.shape == (p,) and bool(((chances >= 0) & (chances <= 1)).all()))
+    require_sound(np.array_equal(np.flatnonzero(chances), scorer.selectable))
+    require_sound(np.array_equal(np.sort(candidates), np.flatnonzero(chances == 1)))
+    require_within(state["blocks"], (p, BLOCK), len(candidates))
+    require_sound(len(state["blocks"]) > 0 and state["blocks"].shape[1] == BLOCK)
+    size, epoch = state["size_and_epoch"].tolist()
+    require_sound(0 <= size <= p and epoch >= 1)
+
+    regions = state["regions"].astype(bool)
+    first = state["region_edges"]
+    edges = state["core_edges"]
+    members = state["core_members"]
+    require_sound(len(regions) > 0 and regions.shape == (len(first) - 1, len(candidates)))
+    require_sound(_are_edges(first, len(state["core_log_weights"])) and bool(np.diff(first).all()))
+    require_sound(_are_edges(edges, len(members)) and len(edges) == first[-1] + 1)
+    require_sound(bool(((members >= 0) & (members < len(candidates))).all()))
+    archive = archive_of(regions, first, state["core_log_weights"], edges, members)
+
+    plan = Plan(chances, candidates, state["blocks"], archive, size, int(epoch))
+    levels = _read_levels(state["levels"], scorer, chains)
+    epoch_start = _read_levels(state["epoch_start"], scorer, chains)
+    require_sound(state["epoch_seeds"].shape == (chains,))
+    return plan, Position(levels, epoch_start, state["epoch_seeds"])
+
+
+def _are_edges(edges: Ints, count: int) -> bool:
+    return (
+        edges.dtype == np.int64 and edges[0] == 0 and edges[-1] == count and bool((np.diff(edges) >= 0).all())
+    )
+
+
+def _read_levels(padded: Ints, scorer: Scorer, chains: int) -> list[list[Ints]]:
+    require_within(padded, (len(padded), scorer.terms.limit), scorer.width)
+    require_sound(len(padded) > 0 and len(padded) % chains == 0)
+    rows = [np.array(row, np.int64) for row in unpadded_rows(padded)]
+    require_sound(all(len(set(row)) == len(row) and np.isin(row, scorer.selectable).all() for row in rows))
+    count = len(rows) // chains
+    return [rows[first : first + count] for first in range(0, len(rows), count)]

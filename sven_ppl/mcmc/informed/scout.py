@@ -1,0 +1,58 @@
+"""The search for good models that chains would not reach by themselves: hidden pairs, and rival modes."""
+
+import numpy as np
+
+from sven_ppl.export.models import best_first
+from sven_ppl.mcmc.pairs.scan import HiddenPair, PairScan
+from sven_ppl.model.terms import is_possible
+from sven_ppl.scoring.neighbours import Model
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.search.climb import climb
+from sven_ppl.search.rivals import rivals_of
+
+#: The scout looks again around a best model that is this much better than the last one that it looked around.
+_WORTH_A_LOOK = 2.0
+#: One pair may pay only once another is in. So the scan goes on from the best pair, up to so many times.
+_MOST_SCANS = 4
+#: So many pairs are remembered, the latest first.
+_KEPT_PAIRS = 32
+
+
+class Scout:
+    def __init__(self, scorer: Scorer, rng: np.random.Generator) -> None:
+        self._scorer = scorer
+        self._pair_scan = PairScan(scorer, rng)
+        #: That of the last model that was looked around.
+        self.score = -np.inf
+        self.pairs: list[HiddenPair] = []
+
+    def look(self, known: dict[Model, float]) -> dict[Model, float]:
+        """Models to add. It looks around the best known one, and again if that gives a much better one."""
+        found: dict[Model, float] = {}
+        while known:
+            best = best_first(known)[0]
+            if not is_possible(known[best]) or known[best] <= self.score + _WORTH_A_LOOK:
+                break
+            self.score = known[best]
+            found |= rivals_of(self._scorer, best)
+            found |= self._follow_pairs(best)
+            known = found
+        return found
+
+    def _follow_pairs(self, model: Model) -> dict[Model, float]:
+        found: dict[Model, float] = {}
+        paired: set[int] = set()
+        for _ in range(_MOST_SCANS):
+            pairs = [pair for pair in self._pair_scan.around(model) if paired.isdisjoint(pair.features)]
+            self.pairs = [*pairs, *self.pairs][:_KEPT_PAIRS]
+            found |= {pair.model: pair.score for pair in pairs}
+            if not pairs:
+                break
+            model, score = climb(self._scorer, pairs[0].model, pairs[0].score)
+            found[model] = score
+            if not set(pairs[0].features) <= set(
+                model
+            ):  # single flips lead away from it, so it is not hidden
+                break
+            paired.update(pairs[0].features)
+        return found

@@ -1,0 +1,59 @@
+"""A look at every feature from one model of a chain, once an epoch.
+
+Most outsiders are in few pools or none, so tallies alone would give them 0 or noise. But with o a feature's
+odds given the other members, and any c above 0, its probability is the sum of two posterior means:
+
+    P(γ_j = 1) = E[γ_j · o / (o + c)] + E[(1 − γ_j) · o · c / (o + c)].
+
+The chain tallies the first, which matters only where o is large. Surveys average the second. It is below c
+at every model, so a few surveys give it with a negligible error.
+"""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.scoring.neighbours import Model
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support.compiled import Floats
+from sven_ppl.support.threads import in_parallel
+
+#: c: a tenth of the default tolerance.
+FAINT_ODDS = 1e-3
+#: Easy posteriors return to the same few models, whose surveys are kept in up to 64 MB.
+_REMEMBERED_CELLS = 2**22
+#: Odds are cut off here before they can overflow. They count as certainty long before.
+_LARGEST_LOG_ODDS = 50.0
+
+
+class Survey(NamedTuple):
+    faint: Floats  #: o · c / (o + c), and 0 for a member
+    interest: Floats  #: a rough probability of each feature: as an addition, or in a member's place
+
+
+class Surveyor:
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer = scorer
+        self._remembered: OrderedDict[Model, Survey] = OrderedDict()
+        #: c. Where the odds are only guessed it is 0, and the tallies count all.
+        self.faint_odds = FAINT_ODDS if scorer.knows_all_odds else 0.0
+
+    def survey(self, models: Sequence[Model]) -> list[Survey]:
+        new = [model for model in dict.fromkeys(models) if model not in self._remembered]
+        held = self._scorer.cache.located([j for model in new for j in model])  # in one pass over X
+        self._remembered.update(zip(new, in_parallel(self._survey_of, new), strict=True))
+        del held
+        found = [self._remembered[model] for model in models]
+        for model in models:
+            self._remembered.move_to_end(model)
+        while len(self._remembered) * self._scorer.width > _REMEMBERED_CELLS:
+            self._remembered.popitem(last=False)
+        return found
+
+    def _survey_of(self, model: Model) -> Survey:
+        alternatives = self._scorer.alternatives(model)
+        odds = np.exp(np.minimum(alternatives.log_odds, _LARGEST_LOG_ODDS))
+        faint = odds * self.faint_odds / (odds + FAINT_ODDS)
+        return Survey(faint, np.maximum(odds / (1 + odds), alternatives.replacing))

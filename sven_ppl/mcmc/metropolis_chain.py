@@ -1,0 +1,87 @@
+"""One chain of add, delete and swap steps, with the Gram columns of its members."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sven_ppl.mcmc.moves.add_delete_swap import run_steps
+from sven_ppl.mcmc.starts import grown_start, random_features
+from sven_ppl.mcmc.trace import NO_DRAWS, Trace, new_trace
+from sven_ppl.model.terms import ScoreTerms
+from sven_ppl.scoring.callbacks import Callbacks, Responder, load_written
+from sven_ppl.scoring.factor import Factor, new_factor, settle
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support.compiled import Floats, Ints, kernel
+from sven_ppl.support.rng import new_state
+
+#: Up to so many features, the whole Gram matrix (134 MB) costs less than its columns asked for one by one.
+_WHOLE_GRAM_WIDTH = 4096
+
+
+class Chain:
+    def __init__(self, scorer: Scorer, rng: np.random.Generator) -> None:
+        self.scorer = scorer
+        self.rng = new_state(rng)
+        self.factor = new_factor(scorer.terms)
+        self._held: dict[int, Floats] = {}
+        self._gram = scorer.whole_gram(_WHOLE_GRAM_WIDTH)
+        self.responder = Responder(scorer.terms, scorer.custom_prior, column=self._column)
+        self._callbacks = (
+            self.responder.callbacks if self._gram is None else self.responder.with_gram(self._gram)
+        )
+
+    @property
+    def members(self) -> list[int]:
+        return self.factor.members[: self.factor.k[0]].tolist()
+
+    def move_to(self, model: Sequence[int]) -> float:
+        """Make a model the present one, and return its score."""
+        if len(model) > self.scorer.terms.limit:
+            return -np.inf
+        self.scorer.cache.located(model)  # in one pass over X
+        written = np.array([len(model), *model], np.int64)
+        score = _move_to(self.scorer.terms, self.factor, self._callbacks, written)
+        self.responder.check()
+        return score
+
+    def disperse(self, rng: np.random.Generator) -> None:
+        features = random_features(self.scorer, rng)
+        self.scorer.cache.located(features)
+        self.move_to(grown_start(self.scorer, features, self.move_to))
+
+    def run(self, steps: int, done: int = 0, thin: int = NO_DRAWS) -> Trace:
+        """`done` is the number of steps before these."""
+        terms = self.scorer.terms
+        trace = new_trace(self.scorer.width, terms.limit, steps // thin + 1)
+        run_steps(
+            terms, self.factor, self._callbacks, self.scorer.selectable, self.rng, trace, done, steps, thin
+        )
+        self.responder.check()
+        return trace
+
+    def _column(self, j: int) -> Floats:
+        """The cache may drop a column at any time, so the chain holds its members' itself."""
+        cache = self.scorer.cache
+        self._held = {member: self._held[member] for member in self.members}
+        likely = [] if j in cache else self._likely_next()
+        self._held[j] = cache.located([j], likely)[j].values
+        return self._held[j]
+
+    def _likely_next(self) -> list[int]:
+        """A pass over X costs much the same with a few more columns, so it brings the best additions too."""
+        cache = self.scorer.cache
+        if (
+            cache.batch == 1
+            or self.scorer.custom_prior is not None
+            or not all(j in cache for j in self._held)
+        ):
+            return []
+        log_odds = self.scorer.alternatives(tuple(self._held)).log_odds
+        return np.argsort(-log_odds)[: cache.computed + cache.batch].tolist()
+
+
+@kernel
+def _move_to(terms: ScoreTerms, factor: Factor, callbacks: Callbacks, written: Ints) -> float:
+    score = load_written(terms, factor, callbacks, written, np.int64(0))
+    settle(factor)
+    return score

@@ -1,0 +1,100 @@
+"""The jump: a chain trades its members in a region for another set that has been seen there.
+
+A *region* is a set of features, and a model's *core* is its members in the region. The archive lists cores
+with weights. A chain whose core is listed proposes another in proportion to its weight, so a mode that any
+chain or search has met is within one step of every other, whatever lies between them.
+
+This is an independence sampler on the listed cores, accepted with the Metropolis-Hastings probability. A
+chain whose core is not listed stays, and no jump can lead to such a core, so detailed balance holds.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.mcmc.moves.exchange import Ladder, trade_slots
+from sven_ppl.mcmc.moves.walker import Walker
+from sven_ppl.scoring.callbacks import load_written
+from sven_ppl.scoring.factor import NONE
+from sven_ppl.support.compiled import Array, Floats, Ints, inlined, routine
+from sven_ppl.support.records import record
+from sven_ppl.support.rng import uniform
+
+
+@record
+class Archive(NamedTuple):
+    """Cores come region by region, and within a region in the order of their keys."""
+
+    regions: Array  #: regions by candidates: whether the candidate is in the region
+    marks: Ints  #: a random number for each candidate. A core's key is their sum.
+    first: Ints  #: where each region's cores begin, and where the last end
+    keys: Ints
+    running: Floats  #: the total of the weights so far in the region, which ends at 1
+    log_weights: Floats
+    edges: Ints  #: core m has `members[edges[m]:edges[m + 1]]`
+    members: Ints
+
+
+@inlined
+def _first_above(values: Array, low: int, high: int, target: float) -> int:
+    """Among increasing values from position `low` up to `high`."""
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] > target:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inlined
+def _is_in(archive: Archive, region: int, j: int) -> bool:
+    return j < len(archive.marks) and archive.regions[region, j]
+
+
+@inlined
+def _find_core(archive: Archive, region: int, written: Ints, at: int) -> int:
+    """The place in the archive of a written model's core, or NONE."""
+    key = 0
+    for q in range(at + 1, at + 1 + written[at]):
+        if _is_in(archive, region, written[q]):
+            key += archive.marks[written[q]]
+    place = _first_above(archive.keys, archive.first[region], archive.first[region + 1], key) - 1
+    return place if place >= archive.first[region] and archive.keys[place] == key else NONE
+
+
+@routine
+def jump(walker: Walker, archive: Archive, region: int, ladder: Ladder) -> bool:
+    """Offer the ladder's level 0 another core, and return whether it takes it."""
+    written = ladder.written
+    spare = len(ladder.powers)
+    at = ladder.slots[0]
+    here = _find_core(archive, region, written, at)
+    if here == NONE:
+        return False
+    there = _first_above(
+        archive.running, archive.first[region], archive.first[region + 1] - 1, uniform(walker.rng)
+    )
+    growth = archive.edges[there + 1] - archive.edges[there] - (archive.edges[here + 1] - archive.edges[here])
+    if there == here or written[at] + growth >= len(walker.factor.members):
+        return False
+
+    proposal = ladder.slots[spare]
+    end = proposal + 1
+    for q in range(at + 1, at + 1 + written[at]):
+        if not _is_in(archive, region, written[q]):
+            written[end] = written[q]
+            end += 1
+    for q in range(archive.edges[there], archive.edges[there + 1]):
+        written[end] = archive.members[q]
+        end += 1
+    written[proposal] = end - proposal - 1
+
+    score = load_written(walker.terms, walker.factor, walker.callbacks, written, proposal)
+    gain = score - ladder.scores[0] + archive.log_weights[here] - archive.log_weights[there]
+    if not math.log(1 - uniform(walker.rng)) <= gain:
+        return False
+    trade_slots(ladder, np.int64(0), spare)
+    ladder.scores[0] = score
+    return True

@@ -1,0 +1,38 @@
+"""What the informed moves act on: one model among the features of a pool, whose Gram matrix is at hand."""
+
+from typing import NamedTuple
+
+from sven_ppl.model.terms import ScoreTerms
+from sven_ppl.scoring.additions import Additions, new_additions
+from sven_ppl.scoring.callbacks import Callbacks
+from sven_ppl.scoring.choice import Choice, new_choice
+from sven_ppl.scoring.factor import Factor, new_factor
+from sven_ppl.support.compiled import Ints
+from sven_ppl.support.records import record
+
+FLIP, BLOCK_MOVE, EXCHANGE, JUMP = range(4)
+MOVES = ("flip", "block", "exchange", "jump")
+
+
+@record
+class Walker(NamedTuple):
+    terms: ScoreTerms
+    factor: Factor
+    callbacks: Callbacks
+    rng: Ints
+    # Scratch space.
+    additions: Additions
+    births: Choice
+
+
+def new_walker(terms: ScoreTerms, callbacks: Callbacks, rng: Ints) -> Walker:
+    width = len(terms.bias)
+    factor = new_factor(terms, min(terms.limit, width))
+    return Walker(
+        terms=terms,
+        factor=factor,
+        callbacks=callbacks,
+        rng=rng,
+        additions=new_additions(factor, width),
+        births=new_choice(width),
+    )

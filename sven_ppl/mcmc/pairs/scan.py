@@ -1,0 +1,185 @@
+"""Scores of the listed pairs: estimated for all, and exact for the most promising."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sven_ppl.mcmc.pairs.lists import PairList, pair_lists
+from sven_ppl.mcmc.pairs.sketches import LEAST_CHI_SQUARED, SKETCH, Remainders, random_products, remainders
+from sven_ppl.model.terms import ScoreTerms, score
+from sven_ppl.scoring.factor import NONE
+from sven_ppl.scoring.neighbours import Model
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support import simd_math
+from sven_ppl.support.compiled import Array, Floats, Ints, inlined, kernel, routine
+from sven_ppl.support.ranking import largest
+from sven_ppl.support.records import record
+from sven_ppl.support.simd import WIDTH, address, fill_wide, fma, load_at, load_wide, prefetch, total
+
+#: The weaker of a pair must add this much χ² to the stronger, or it is no pair.
+_LEAST_SYNERGY = 12.0
+#: The best partners of so many features of each sort are scored exactly, if their estimate is no
+#: further than this below the model.
+_CHECKED = 160
+_ESTIMATE_WINDOW = 20.0
+#: So many pairs are reported, if they are no further than this below the model.
+_REPORTED = 16
+_WINDOW = 8.0
+#: A pair is close from this |ρ| on. Its 1 − |ρ| is known to a quarter, and is taken this much too low.
+_CLOSE = 0.8
+_OPTIMISM = 0.7
+#: Sketches are asked for from memory so many features ahead.
+_AHEAD = 4
+
+
+class HiddenPair(NamedTuple):
+    features: tuple[int, int]
+    replaces: int  #: the member that leaves, or NONE
+    model: Model
+    score: float
+
+
+@record
+class _Partners(NamedTuple):
+    """For each feature its best loose pair so far, and then for each its best close one.
+
+    The estimate of a loose pair is far noisier, and would often push out a close pair that is truly better.
+    """
+
+    scores: Floats
+    features: Ints
+    bases: Ints
+
+
+class PairScan:
+    def __init__(self, scorer: Scorer, rng: np.random.Generator) -> None:
+        self._scorer = scorer
+        self._rng = rng
+
+    @cached_property
+    def _products(self) -> Array:
+        return random_products(self._scorer, self._rng)
+
+    def around(self, model: Model) -> list[HiddenPair]:
+        """The best pairs that could join a model, or take the place of one of its members. Best first."""
+        scorer = self._scorer
+        found = remainders(scorer, self._products, model, self._rng)
+        without_prior = score(scorer.terms.constants, *_parts(scorer, model))
+        partners = _Partners(
+            scores=np.full(2 * scorer.width, without_prior - _ESTIMATE_WINDOW),
+            features=np.full(2 * scorer.width, NONE),
+            bases=np.zeros(2 * scorer.width, np.int64),
+        )
+        for pairs in pair_lists(found, self._rng):
+            _estimate(scorer.terms, found, pairs, partners)
+
+        promising: dict[Model, tuple[tuple[int, int], int]] = {}
+        for sort in np.split(np.arange(2 * scorer.width), 2):
+            paired = sort[partners.features[sort] != NONE]
+            for place in paired[largest(np.round(partners.scores[paired], 6), _CHECKED)].tolist():
+                pair = place % scorer.width, int(partners.features[place])
+                # An estimate that overshoots can favour the wrong base, so the whole model is tried too.
+                for leaving in (NONE, (NONE, *model)[partners.bases[place]]):
+                    promising[tuple(sorted({*model, *pair} - {leaving}))] = pair, leaving
+        present, *scores = scorer.scores([model, *promising]).tolist()
+        checked = [
+            HiddenPair(*promising[new], new, exact) for new, exact in zip(promising, scores, strict=True)
+        ]
+        checked.sort(key=lambda pair: -round(pair.score, 6))
+        return [pair for pair in checked[:_REPORTED] if pair.score > present - _WINDOW]
+
+
+def _parts(scorer: Scorer, model: Model) -> tuple[float, float, float, float]:
+    factor, _ = scorer.factor_of(model)
+    k = len(model)
+    return scorer.terms.size[k] + factor.bias[k], factor.logdet[0, k], factor.residual[k], factor.logdet[0, k]
+
+
+@inlined
+def _note(partners: _Partners, place: int, b: int, base: int, estimate: float) -> None:
+    if estimate > partners.scores[place]:
+        partners.scores[place] = estimate
+        partners.features[place] = b
+        partners.bases[place] = base
+
+
+@inlined
+def _together(
+    terms: ScoreTerms, found: Remainders, a: int, b: int, rho: float, u_a: Any, u_b: Any, beta: Any
+) -> tuple[Any, Any, Any]:
+    """In one base, or a vector of bases: the determinant of the pair's 2 × 2 Schur complement, and what the
+    pair and its stronger member take from R, each times that determinant.
+    """
+    s_a = u_a * u_a + (found.lengths[a] * found.lengths[a] + terms.ridge[a])
+    s_b = u_b * u_b + (found.lengths[b] * found.lengths[b] + terms.ridge[b])
+    between = u_a * u_b + rho * found.lengths[a] * found.lengths[b]
+    t_a = u_a * beta + found.t[a]
+    t_b = u_b * beta + found.t[b]
+    determinant = s_a * s_b - between * between
+    both = t_a * t_a * s_b + t_b * t_b * s_a - between * t_a * t_b * 2.0
+    return determinant, both, max(t_a * t_a / s_a, t_b * t_b / s_b) * determinant
+
+
+@inlined
+def _is_of_interest(terms: ScoreTerms, found: Remainders, a: int, b: int, rho: float) -> bool:
+    """Whether the pair gains enough in any base."""
+    bases = len(found.beta)
+    first = address(found.overlaps)
+    for base in range(0, bases, WIDTH):
+        u_a = load_wide(first + 8 * (a * bases + base), bases - base)
+        u_b = load_wide(first + 8 * (b * bases + base), bases - base)
+        determinant, both, _ = _together(terms, found, a, b, rho, u_a, u_b, load_at(found.beta, base))
+        if simd_math.largest(both * load_at(found.relevance, base) - determinant) > 0:
+            return True
+    return False
+
+
+@routine
+def _weigh_pair(
+    terms: ScoreTerms, found: Remainders, partners: _Partners, a: int, b: int, rho: float
+) -> None:
+    constants = terms.constants
+    first_place = len(found.t) if abs(rho) > _CLOSE else 0
+    for base in range(len(found.beta)):
+        u_a = found.overlaps[a, base]
+        u_b = found.overlaps[b, base]
+        determinant, both, alone = _together(terms, found, a, b, rho, u_a, u_b, found.beta[base])
+        if both * found.relevance[base] <= determinant or determinant <= constants.tiny * terms.diagonal[a]:
+            continue
+        both /= determinant
+        alone /= determinant
+        residual = found.residual[base]
+        if 2 * constants.half_nu * (both - alone) > _LEAST_SYNERGY * (residual - alone):
+            additive = found.fixed_score[base] + terms.bias[a] + terms.bias[b]
+            logdet = math.log(determinant)
+            estimate = score(constants, additive, logdet, residual - both, logdet)
+            _note(partners, first_place + a, b, base, estimate)
+            _note(partners, first_place + b, a, base, estimate)
+
+
+@kernel
+def _estimate(terms: ScoreTerms, found: Remainders, pairs: PairList, partners: _Partners) -> None:
+    first = address(found.sketches)
+    row = 8 * SKETCH
+    for i in range(len(pairs.order)):
+        ahead = pairs.order[min(i + _AHEAD, len(pairs.order) - 1)]
+        for offset in range(0, row, 64):
+            prefetch(first + ahead * row + offset)
+        a = pairs.order[i]
+        z_a = found.largest_z[a]
+        for other in range(pairs.starts[i], pairs.stops[i]):
+            b = pairs.order[other]
+            products = fill_wide(0.0)
+            for offset in range(0, row, 8 * WIDTH):
+                own = load_wide(first + a * row + offset, WIDTH)
+                products = fma(own, load_wide(first + b * row + offset, WIDTH), products)
+            rho = total(products)
+            if abs(rho) > _CLOSE:
+                distance = (1 - abs(rho)) * found.stretch[a] * found.stretch[b] * _OPTIMISM
+                rho = math.copysign(max(1 - distance, 0.0), rho)
+            z_b = found.largest_z[b]
+            bound = z_a * z_a + z_b * z_b + 2 * abs(rho) * z_a * z_b
+            if bound > LEAST_CHI_SQUARED * (1 - rho * rho) and _is_of_interest(terms, found, a, b, rho):
+                _weigh_pair(terms, found, partners, a, b, rho)

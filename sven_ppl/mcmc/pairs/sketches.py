@@ -1,0 +1,105 @@
+"""What is left of every feature once a model is projected out, in a few numbers each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.model.terms import LEAST_RESIDUAL, score
+from sven_ppl.scoring.neighbours import Model
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support.compiled import Array, Floats, aligned
+from sven_ppl.support.records import record
+from sven_ppl.support.threads import spans
+
+#: The products of a column with so many random vectors give its distance from another to about 12%,
+#: however small that is.
+SKETCH = 32
+#: A pair that lowers χ² by less pays for its two features only where they are so cheap that chains try them.
+LEAST_CHI_SQUARED = 24.0
+#: In a member's place it must also make up for this share of the member's own χ².
+_MADE_UP = 0.8
+#: So many features are worked on at a time, so that temporary arrays stay in the processor's cache.
+_AT_ONCE = 4096
+
+
+@record
+class Remainders(NamedTuple):
+    """A *base* is what a pair is added to: the model, and then the model less each member."""
+
+    sketches: Floats  #: by feature, of length 1: their products estimate ρ
+    stretch: Floats  #: by feature: how much longer than expected its sketch was
+    lengths: Floats  #: by feature: the root of s, without the ridge
+    t: Floats
+    #: By feature, over the bases, each scaled so that a pair needs `LEAST_CHI_SQUARED` in it. It is 0 for a
+    #: feature that cannot be added.
+    largest_z: Floats
+    overlaps: Floats  #: features by bases: u, such that s grows by u² and t by u · beta in that base
+    beta: Floats  #: by base
+    residual: Floats  #: by base: R
+    relevance: Floats  #: by base: 1 over what a pair must take from R to be of interest
+    fixed_score: Floats  #: by base, with two more features: the part of the score that they do not change
+
+
+def random_products(scorer: Scorer, rng: np.random.Generator) -> Array:
+    """Features by `SKETCH`. Vectors of ±1 have as few distinct values as a marker, and are as quick."""
+    vectors = rng.choice([-1.0, 1.0], (SKETCH, scorer.entries.shape[0]))
+    products = np.empty((scorer.width, SKETCH), np.float32)
+    for part in spans(SKETCH, max(scorer.cache.batch, SKETCH // 2)):
+        products[:, part] = scorer.entries.products(vectors[part]).T
+    return products
+
+
+def remainders(scorer: Scorer, products: Array, model: Model, rng: np.random.Generator) -> Remainders:
+    terms = scorer.terms
+    constants = terms.constants
+    k = len(model)
+    members = np.array(model, np.int64)
+    factor, columns = scorer.factor_of(model)
+    inverse = np.zeros((k, k))  # L⁻¹
+    inverse[np.tril_indices(k)] = factor.inverse[0, : k * (k + 1) // 2]
+    variance = factor.variance[0, :k]
+    beta = np.append(0.0, factor.beta[:k] / np.sqrt(variance))
+    residual = factor.residual[k] + beta**2
+    least_share = LEAST_CHI_SQUARED / (2 * constants.half_nu + LEAST_CHI_SQUARED)
+    least_gain = least_share * max(factor.residual[k], LEAST_RESIDUAL) + _MADE_UP * beta**2
+    z_scales = LEAST_CHI_SQUARED / least_gain
+    sizes = np.append(k + 2, np.full(k, k + 1))
+    additive = (
+        terms.size[np.minimum(sizes, terms.limit + 1)] + factor.bias[k] - np.append(0, terms.bias[members])
+    )
+    logdet = factor.logdet[0, k] + np.append(0.0, np.log(variance))
+    found = Remainders(
+        sketches=aligned((scorer.width, SKETCH)),
+        stretch=np.empty(scorer.width),
+        lengths=np.empty(scorer.width),
+        t=np.empty(scorer.width),
+        largest_z=np.empty(scorer.width),
+        overlaps=np.zeros((scorer.width, k + 1)),
+        beta=beta,
+        residual=residual,
+        relevance=1 / least_gain,
+        # A determinantal prior's term is taken as if it had the ridge.
+        fixed_score=np.array([score(constants, a, d, 1.0, d) for a, d in zip(additive, logdet, strict=True)]),
+    )
+
+    # A member's ridge acts as one more row of data, which has a random vector's entry too.
+    ridge_rows = np.sqrt(terms.ridge[members, None]) * rng.choice([-1.0, 1.0], (k, SKETCH))
+    member_sketches = inverse @ (products[members] + ridge_rows)
+    for part in spans(scorer.width, _AT_ONCE):
+        entries = np.array([column[part] for column in columns]).reshape(k, part.stop - part.start)
+        projections = entries.T @ inverse.T
+        s = np.maximum(terms.diagonal[part] - np.einsum("jk,jk->j", projections, projections), constants.tiny)
+        found.lengths[part] = np.sqrt(s)
+        found.t[part] = terms.cross_y[part] - projections @ factor.solved[:k]
+        overlaps = found.overlaps[part]
+        overlaps[:, 1:] = projections @ (inverse / np.sqrt(variance))
+        t_in_bases = found.t[part, None] + overlaps * beta
+        s_in_bases = (s + terms.ridge[part])[:, None] + overlaps**2
+        found.largest_z[part] = np.sqrt((z_scales * t_in_bases**2 / s_in_bases).max(axis=1))
+        sketches = products[part] - projections @ member_sketches
+        lengths = np.sqrt(np.einsum("jd,jd->j", sketches, sketches))
+        found.stretch[part] = lengths / np.sqrt(SKETCH * s)
+        np.divide(sketches, np.maximum(lengths, constants.tiny)[:, None], out=found.sketches[part])
+    found.largest_z[members] = 0.0
+    found.largest_z[terms.bias == -np.inf] = 0.0
+    return found

@@ -1,0 +1,56 @@
+"""Checks of an earlier result, before its chains are continued."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sven_ppl.model.signature import same_signature, signature
+from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.factor import NONE
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support.compiled import Array, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
+
+
+def earlier_settings(earlier: Any, scorer: Scorer, methods: tuple[str, ...]) -> dict[str, Any]:
+    """The settings of the run to continue, once it is found to fit."""
+    if not isinstance(earlier, Posterior) or earlier.method not in methods:
+        found = f"one of {earlier.method}" if isinstance(earlier, Posterior) else type(earlier).__name__
+        accepted = " or ".join(methods)
+        raise InputError(Kind.ARGUMENT, Argument("resume"), f" takes a Posterior of {accepted}; got {found}.")
+    if not same_signature(earlier._record.description.signature, signature(scorer.problem)):
+        raise InputError(
+            Kind.OTHER_MODEL,
+            Argument("resume"),
+            " is a fit of another model. Pass the same data, prior and slab.",
+        )
+    return earlier.settings
+
+
+def padded_rows(rows: Sequence[Sequence[int]]) -> Ints:
+    """Rows of unequal length, filled up with NONE."""
+    padded = np.full((len(rows), max(map(len, rows), default=0)), NONE, np.int64)
+    for target, row in zip(padded, rows, strict=True):
+        target[: len(row)] = row
+    return padded
+
+
+def unpadded_rows(padded: Ints) -> list[list[int]]:
+    return [[j for j in row if j != NONE] for row in padded.tolist()]
+
+
+def require_within(positions: Array, largest_shape: tuple[int, ...], count: int) -> None:
+    """Kernels check no bounds, and a saved fit may have been edited."""
+    require_sound(positions.ndim == len(largest_shape) and positions.dtype == np.int64)
+    require_sound(all(length <= most for length, most in zip(positions.shape, largest_shape, strict=True)))
+    require_sound(bool(((positions >= NONE) & (positions < count)).all()))
+
+
+def require_sound(condition: bool) -> None:
+    if not condition:
+        raise InputError(
+            Kind.FILE_FORMAT,
+            Argument("resume"),
+            " holds a sampler's state that does not fit this model. Start a new run.",
+        )

@@ -1,0 +1,201 @@
+"""How a compiled sampler gets what only Python has: Gram columns, and the values of a custom prior.
+
+Kernels call back through one C function pointer. With a whole Gram matrix and a built-in prior they never do.
+"""
+
+import ctypes
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from sven_ppl.model.terms import ScoreTerms
+from sven_ppl.scoring.factor import NONE, Factor, extend, model_score
+from sven_ppl.support.compiled import Floats, Ints, inlined, isolated, routine
+from sven_ppl.support.records import record
+from sven_ppl.support.rng import scramble
+from sven_ppl.support.simd import call_host
+
+if TYPE_CHECKING:  # it needs JAX
+    from sven_ppl.model.custom_prior import CustomPrior
+
+# What a kernel can ask for.
+_COLUMN = 0
+_PRIORS = 1
+_C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+#: So many values of a custom prior are remembered, in 4 MB.
+_REMEMBERED = 2**18
+
+
+@record
+class Callbacks(NamedTuple):
+    """The compiled end."""
+
+    function: int
+    stop: Ints  #: set from outside to end a kernel early
+    gram: int  #: the address of a whole Gram matrix, or 0 to ask for each column
+    gram_stride: int
+    has_custom_prior: bool
+    names: Ints  #: where a kernel works on some of the features, which those are; else empty
+    toggles: Ints  #: set by the caller of `add_priors`: for each model, two features or NONE
+    known_hashes: Ints  #: of models whose prior is remembered, each at a place that the hash gives
+    known_values: Floats
+    # The question that is put to Python.
+    members: Ints  #: the model that the others differ from
+    size: Ints
+    asked_rows: Ints  #: of `toggles`
+    asked_hashes: Ints
+    asked_toggles: Ints
+    answers: Floats
+
+
+class Responder:
+    """The Python end of one chain's callbacks.
+
+    Args:
+        questions: The most models whose prior a kernel asks for at once.
+        column: Gives a feature's Gram column, which must stay where it is while the feature is a member.
+    """
+
+    def __init__(
+        self,
+        terms: ScoreTerms,
+        custom_prior: "CustomPrior | None",
+        questions: int = 1,
+        column: Callable[[int], Floats] | None = None,
+    ) -> None:
+        self._custom_prior = custom_prior
+        self._column = column
+        self._function = _C_FUNCTION(self._answer)
+        self._error: BaseException | None = None
+        #: After an error the kernel reads this in place of a column, until it sees `stop`.
+        self._spare_column = np.zeros(0 if column is None else len(terms.bias))
+        #: How often the prior was called, and for how many models in all.
+        self.calls = 0
+        self.evaluations = 0
+        asked = 1 if custom_prior is None else questions
+        remembered = 1 if custom_prior is None else _REMEMBERED
+        self.callbacks = Callbacks(
+            function=ctypes.cast(self._function, ctypes.c_void_p).value or 0,
+            stop=isolated(1),
+            gram=0,
+            gram_stride=0,
+            has_custom_prior=custom_prior is not None,
+            names=np.empty(0, np.int64),
+            toggles=np.zeros((asked, 2), np.int64),
+            known_hashes=np.zeros(remembered, np.int64),
+            known_values=np.zeros(remembered),
+            members=np.zeros(terms.limit + 1, np.int64),
+            size=np.zeros(1, np.int64),
+            asked_rows=np.zeros(asked, np.int64),
+            asked_hashes=np.zeros(asked, np.int64),
+            asked_toggles=np.zeros((asked, 2), np.int64),
+            answers=np.zeros(asked),
+        )
+
+    def with_gram(self, gram: Floats, features: Ints | None = None) -> Callbacks:
+        """For a Gram matrix that the caller holds: of all features, or of some."""
+        names = self.callbacks.names if features is None else features
+        return self.callbacks._replace(gram=gram.ctypes.data, gram_stride=gram.strides[0], names=names)
+
+    def stop(self) -> None:
+        self.callbacks.stop[0] = 1
+
+    def check(self) -> None:
+        """Raise what a callback could not."""
+        if self._error is not None:
+            raise self._error
+
+    def _answer(self, kind: int, argument: int) -> int:
+        """The address of a column; or 1, once `argument` priors are in `answers`."""
+        try:
+            if not self.callbacks.stop[0]:
+                return self._column(argument).ctypes.data if kind == _COLUMN else self._priors(argument)  # type: ignore[misc]
+        except BaseException as error:
+            self._error = error
+            self.stop()
+        return self._spare_column.ctypes.data if kind == _COLUMN else 0
+
+    def _priors(self, count: int) -> int:
+        assert self._custom_prior is not None
+        question = self.callbacks
+        members = question.members[: question.size[0]]
+        question.answers[:count] = self._custom_prior.of_changes(members, question.asked_toggles[:count])
+        self.calls += 1
+        self.evaluations += count
+        return 1
+
+
+@inlined
+def column_of(callbacks: Callbacks, j: int) -> int:
+    """The address of a Gram column."""
+    if callbacks.gram:
+        return callbacks.gram + j * callbacks.gram_stride
+    return call_host(callbacks.function, _COLUMN, j)
+
+
+@inlined
+def _name(callbacks: Callbacks, j: int) -> int:
+    return callbacks.names[j] if len(callbacks.names) and j != NONE else j
+
+
+@routine
+def add_priors(callbacks: Callbacks, factor: Factor, scores: Floats, count: int) -> None:
+    """Add the custom prior to the scores of the models that differ from the factor's by `toggles`."""
+    model_hash = 1  # so that the empty model's is not that of an unused place
+    callbacks.size[0] = factor.k[0]
+    for q in range(factor.k[0]):
+        callbacks.members[q] = _name(callbacks, factor.members[q])
+        model_hash ^= scramble(callbacks.members[q])
+    asked = 0
+    for row in range(count):
+        if scores[row] == -math.inf:
+            continue
+        first = _name(callbacks, callbacks.toggles[row, 0])
+        second = _name(callbacks, callbacks.toggles[row, 1])
+        toggled_hash = model_hash ^ scramble(first) ^ scramble(second)  # NONE scrambles to 0
+        place = toggled_hash & (_REMEMBERED - 1)
+        if callbacks.known_hashes[place] == toggled_hash:
+            scores[row] += callbacks.known_values[place]
+            continue
+        callbacks.asked_rows[asked] = row
+        callbacks.asked_hashes[asked] = toggled_hash
+        callbacks.asked_toggles[asked, 0] = first
+        callbacks.asked_toggles[asked, 1] = second
+        asked += 1
+    if asked and call_host(callbacks.function, _PRIORS, asked):
+        for question in range(asked):
+            place = callbacks.asked_hashes[question] & (_REMEMBERED - 1)
+            callbacks.known_hashes[place] = callbacks.asked_hashes[question]
+            callbacks.known_values[place] = callbacks.answers[question]
+            scores[callbacks.asked_rows[question]] += callbacks.answers[question]
+
+
+@inlined
+def with_prior(callbacks: Callbacks, factor: Factor, score: float, first: int, second: int) -> float:
+    """`add_priors` for one model."""
+    if not callbacks.has_custom_prior:
+        return score
+    callbacks.toggles[0, 0] = first
+    callbacks.toggles[0, 1] = second
+    factor.entries[0] = score
+    add_priors(callbacks, factor, factor.entries, np.int64(1))
+    return factor.entries[0]
+
+
+@routine
+def present_score(terms: ScoreTerms, factor: Factor, callbacks: Callbacks) -> float:
+    return with_prior(callbacks, factor, model_score(terms, factor, NONE), NONE, NONE)
+
+
+@routine
+def load_written(terms: ScoreTerms, factor: Factor, callbacks: Callbacks, written: Ints, at: int) -> float:
+    """Load a model that is *written* at a position, as its size and then its members. Returns its score."""
+    factor.k[0] = 0
+    if written[at] > len(terms.size) - 2:
+        return -math.inf
+    full_rank = True
+    for q in range(at + 1, at + 1 + written[at]):
+        full_rank &= extend(terms, factor, written[q], column_of(callbacks, written[q]))
+    return present_score(terms, factor, callbacks) if full_rank else -math.inf
