@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 import sven_ppl as sv
-from sven_ppl.matrices.packed import Packed
 
 LINKED = 20
 _CHUNK = 2000
@@ -33,6 +32,9 @@ def binary(n: int, p: int, seed: int = 0) -> np.ndarray:
 
 def as_genotypes(codes: np.ndarray, n: int) -> sv.Genotypes:
     """A new view, which has counted nothing yet."""
+    # Imported here, so that the rest of this file serves releases with another layout.
+    from sven_ppl.matrices.packed import Packed
+
     p = len(codes)
     return sv.Genotypes(Packed(codes, 1, np.arange(p), np.arange(n)), pd.DataFrame(index=pd.RangeIndex(p)))
 

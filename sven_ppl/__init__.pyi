@@ -2,6 +2,7 @@
 
 from . import datasets as datasets
 from .data.blocks import Blocks as Blocks
+from .data.transforms import rank_normal as rank_normal
 from .estimator import SvenRegressor as SvenRegressor
 from .fit import fit as fit
 from .io.genotypes import Genotypes as Genotypes
@@ -28,6 +29,8 @@ from .report.plots import plot_manhattan as plot_manhattan
 from .report.plots import plot_models as plot_models
 from .report.plots import plot_path as plot_path
 from .report.plots import plot_pip as plot_pip
+from .report.plots import plot_quantiles as plot_quantiles
+from .report.plots import plot_residuals as plot_residuals
 from .report.plots import plot_runs as plot_runs
 from .report.plots import plot_size as plot_size
 from .search.exact import exact as exact

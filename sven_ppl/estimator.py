@@ -38,7 +38,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
     Args:
         precision: λ of the ridge slab: short for `slab=Ridge(precision)`.
         w: The prior inclusion probability: short for `prior=Bernoulli(w)`.
-        prior, slab, max_size: As for `SpikeSlab`.
+        prior, slab, learn, max_size: As for `SpikeSlab`.
         method: "sven", "gibbs", "metropolis", "exact", or "auto" for `fit`, which checks its probabilities.
         options: Further arguments of that backend, such as {"runs": 5}.
         model: What predicts: the "average" over models, the "map" or the "wam" model. The features
@@ -59,6 +59,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         w: Any = None,
         prior: Any = None,
         slab: Any = None,
+        learn: bool = False,
         max_size: int | None = None,
         method: str = "sven",
         options: Mapping[str, Any] | None = None,
@@ -70,6 +71,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         self.w = w
         self.prior = prior
         self.slab = slab
+        self.learn = learn
         self.max_size = max_size
         self.method = method
         self.options = options
@@ -98,7 +100,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         problem = SpikeSlab(values, y, weights=weights, **declaration)
         posterior = backend(problem, **arguments)
 
-        self.posterior_ = dataclasses.replace(posterior, _dataset=None)
+        self.posterior_ = dataclasses.replace(posterior, _problem=None)
         self.pip_ = np.array(posterior.pip)
         self.coef_ = np.array(posterior.coef(estimate))
         self.intercept_ = posterior.intercept(estimate)
@@ -135,6 +137,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         return {
             "prior": self.prior if self.w is None else Bernoulli(self.w),
             "slab": self.slab if self.precision is None else Ridge(self.precision),
+            "learn": self.learn,
             "max_size": self.max_size,
             "threads": self.threads,
         }

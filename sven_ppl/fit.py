@@ -10,26 +10,30 @@ import numpy as np
 from sven_ppl.export.models import best_first
 from sven_ppl.mcmc.informed.plan import STEPS_PER_ROUND
 from sven_ppl.mcmc.informed.sampler import Informed
-from sven_ppl.mcmc.resuming import earlier_settings
+from sven_ppl.mcmc.resuming import earlier_settings, model_to_continue
 from sven_ppl.mcmc.sampler import TOLERANCE
 from sven_ppl.mcmc.starts import distinct_modes
 from sven_ppl.mcmc.verdict import LEAST_LENGTH, Remedy, Verdict, judge
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import is_possible
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.climb import climb
 from sven_ppl.scoring.neighbours import Model
+from sven_ppl.scoring.pilot import piloted_scorer
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.search.climb import climb
 from sven_ppl.search.exact import exact
 from sven_ppl.search.sven import SCREEN, SCREEN_WINDOW, explore, temperature_schedule
 from sven_ppl.search.walk import Explorer
-from sven_ppl.support.checks import number, seed_or_fresh, whole_number
+from sven_ppl.support.checks import flag, number, seed_or_fresh, whole_number
 from sven_ppl.support.messages import Argument, Cure, Kind, Message
 from sven_ppl.support.progress import Progress
 from sven_ppl.support.threads import use_threads
 
 #: Up to so many features, enumeration takes about a second.
 ENUMERATED = 22
+#: The same where each model's score is an integral over one parameter, and over several.
+_ENUMERATED_LEARNING = 16
+_ENUMERATED_LEARNING_SEVERAL = 12
 #: The default budget, in the units of `mcmc.informed.costs`: about five minutes of one core.
 _WORK = 3e11
 #: Temperatures and steps: the paper's search, and a shorter one.
@@ -51,6 +55,8 @@ _MARGIN = 1.1
 _GROWTH_WORTH_A_PLAN = 6.0
 #: The bar shows this much when the run reaches its target, as the look may ask for more.
 _SHOWN_SHARE = 0.8
+#: A hard posterior may hide more modes. So before a new plan, the chains explore for this share of the run.
+_EXPLORED_SHARE = 0.15
 #: Climbs start from so many of the best models.
 _CLIMBS = 5
 _ADVICE = Message(
@@ -71,44 +77,58 @@ def fit(
     budget: float = 1.0,
     chains: int = 4,
     resume: Posterior | None = None,
+    checks: bool = True,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
-    """The recommended backend. It enumerates up to 22 features; else it searches, then samples.
+    """The recommended backend. It enumerates where that is quick, and otherwise searches and then samples.
 
     Args:
         tolerance: Sampling stops once no inclusion probability has a larger Monte Carlo error.
         budget: Sampling also stops, with a warning, after this multiple of the default amount of work,
             which is about five minutes of one core. Work is counted, not timed.
         resume: An earlier result of `fit` or `gibbs` to continue, with a new budget.
+        checks: Whether to check that the model fits the data. A failed check warns.
         threads: The default is all cores. The result does not depend on it.
         progress: The default shows a bar during long work, on a terminal or in a notebook.
     """
     started = time.perf_counter()
-    scorer = Scorer(model)
+    model = model_to_continue(model, resume)
+    checks = flag("checks", checks)
     settings: dict[str, Any] = {
         "seed": seed_or_fresh(seed),
         "tolerance": number("tolerance", tolerance),
         "budget": number("budget", budget),
         "chains": whole_number("chains", chains, most=1024),
     }
-    if len(scorer.selectable) <= ENUMERATED:
-        enumerated = exact(model, threads=threads, progress=progress)
+    if np.count_nonzero(model.terms.bias > -np.inf) <= _enumerated(model):
+        enumerated = exact(model, checks=checks, threads=threads, progress=progress)
         return replace(enumerated, _record=enumerated._record.described(settings=settings))
     if resume is not None:
-        earlier = earlier_settings(resume, scorer, ("fit", "gibbs"))
+        earlier = earlier_settings(resume, model, ("fit", "gibbs"))
         settings |= {"chains": earlier["chains"], "seed": earlier["seed"], "resumed": True}
     work = _WORK * settings["budget"]
     with use_threads(threads):
+        scorer = piloted_scorer(model)
         sampler = Informed(scorer, settings["chains"], settings["seed"])
         if resume is None:
             _start(sampler, _search(scorer, settings["seed"], progress), work, progress)
         else:
             sampler.restore(resume)
+            if sampler.history.done < _FIRST_RUN and resume.method == "fit":
+                # The budget cut its warm-up short too, so its moves may miss a mode.
+                _warm_up(sampler, _WARM_UP, _FIRST_RUN, work, progress)
         with Progress("Sampling", 1.0, progress) as bar:
             verdict = _sample(sampler, settings["tolerance"], work, bar)
         diagnostics = {"steps": STEPS_PER_ROUND * sampler.history.done}
-        return sampler.posterior("fit", settings, started, _ADVICE, diagnostics, verdict)
+        return sampler.posterior("fit", settings, started, _ADVICE, diagnostics, checks, verdict)
+
+
+def _enumerated(model: SpikeSlab) -> int:
+    """The most features that are enumerated."""
+    if model.learned is None:
+        return ENUMERATED
+    return _ENUMERATED_LEARNING_SEVERAL if len(model.learned.of_slab) > 1 else _ENUMERATED_LEARNING
 
 
 def _search(scorer: Scorer, seed: int, progress: bool | None) -> dict[Model, float]:
@@ -123,9 +143,14 @@ def _start(sampler: Informed, found: dict[Model, float], work: float, progress: 
     """Half of the chains start at the search's modes. The others start at random, in case it missed some."""
     sampler.known = {model: found[model] for model in best_first(found)[:_KEPT_MODELS]}
     sampler.start(distinct_modes(found, math.ceil(sampler.chain_count / 2)))
-    with Progress("Warming up", _WARM_UP, progress) as bar:
-        sampler.warm_up(_WARM_UP, bar, _WARM_UP_SHARE * work)
-    sampler.begin(_FIRST_RUN)
+    _warm_up(sampler, _WARM_UP, _FIRST_RUN, work, progress)
+
+
+def _warm_up(sampler: Informed, rounds: int, planned: int, work: float, progress: bool | None) -> None:
+    """Explore, plan, and start to count afresh."""
+    with Progress("Warming up", rounds, progress) as bar:
+        sampler.warm_up(rounds, bar, sampler.work + _WARM_UP_SHARE * (work - sampler.work), thorough=True)
+    sampler.begin(planned)
 
 
 def _sample(sampler: Informed, tolerance: float, work: float, bar: Progress) -> Verdict:
@@ -149,8 +174,7 @@ def _sample(sampler: Informed, tolerance: float, work: float, bar: Progress) -> 
         wants_a_plan = verdict.objection.remedy is Remedy.NEW_PLAN or growth > _GROWTH_WORTH_A_PLAN
         target = int(done * np.clip(growth, _LEAST_GROWTH, _MOST_GROWTH))
         if wants_a_plan and affordable > target:
-            sampler.replan()
-            sampler.begin(target // 2)
+            _warm_up(sampler, max(_WARM_UP, int(_EXPLORED_SHARE * target)), target // 2, work, False)
 
 
 def _run_until(sampler: Informed, target: int, work: float, bar: Progress, note: str) -> None:

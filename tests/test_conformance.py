@@ -142,7 +142,7 @@ def test_more_features_than_candidates_or_memory(case, backend):
     }
     posterior = short.get(backend, lambda m: sv.fit(m, tolerance=0.02))(model)
     assert (abs(posterior.pip - truth) <= 5 * posterior.pip_error + 0.004).all()
-    assert posterior.pip.sum() == pytest.approx(truth.sum(), abs=0.03)
+    assert posterior.pip.sum() == pytest.approx(truth.sum(), abs=0.08)  # its standard error is 0.02
 
 
 @pytest.mark.parametrize("backend", ["sven", "exact", "metropolis", "gibbs", "fit"])

@@ -56,7 +56,7 @@ def _run(study: Study, plan: Plan, options: Namespace, console: Console) -> Run:
         comparison=comparison,
         verdict="" if comparison is None else worded(comparison._verdict),
         files=study.files,
-        notes=[message for message in console.shown if message.kind is not Kind.VERDICT],
+        notes=[message for message in console.shown if message.kind not in (Kind.VERDICT, Kind.CHECK)],
         command=_command(options.arguments, used_default_seed),
         resumed=resumed,
     )
@@ -83,7 +83,10 @@ def _as_reported(fit: Posterior, file_notes: list[Message]) -> Posterior:
     """The fit as it is shown and saved: it speaks of flags, and its notes begin with those on the files."""
     description = fit._record.description
     notes = [settled(note) for note in (*file_notes, *description.notes)]
-    record = fit._record.described(verdict=settled(description.verdict), notes=notes)
+    checks = description.checks and {
+        name: check._replace(message=settled(check.message)) for name, check in description.checks.items()
+    }
+    record = fit._record.described(verdict=settled(description.verdict), notes=notes, checks=checks)
     return replace(fit, _record=record)
 
 

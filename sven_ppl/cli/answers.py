@@ -44,6 +44,8 @@ def run_object(run: Run) -> dict[str, Any]:
         "covariate_coef": _by_name(posterior.covariate_coef()),
         "top_models": _records(posterior.top_models()),
         "credible_sets": _records(posterior.credible_sets()),
+        "hyperparameters": posterior.hyperparameters.to_dict("index"),
+        "checks": {} if description.checks is None else posterior.checks.to_dict("index"),
         "prior": description.prior,
         "slab": description.slab,
         "max_size": description.max_size,

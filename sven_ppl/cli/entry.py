@@ -1,5 +1,6 @@
 """From arguments to an exit status, with one message for whatever goes wrong."""
 
+import gc
 import importlib
 import os
 import sys
@@ -14,6 +15,7 @@ from sven_ppl.support.messages import InputError, Kind
 FAILED = 1
 MISUSED = 2
 PIPE_CLOSED = 141  #: as a shell reports a program that SIGPIPE ended
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,7 +24,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is not None:
         return _status(list(map(str, arguments)))
     interrupts.watch()
+    # Imports make many lasting objects, and looking for garbage among them takes a tenth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = _status(sys.argv[1:])
+    gc.freeze()  # nor need the exit look
     if status == interrupts.INTERRUPTED:
         interrupts.leave()
     if status:

@@ -66,6 +66,8 @@ def _arguments(method: str, given: dict[str, Any], side_by_side: bool) -> dict[s
         option = option_for(method, argument, side_by_side=side_by_side)
         if option in given:
             arguments[argument] = given[option]
+    if "checks" in given:
+        arguments["checks"] = given["checks"]
     if "seed" in given and takes_seed(method):
         arguments["seed"] = given["seed"]
     if "resume" in arguments:

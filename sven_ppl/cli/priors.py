@@ -13,7 +13,7 @@ from sven_ppl.support.messages import InputError, Kind
 def declaration(options: Namespace) -> dict[str, Any]:
     """The arguments of `SpikeSlab` that need no data, so that a wrong one stops the command at once."""
     arguments = {"prior": _prior(options), "slab": _slab(options)}
-    for name in ("max_size", "missing", "memory", "threads"):
+    for name in ("learn", "max_size", "missing", "memory", "threads"):
         if (value := getattr(options, name)) is not None:
             arguments[name] = value
     return arguments
@@ -39,7 +39,7 @@ def _kind(options: Namespace, option: str, kinds: dict[str, tuple[str, ...]]) ->
     return implied
 
 
-def _prior(options: Namespace) -> ModelPrior:
+def _prior(options: Namespace) -> ModelPrior | None:
     kind = _kind(options, "prior", PRIOR_KINDS)
     if kind == "beta-binomial":
         shapes = options.beta_shapes or []
@@ -54,6 +54,8 @@ def _prior(options: Namespace) -> ModelPrior:
         return SizePrior(options.size_probabilities)
     if kind == "determinantal":
         return Determinantal(options.omega)
+    if options.prior is None and options.w is None and options.expected_size is None:
+        return None  # left open
     return Bernoulli(options.w, expected_size=options.expected_size)
 
 

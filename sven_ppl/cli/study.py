@@ -11,9 +11,8 @@ from sven_ppl.cli.inputs import Inputs
 from sven_ppl.cli.priors import declaration
 from sven_ppl.cli.reader import Reader
 from sven_ppl.cli.sources import Sources
-from sven_ppl.data.columns import Factor, as_numbers, interpret
+from sven_ppl.cli.target import as_response, transformed, warn_of_plink_codes
 from sven_ppl.data.frames import without
-from sven_ppl.io.cells import is_numeric
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.io.tables import match_column
 from sven_ppl.model.spike_slab import SpikeSlab
@@ -61,9 +60,10 @@ def read_study(inputs: Inputs, options: Namespace) -> Study:
     X = _features(sources, options.exclude, roles.not_features)
     if isinstance(X, pd.DataFrame):
         X = with_categories(X, categories)
-    y = _as_response(table[roles.target], sources.notes)
+    y = as_response(table[roles.target], sources.notes)
     if isinstance(X, Genotypes):
-        _warn_of_plink_codes(y, sources.notes)
+        warn_of_plink_codes(y, sources.notes)
+    y = transformed(y, options.transform, sources.notes)
 
     problem = SpikeSlab(
         X,
@@ -134,32 +134,4 @@ def _require_a_feature(labels: pd.Index, gone: list[Hashable]) -> None:
             Kind.SHAPE,
             f"No column is left to select from, once {listing(gone)} are set aside. "
             "If the file has more columns, give its --separator.",
-        )
-
-
-def _as_response(column: pd.Series, notes: Notes) -> pd.Series:
-    """Numbers. Text with two values becomes 0 and 1."""
-    if is_numeric(column.dtype):
-        return column
-    name = quote(column.name)
-    meaning = interpret(column, "the data")
-    if not isinstance(meaning, Factor):
-        return pd.Series(as_numbers(column, "the data"), index=column.index, name=column.name)
-    if len(meaning.levels) != 2:
-        raise InputError(
-            Kind.RESPONSE,
-            f"The target {name} must be numbers or have two values; it has {listing(meaning.levels)}.",
-        )
-    zero, one = meaning.levels
-    notes.add(Kind.CODING, f"Coded {name} as 0 for {zero!r} and 1 for {one!r}.")
-    codes = pd.Series(meaning.codes, index=column.index, name=column.name, dtype=float)
-    return codes.where(codes >= 0)
-
-
-def _warn_of_plink_codes(y: pd.Series, notes: Notes) -> None:
-    if set(y.dropna()) == {0, 1, 2}:
-        notes.warn(
-            Kind.RESPONSE,
-            f"Read the 0, 1 and 2 of {quote(y.name)} as numbers. If they are PLINK's codes for missing, "
-            "control and case, write NA for 0.",
         )

@@ -21,6 +21,7 @@ _CURES = {
     Cure.RESUME_METROPOLIS: _RESUME,
     Cure.USE_FIT: "--method auto",
     Cure.SET_EXPECTED_SIZE: "--expected-size",
+    Cure.TRANSFORM: "--transform rank-normal or --transform log",
     Cure.GIVE_COVARIATES: "Give a table of them with --pheno",
     Cure.DECLARE_CATEGORICAL: "name the column in --categorical",
 }
@@ -36,7 +37,7 @@ def spell(part: Argument | Cure) -> str:
         name = flag(part.name)
     else:
         return str(part)
-    return name if part.value is None else f"{name} {part.value}"
+    return name if part.value is None or part.value is True else f"{name} {part.value}"
 
 
 def worded(message: Message) -> str:

@@ -34,6 +34,8 @@ class Draws(NamedTuple):
     models: Ints  #: chains by draws: the number of a model
     features: Ints  #: those along the dimension "feature"
     parameters: dict[str, Drawn]
+    prior: dict[str, Drawn]  #: draws from the hyperpriors
+    log_prior: dict[str, Drawn]
     by_row: RowDraws | None
 
 
@@ -82,7 +84,10 @@ def _groups(record: FitRecord, draws: Draws) -> dict[str, Any]:
     groups = {
         "posterior": group(draws.parameters),
         "sample_stats": group({"lp": Drawn(record.models.log_posterior[draws.models.ravel()])}),
+        "log_prior": group(draws.log_prior),
     }
+    if draws.prior:
+        groups["prior"] = group(draws.prior)
     by_row = draws.by_row
     if by_row is not None:
         coordinates["row"] = _coordinate(by_row.labels, by_row.rows)

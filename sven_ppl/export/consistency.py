@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sven_ppl.export.record import FitRecord, weighted_average_model
+from sven_ppl.model.learning.conditional import FIXED, KINDS
 from sven_ppl.support.compiled import Array
 
 # How far rounding can take one probability above 1, and a sum of many away from 1.
@@ -26,6 +27,7 @@ def require_consistent(record: FitRecord) -> None:
     require(_within(record.inclusion, 1 + _PROBABILITY_SLACK), "pip")
     _check_models(record)
     _check_data(record)
+    _check_learned(record)
     model_count = len(record.models.weight)
     if record.sample is not None:
         require(_within(record.sample.draws, model_count), "sample_model")
@@ -55,6 +57,20 @@ def _check_data(record: FitRecord) -> None:
     for values in [*by_place, data.core_gram, data.pair_values, *baseline]:
         require(np.isfinite(values).all(), "the summary of the data")
     require((data.scale > 0).all(), "used_scale")
+
+
+def _check_learned(record: FitRecord) -> None:
+    """Compiled code uses these as indexes."""
+    learned = record.data.learned
+    if learned is None:
+        return
+    count, room = learned.values.shape
+    require(count == len(learned.blocks) > 0 and _within(learned.kinds, len(KINDS)), "learned_kind")
+    require(_within(learned.held, room), "learned_held")
+    require(np.isfinite(learned.values).all() and (learned.values > 0).all(), "learned_value")
+    require((learned.weights >= 0).all() and np.allclose(learned.weights.sum(axis=1), 1), "learned_weight")
+    require(np.isin(learned.slab_of, [FIXED, *learned.of_slab]).all(), "used_slab")
+    require(np.isin(learned.odds_of, [FIXED, *learned.of_odds]).all(), "used_odds")
 
 
 def _within(values: Array, stop: float) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from sven_ppl.data.baseline import Baseline
 from sven_ppl.data.dataset import Dataset
 from sven_ppl.export.models import WeightedModels
+from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreConstants, ScoreTerms
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.threads import spans
@@ -39,6 +40,7 @@ class DataSummary:
     core_gram: Floats
     pair_keys: Ints  #: smaller place × len(features) + larger place, sorted
     pair_values: Floats
+    learned: Learned | None = None  #: `ridge` and `constants` are then those of its working model
 
     @property
     def core_features(self) -> Ints:
@@ -74,7 +76,11 @@ class DataSummary:
 
 
 def summarise_data(
-    dataset: Dataset, terms: ScoreTerms, lists: list[WeightedModels], priority: Floats
+    dataset: Dataset,
+    terms: ScoreTerms,
+    learned: Learned | None,
+    lists: list[WeightedModels],
+    priority: Floats,
 ) -> DataSummary:
     """For the models of some lists. The core is the features of highest `priority`."""
     design = dataset.design
@@ -98,6 +104,7 @@ def summarise_data(
         core_gram=design.gram_between(features[core]),
         pair_keys=pair_keys,
         pair_values=pair_values,
+        learned=learned and learned.take(features),
     )
 
 

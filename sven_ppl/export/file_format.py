@@ -14,7 +14,8 @@ from sven_ppl.data.dataset import Schema
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.json_values import from_index, to_index
 from sven_ppl.export.models import WeightedModels
-from sven_ppl.export.record import Description, Sample, Search
+from sven_ppl.export.record import Check, Description, Sample, Search
+from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreConstants
 from sven_ppl.support.messages import Kind, Message
 
@@ -41,6 +42,18 @@ def _from_blocks(blocks: dict[str, slice]) -> list[list[Any]]:
 
 def _to_blocks(stored: list[list[Any]]) -> dict[str, slice]:
     return {name: slice(start, stop) for name, start, stop in stored}
+
+
+def _from_checks(checks: dict[str, Check] | None) -> list[list[Any]] | None:
+    if checks is None:
+        return None
+    return [[name, check.passed, check.value, str(check.message)] for name, check in checks.items()]
+
+
+def _to_checks(stored: list[list[Any]] | None) -> dict[str, Check] | None:
+    if stored is None:
+        return None
+    return {name: Check(bool(passed), float(value), _recorded(text)) for name, passed, value, text in stored}
 
 
 class RecordPart(NamedTuple):
@@ -81,6 +94,7 @@ PARTS = {
     "data": RecordPart("record", DataSummary),
     "baseline": RecordPart("data", Baseline),
     "constants": RecordPart("data", ScoreConstants),
+    "learned": RecordPart("data", Learned, optional=True),
     "search": RecordPart("record", Search, optional=True),
     "sample": RecordPart("record", Sample, optional=True),
 }
@@ -107,6 +121,16 @@ ARRAYS = {
     "covariate_mean": StoredArray("baseline", "covariate_mean", np.float64, "covariate"),
     "covariate_transform": StoredArray("baseline", "transform", np.float64, "covariate basis"),
     "y_loadings": StoredArray("baseline", "y_loadings", np.float64, "basis"),
+    "learned_kind": StoredArray("learned", "kinds", np.int64, "learned"),
+    "learned_has_mean": StoredArray("learned", "has_mean", np.bool_, "learned"),
+    "learned_group_size": StoredArray("learned", "group_sizes", np.int64, "learned"),
+    "learned_shapes": StoredArray("learned", "shapes", np.float64, "learned shape"),
+    "learned_value": StoredArray("learned", "values", np.float64, "learned node"),
+    "learned_weight": StoredArray("learned", "weights", np.float64, "learned node"),
+    "learned_log_density": StoredArray("learned", "log_densities", np.float64, "learned node"),
+    "learned_held": StoredArray("learned", "held", np.int64, "learned"),
+    "used_slab": StoredArray("learned", "slab_of", np.int64, "used"),
+    "used_odds": StoredArray("learned", "odds_of", np.int64, "used"),
     "search_temperature": StoredArray("search", "temperatures", np.float64, "temperature"),
     "search_path": StoredArray("search", "path", np.float64, "run temperature step"),
     "search_kept": StoredArray("search", "kept", np.bool_, "run searched_model"),
@@ -130,6 +154,10 @@ VALUES = {
     "notes": StoredValue("description", "notes", write=_sentences, read=_all_recorded),
     "seconds": StoredValue("description", "seconds"),
     "diagnostics": StoredValue("description", "diagnostics"),
+    "checks": StoredValue("description", "checks", write=_from_checks, read=_to_checks),
+    "learned_blocks": StoredValue("learned", "blocks"),
+    "learned_half_dof": StoredValue("learned", "half_nu"),
+    "learned_least_pivot": StoredValue("learned", "tiny"),
     "target": StoredValue("schema", "target"),
     "missing": StoredValue("schema", "missing"),
     "mean_weight": StoredValue("schema", "mean_weight"),

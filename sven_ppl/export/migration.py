@@ -9,8 +9,14 @@ from collections.abc import Callable
 from sven_ppl.export import sealed_file
 from sven_ppl.export.sealed_file import Contents
 
+
+def _without_checks(contents: Contents) -> Contents:
+    """Format 1 had no checks, and learned nothing."""
+    return contents._replace(description=contents.description | {"checks": None})
+
+
 #: By format version: the step that gives its contents the names and meanings of the next one.
-UPGRADES: dict[int, Callable[[Contents], Contents]] = {}
+UPGRADES: dict[int, Callable[[Contents], Contents]] = {1: _without_checks}
 
 
 def upgraded(contents: Contents) -> Contents:

@@ -63,6 +63,11 @@ class WeightedModels(NamedTuple):
             weight=self.weight[chosen],
         )
 
+    def drawn(self, numbers: Ints) -> "WeightedModels":
+        """The distinct models among some draws, in their order here, each with its share of the draws."""
+        distinct, counts = np.unique(numbers, return_counts=True)
+        return self.take(distinct)._replace(weight=counts / counts.sum())
+
     def with_weight(self) -> "WeightedModels":
         """Without the models that are known, but that no draw or run keeps."""
         return self.take(np.flatnonzero(self.weight))

@@ -34,6 +34,14 @@ class Sample(NamedTuple):
     state: dict[str, Array]  #: what the sampler needs in order to continue
 
 
+class Check(NamedTuple):
+    """Whether the model fits the data in one respect. The message of a failure names its cure."""
+
+    passed: bool
+    value: float  #: NaN where there was nothing to measure
+    message: Message
+
+
 class Description(NamedTuple):
     """Plain values that describe a fit."""
 
@@ -51,6 +59,7 @@ class Description(NamedTuple):
     notes: list[Message]
     seconds: float
     diagnostics: dict[str, Any]
+    checks: dict[str, Check] | None = None  #: None if they were not run
 
 
 class FitRecord(NamedTuple):
@@ -80,6 +89,10 @@ class FitRecord(NamedTuple):
     def is_search(self) -> bool:
         """Whether its probabilities come from a search alone, and so have errors of unknown size."""
         return self.sample is None and not self.is_exact
+
+    @property
+    def failed_checks(self) -> dict[str, Check]:
+        return {name: check for name, check in (self.description.checks or {}).items() if not check.passed}
 
     def names(self, features: Ints) -> list[Hashable]:
         return self.schema.labels[features].tolist()

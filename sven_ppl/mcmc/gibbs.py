@@ -6,12 +6,12 @@ from typing import Any
 
 from sven_ppl.mcmc.informed.plan import STEPS_PER_ROUND
 from sven_ppl.mcmc.informed.sampler import Informed
-from sven_ppl.mcmc.resuming import earlier_settings
+from sven_ppl.mcmc.resuming import earlier_settings, model_to_continue
 from sven_ppl.mcmc.sampler import TOLERANCE
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
-from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.support.checks import number, seed_or_fresh, whole_number
+from sven_ppl.scoring.pilot import piloted_scorer
+from sven_ppl.support.checks import flag, number, seed_or_fresh, whole_number
 from sven_ppl.support.messages import Cure, Kind, Message
 from sven_ppl.support.progress import Progress
 from sven_ppl.support.threads import use_threads
@@ -32,22 +32,25 @@ def gibbs(
     seed: int | None = 0,
     tolerance: float = TOLERANCE,
     resume: Posterior | None = None,
+    checks: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
     """Sample models by flips that weigh many features at once, from dispersed starts.
 
     Args:
-        steps: For each chain after warm-up. Eight make a round, which gives one draw. It has about sixteen
-            informed flips, or two for each member of a large model, and the moves between modes.
+        steps: For each chain after warm-up. Eight make a round, which gives one draw. It has eight to sixteen
+            informed flips, or one for each member of a large model, and the moves between modes.
         warmup: Steps in which those moves adapt. The default is a fifth of `steps`, up to 8,000.
         tolerance: The largest Monte Carlo error that counts as converged.
         resume: An earlier result of `gibbs` or `fit` to continue for `steps` more, with its chains.
+        checks: Whether to check that the model fits the data, as `fit` does.
         threads: The default is all cores. The result does not depend on it.
         progress: The default shows a bar during long work, on a terminal or in a notebook.
     """
     started = time.perf_counter()
-    scorer = Scorer(model)
+    model = model_to_continue(model, resume)
+    checks = flag("checks", checks)
     steps = whole_number("steps", steps, most=10**12)
     if warmup is None:
         warmup = min(steps // 5, _LONGEST_WARM_UP)
@@ -58,14 +61,14 @@ def gibbs(
         "seed": seed_or_fresh(seed),
     }
     if resume is not None:
-        earlier = earlier_settings(resume, scorer, ("gibbs", "fit"))
+        earlier = earlier_settings(resume, model, ("gibbs", "fit"))
         settings |= {"chains": earlier["chains"], "seed": earlier["seed"], "warmup": earlier.get("warmup", 0)}
         settings |= {"steps": resume.diagnostics["steps"] + steps, "resumed": True}
     settings["tolerance"] = number("tolerance", tolerance)
     rounds = math.ceil(steps / STEPS_PER_ROUND)
     discarded = settings["warmup"] // STEPS_PER_ROUND if resume is None else 0
     with use_threads(threads), Progress("Sampling", discarded + rounds, progress) as bar:
-        sampler = Informed(scorer, settings["chains"], settings["seed"])
+        sampler = Informed(piloted_scorer(model), settings["chains"], settings["seed"])
         if resume is None:
             sampler.start([])
             sampler.warm_up(discarded, bar)
@@ -74,4 +77,4 @@ def gibbs(
             sampler.restore(resume)
         sampler.run(rounds, bar)
         diagnostics = {"steps": STEPS_PER_ROUND * sampler.history.done}
-        return sampler.posterior("gibbs", settings, started, _ADVICE, diagnostics)
+        return sampler.posterior("gibbs", settings, started, _ADVICE, diagnostics, checks)

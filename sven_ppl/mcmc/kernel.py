@@ -22,15 +22,18 @@ from sven_ppl.support.messages import InputError, Kind
 
 
 class AddDeleteSwapState(NamedTuple):
-    z: dict[str, Any]  #: the indicators, as int8, by the name of their site
+    z: dict[str, Any]  #: the indicators, as int8, and any hyperparameters, by the names of their sites
     potential_energy: Any  #: minus the log posterior, relative to the empty model
     accept_prob: Any  #: the share of the steps since the last draw that were accepted
     size: Any
     rng_key: Any
+    nodes: Any = None  #: of the hyperparameters' grids
 
 
 class AddDeleteSwap(MCMCKernel):
     """The sampler of `metropolis`, for `numpyro.infer.MCMC`. Chains start from dispersed models.
+
+    Whatever is learned is drawn once for each draw of the model, and returned beside it.
 
     The `extra_fields` are "potential_energy", "accept_prob" and "size".
 
@@ -104,7 +107,7 @@ class AddDeleteSwap(MCMCKernel):
         def start(key: Any, gamma: Any) -> AddDeleteSwapState:
             key, seed = _split(key)
             gamma = walk.disperse(seed) if gamma is None else gamma
-            return self._state(gamma, walk.check(gamma), 0.0, key)
+            return self._state(walk, gamma, jnp.asarray(walk.first_nodes), walk.check(gamma), 0.0, key)
 
         if is_prng_key(rng_key):
             return start(rng_key, given)
@@ -121,13 +124,23 @@ class AddDeleteSwap(MCMCKernel):
             )
         return jnp.asarray(gamma)
 
-    def _state(self, gamma: Any, score: Any, accepted: Any, key: Any) -> AddDeleteSwapState:
+    def _state(
+        self, walk: Walk, gamma: Any, nodes: Any, score: Any, accepted: Any, key: Any
+    ) -> AddDeleteSwapState:
+        """From a model and its score at some nodes, which are then drawn afresh."""
+        learned = {}
+        if walk.sites.names:
+            key, seed = _split(key)
+            nodes, values, correction = walk.redraw(gamma, nodes, seed)
+            score = score + correction
+            learned = dict(zip(walk.sites.names, values, strict=True))
         return AddDeleteSwapState(
-            z={self._site: gamma.astype(np.int8)},
+            z={self._site: gamma.astype(np.int8), **learned},
             potential_energy=-score,
             accept_prob=jnp.asarray(accepted, score.dtype),
             size=gamma.sum(dtype=int),
             rng_key=key,
+            nodes=nodes,
         )
 
     def sample(self, state: AddDeleteSwapState, model_args: Any, model_kwargs: Any) -> AddDeleteSwapState:
@@ -136,8 +149,8 @@ class AddDeleteSwap(MCMCKernel):
 
         def advance(state: AddDeleteSwapState) -> AddDeleteSwapState:
             key, seed = _split(state.rng_key)
-            gamma, score, accepted = walk.advance(state.z[self._site], seed)
-            return self._state(gamma, score, accepted, key)
+            gamma, score, accepted = walk.advance(state.z[self._site], state.nodes, seed)
+            return self._state(walk, gamma, state.nodes, score, accepted, key)
 
         return advance(state) if is_prng_key(state.rng_key) else jax.lax.map(advance, state)
 
@@ -145,7 +158,7 @@ class AddDeleteSwap(MCMCKernel):
         def with_deterministic_sites(z: dict[str, Any]) -> dict[str, Any]:
             sites = tracing.sites_of(
                 partial(self._run_model, *(model_args or ()), **(model_kwargs or {})),
-                lambda site: z[self._site].astype(int) if site["name"] == self._site else None,
+                lambda site: z[self._site].astype(int) if site["name"] == self._site else z.get(site["name"]),
             )
             return z | {
                 name: site["value"] for name, site in sites.items() if site["type"] == "deterministic"

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sven_ppl.mcmc.kernel_sites import HyperparameterSites
 from sven_ppl.mcmc.metropolis_chain import Chain
 from sven_ppl.mcmc.moves.add_delete_swap import propose
 from sven_ppl.model.custom_prior import CustomPrior
@@ -72,6 +73,9 @@ class Walk:
         self._scorer = scorer
         self._steps = steps
         self.origin = self._indicators(list(scorer.origin))
+        self.sites = HyperparameterSites(scorer.problem)
+        #: Where the hyperparameters start.
+        self.first_nodes = np.array(scorer.learned.held if scorer.learned else [], np.int32)
         self._gamma = ((self.width,), np.int8)
         # Parallel chains call back at the same time, so each call borrows its own work space.
         self._idle: queue.SimpleQueue[Chain] = queue.SimpleQueue()
@@ -85,9 +89,14 @@ class Walk:
         """The score of a model to start from."""
         return on_host(self._check, _SCALAR, gamma)
 
-    def advance(self, gamma: Any, seed: Any) -> Any:
-        """The next draw, its score, and the share of steps accepted."""
-        return several_on_host(self._advance, [self._gamma, _SCALAR, _SCALAR], gamma, seed)
+    def advance(self, gamma: Any, nodes: Any, seed: Any) -> Any:
+        """With the hyperparameters at some nodes: the next model, its score there, and the share accepted."""
+        return several_on_host(self._advance, [self._gamma, _SCALAR, _SCALAR], gamma, nodes, seed)
+
+    def redraw(self, gamma: Any, nodes: Any, seed: Any) -> Any:
+        """New nodes, the values of `sites`, and the model's exact score less that at the old nodes."""
+        results = [(self.first_nodes.shape, np.int32), ((len(self.sites.names),), float), _SCALAR]
+        return several_on_host(self._redraw, results, gamma, nodes, seed)
 
     def _indicators(self, members: list[int]) -> Array:
         gamma = np.zeros(self.width, np.int8)
@@ -95,12 +104,13 @@ class Walk:
         return gamma
 
     @contextmanager
-    def _borrow(self, rng: np.random.Generator) -> Iterator[Chain]:
+    def _borrow(self, rng: np.random.Generator, nodes: Array | None = None) -> Iterator[Chain]:
         try:
             chain = self._idle.get_nowait()
         except queue.Empty:
             chain = Chain(self._scorer, np.random.default_rng(0))
         chain.rng[:] = new_state(rng)
+        chain.nodes[:] = self.first_nodes if nodes is None else nodes
         yield chain
         self._idle.put(chain)  # one that has failed is not used again
 
@@ -109,7 +119,7 @@ class Walk:
         with self._borrow(rng) as chain:
             chain.disperse(rng)
             if not is_possible(chain.move_to(chain.members)):
-                chain.run(_STEPS_TO_GROW * (self._scorer.terms.limit + 10))
+                chain.run(_STEPS_TO_GROW * (self._scorer.terms.limit + 10), redraws=False)
             return self._indicators(chain.members)
 
     def _check(self, gamma: Array) -> float:
@@ -118,10 +128,18 @@ class Walk:
         with self._borrow(np.random.default_rng(0)) as chain:
             return _load(chain, gamma)
 
-    def _advance(self, gamma: Array, seed: Array) -> tuple[Array, float, float]:
-        with self._borrow(np.random.default_rng(seed)) as chain:
+    def _redraw(self, gamma: Array, nodes: Array, seed: Array) -> tuple[Ints, Floats, float]:
+        rng = np.random.default_rng(seed)
+        with self._borrow(rng, nodes) as chain:
+            at_old_nodes = _load(chain, gamma)
+            chain.redraw()
+            values = self.sites.draw(chain.nodes, len(chain.members), rng)
+            return chain.nodes.copy(), values, self._scorer.score(chain.members) - at_old_nodes
+
+    def _advance(self, gamma: Array, nodes: Array, seed: Array) -> tuple[Array, float, float]:
+        with self._borrow(np.random.default_rng(seed), nodes) as chain:
             _load(chain, gamma)
-            accepted = chain.run(self._steps).accepted.sum()
+            accepted = chain.run(self._steps, redraws=False).accepted.sum()
             members = chain.members
             return self._indicators(members), chain.move_to(members), accepted / self._steps
 
@@ -178,21 +196,21 @@ class _SplitWalk(Walk):
     def check(self, gamma: Any) -> Any:
         return on_host(_require_possible, _SCALAR, super().check(gamma) + self._prior.traced(gamma))
 
-    def advance(self, gamma: Any, seed: Any) -> Any:
+    def advance(self, gamma: Any, nodes: Any, seed: Any) -> Any:
         zero = jnp.zeros((), int)
         prior = self._prior.traced(gamma).astype(float)
         start = _Stride(done=zero, accepted=zero, gamma=gamma, prior=prior, score=prior)
         end = jax.lax.while_loop(
-            lambda now: now.done < self._steps, lambda now: self._stride(now, seed), start
+            lambda now: now.done < self._steps, lambda now: self._stride(now, nodes, seed), start
         )
         return end.gamma, end.score, end.accepted / self._steps
 
-    def _stride(self, now: _Stride, seed: Any) -> _Stride:
+    def _stride(self, now: _Stride, nodes: Any, seed: Any) -> _Stride:
         ahead = self._ahead
         left = self._steps - now.done
         results = [((ahead, 2), np.int32), ((ahead,), float), ((ahead + 1,), float)]
         toggles, hurdles, scores = several_on_host(
-            self._propose, results, now.gamma, now.prior, seed, now.done
+            self._propose, results, now.gamma, now.prior, nodes, seed, now.done
         )
         models = now.gamma ^ (toggles[:, :, None] == jnp.arange(self.width)).any(axis=1).astype(np.int8)
         priors = jax.vmap(self._prior.traced)(models).astype(now.prior.dtype)
@@ -209,15 +227,17 @@ class _SplitWalk(Walk):
             score=scores[jnp.where(moved, first, ahead)] + prior,
         )
 
-    def _propose(self, gamma: Array, prior: Array, seed: Array, done: Array) -> tuple[Ints, Floats, Floats]:
+    def _propose(
+        self, gamma: Array, prior: Array, nodes: Array, seed: Array, done: Array
+    ) -> tuple[Ints, Floats, Floats]:
         """The scores end with that of the present model."""
         self._prior.require_numbers(gamma[None], prior[None])
         scorer = self._scorer
         toggles = np.empty((self._ahead, 2), np.int64)
         hurdles = np.empty(self._ahead)
-        with self._borrow(np.random.default_rng([*seed.tolist(), int(done)])) as chain:
+        with self._borrow(np.random.default_rng([*seed.tolist(), int(done)]), nodes) as chain:
             scores = np.full(self._ahead + 1, _load(chain, gamma))
-            _propose_many(scorer.terms, chain.factor, scorer.selectable, chain.rng, toggles, hurdles, scores)
+            _propose_many(chain.terms, chain.factor, scorer.selectable, chain.rng, toggles, hurdles, scores)
         return toggles, hurdles, scores
 
 

@@ -9,14 +9,20 @@ import numpy as np
 from sven_ppl.mcmc.history import Estimates
 from sven_ppl.mcmc.metropolis_chain import Chain
 from sven_ppl.mcmc.moves.add_delete_swap import MOVES
-from sven_ppl.mcmc.resuming import earlier_settings, padded_rows, unpadded_rows
+from sven_ppl.mcmc.resuming import (
+    earlier_settings,
+    model_to_continue,
+    padded_rows,
+    saved_nodes,
+    unpadded_rows,
+)
 from sven_ppl.mcmc.sampler import TOLERANCE, Sampler
 from sven_ppl.mcmc.trace import NO_DRAWS, Trace
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.support.checks import number, seed_or_fresh, whole_number
+from sven_ppl.support.checks import flag, number, seed_or_fresh, whole_number
 from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import Argument, Cure, InputError, Kind, Message
 from sven_ppl.support.progress import Progress
@@ -92,10 +98,14 @@ class Metropolis(Sampler):
         return found
 
     def state(self) -> dict[str, Array]:
-        return super().state() | {
-            "rng": np.concatenate([chain.rng for chain in self.chains]),
-            "members": padded_rows([chain.members for chain in self.chains]),
-        }
+        return (
+            super().state()
+            | {
+                "rng": np.concatenate([chain.rng for chain in self.chains]),
+                "members": padded_rows([chain.members for chain in self.chains]),
+            }
+            | ({"nodes": np.array([chain.nodes for chain in self.chains])} if self.scorer.learned else {})
+        )
 
     def restore(self, earlier: Posterior) -> None:
         super().restore(earlier)
@@ -106,6 +116,10 @@ class Metropolis(Sampler):
         ):
             chain.move_to(members)
             chain.rng[0] = rng
+        for chain, nodes in zip(
+            self.chains, saved_nodes(state, "nodes", self.scorer, (self.chain_count,)), strict=True
+        ):
+            chain.nodes[:] = nodes
 
 
 def metropolis(
@@ -118,6 +132,7 @@ def metropolis(
     seed: int | None = 0,
     tolerance: float = TOLERANCE,
     resume: Posterior | None = None,
+    checks: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
@@ -131,10 +146,13 @@ def metropolis(
             Inclusion probabilities use every step.
         tolerance: The largest Monte Carlo error that counts as converged.
         resume: An earlier result to continue for `steps` more, with its chains, thinning and seed.
+        checks: Whether to check that the model fits the data, as `fit` does.
         threads: The default is all cores. The result does not depend on it.
         progress: The default shows a bar during long work, on a terminal or in a notebook.
     """
     started = time.perf_counter()
+    model = model_to_continue(model, resume)
+    checks = flag("checks", checks)
     scorer = Scorer(model)
     steps = _default_steps(scorer) if steps is None else whole_number("steps", steps, most=10**15)
     settings: dict[str, Any] = {
@@ -145,7 +163,7 @@ def metropolis(
         "seed": seed_or_fresh(seed),
     }
     if resume is not None:
-        settings = earlier_settings(resume, scorer, ("metropolis",))
+        settings = earlier_settings(resume, model, ("metropolis",))
         settings["steps"] += steps
     settings["tolerance"] = number("tolerance", tolerance)
     if settings["thin"] and settings["steps"] // settings["thin"] * settings["chains"] > _MOST_DRAWS:
@@ -165,7 +183,9 @@ def metropolis(
             sampler.restore(resume)
         sampler.run(steps, bar)
         steps_to_best = discarded + sampler.first_step_at_best() if resume is None else None
-        return sampler.posterior("metropolis", settings, started, _ADVICE, {"steps_to_best": steps_to_best})
+        return sampler.posterior(
+            "metropolis", settings, started, _ADVICE, {"steps_to_best": steps_to_best}, checks
+        )
 
 
 def _default_steps(scorer: Scorer) -> int:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sven_ppl.mcmc.moves.add_delete_swap import run_steps
+from sven_ppl.mcmc.moves.hyperparameters import Learner, hold, new_learner, redraw_nodes
 from sven_ppl.mcmc.starts import grown_start, random_features
-from sven_ppl.mcmc.trace import NO_DRAWS, Trace, new_trace
+from sven_ppl.mcmc.trace import NO_DRAWS, Trace, new_trace, rescored
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.callbacks import Callbacks, Responder, load_written
 from sven_ppl.scoring.factor import Factor, new_factor, settle
@@ -16,6 +17,9 @@ from sven_ppl.support.rng import new_state
 
 #: Up to so many features, the whole Gram matrix (134 MB) costs less than its columns asked for one by one.
 _WHOLE_GRAM_WIDTH = 4096
+#: Drawing the hyperparameters costs as much as a hundred steps, and one more for about so many features.
+_FEATURES_PER_STEP = 8
+_LEAST_INTERVAL = 256
 
 
 class Chain:
@@ -23,6 +27,13 @@ class Chain:
         self.scorer = scorer
         self.rng = new_state(rng)
         self.factor = new_factor(scorer.terms)
+        #: At the chain's own hyperparameters, if any are learned.
+        self.terms = scorer.terms
+        self.nodes = np.empty(0, np.int64)
+        self._learner = None
+        if scorer.learned is not None:
+            self._learner, self.terms = new_learner(scorer.learned, scorer.terms)
+            self.nodes = scorer.learned.held.copy()
         self._held: dict[int, Floats] = {}
         self._gram = scorer.whole_gram(_WHOLE_GRAM_WIDTH)
         self.responder = Responder(scorer.terms, scorer.custom_prior, column=self._column)
@@ -35,29 +46,44 @@ class Chain:
         return self.factor.members[: self.factor.k[0]].tolist()
 
     def move_to(self, model: Sequence[int]) -> float:
-        """Make a model the present one, and return its score."""
+        """Make a model the present one, and return its score at the chain's hyperparameters."""
         if len(model) > self.scorer.terms.limit:
             return -np.inf
         self.scorer.cache.located(model)  # in one pass over X
         written = np.array([len(model), *model], np.int64)
-        score = _move_to(self.scorer.terms, self.factor, self._callbacks, written)
+        self.factor.k[0] = 0
+        self._hold()
+        score = _move_to(self.terms, self.factor, self._callbacks, written)
         self.responder.check()
         return score
+
+    def _hold(self) -> None:
+        if self._learner is not None:
+            _set_nodes(self._learner, self.terms, self.factor, self.nodes, self.rng, False)
+
+    def redraw(self) -> None:
+        """Draw the hyperparameters afresh, given the model."""
+        if self._learner is not None:
+            _set_nodes(self._learner, self.terms, self.factor, self.nodes, self.rng, True)
 
     def disperse(self, rng: np.random.Generator) -> None:
         features = random_features(self.scorer, rng)
         self.scorer.cache.located(features)
         self.move_to(grown_start(self.scorer, features, self.move_to))
 
-    def run(self, steps: int, done: int = 0, thin: int = NO_DRAWS) -> Trace:
-        """`done` is the number of steps before these."""
-        terms = self.scorer.terms
-        trace = new_trace(self.scorer.width, terms.limit, steps // thin + 1)
-        run_steps(
-            terms, self.factor, self._callbacks, self.scorer.selectable, self.rng, trace, done, steps, thin
-        )
+    def run(self, steps: int, done: int = 0, thin: int = NO_DRAWS, redraws: bool = True) -> Trace:
+        """`done` is the number of steps before these. Without `redraws` the hyperparameters stay."""
+        trace = new_trace(self.scorer.width, self.terms.limit, steps // thin + 1)
+        walk = self.terms, self.factor, self._callbacks, self.scorer.selectable, self.rng, trace
+        if self._learner is None or not redraws:
+            run_steps(*walk, done, steps, thin)
+            self.responder.check()
+            return trace
+        interval = max(_LEAST_INTERVAL, self.scorer.width // _FEATURES_PER_STEP)
+        self._hold()
+        _run_learning(*walk, done, steps, thin, self._learner, self.nodes, interval)
         self.responder.check()
-        return trace
+        return rescored(trace, self.scorer.scores)
 
     def _column(self, j: int) -> Floats:
         """The cache may drop a column at any time, so the chain holds its members' itself."""
@@ -85,3 +111,38 @@ def _move_to(terms: ScoreTerms, factor: Factor, callbacks: Callbacks, written: I
     score = load_written(terms, factor, callbacks, written, np.int64(0))
     settle(factor)
     return score
+
+
+@kernel
+def _set_nodes(
+    learner: Learner, terms: ScoreTerms, factor: Factor, nodes: Ints, rng: Ints, anew: bool
+) -> None:
+    if anew:
+        redraw_nodes(learner, terms, factor, nodes, 1.0, rng)
+    hold(learner, terms, factor, nodes)
+
+
+@kernel
+def _run_learning(
+    terms: ScoreTerms,
+    factor: Factor,
+    callbacks: Callbacks,
+    selectable: Ints,
+    rng: Ints,
+    trace: Trace,
+    done: int,
+    steps: int,
+    thin: int,
+    learner: Learner,
+    nodes: Ints,
+    interval: int,
+) -> None:
+    """`run_steps`, with the hyperparameters drawn afresh once in so many steps."""
+    stop = done + steps
+    while done < stop and not callbacks.stop[0]:
+        if done % interval == 0:
+            redraw_nodes(learner, terms, factor, nodes, 1.0, rng)
+            hold(learner, terms, factor, nodes)
+        some = min(stop - done, interval - done % interval)
+        run_steps(terms, factor, callbacks, selectable, rng, trace, done, some, thin)
+        done += some

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.model.signature import same_signature, signature
+from sven_ppl.model.signature import as_it_was_fitted, same_signature, signature
+from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.scorer import Scorer
@@ -13,13 +14,21 @@ from sven_ppl.support.compiled import Array, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind
 
 
-def earlier_settings(earlier: Any, scorer: Scorer, methods: tuple[str, ...]) -> dict[str, Any]:
+def model_to_continue(model: Any, earlier: Any) -> SpikeSlab:
+    """The model, with any default that has changed since an earlier result as it was then."""
+    model = require_model(model)
+    if not isinstance(earlier, Posterior):
+        return model
+    return as_it_was_fitted(model, earlier._record.description.signature)
+
+
+def earlier_settings(earlier: Any, model: SpikeSlab, methods: tuple[str, ...]) -> dict[str, Any]:
     """The settings of the run to continue, once it is found to fit."""
     if not isinstance(earlier, Posterior) or earlier.method not in methods:
         found = f"one of {earlier.method}" if isinstance(earlier, Posterior) else type(earlier).__name__
         accepted = " or ".join(methods)
         raise InputError(Kind.ARGUMENT, Argument("resume"), f" takes a Posterior of {accepted}; got {found}.")
-    if not same_signature(earlier._record.description.signature, signature(scorer.problem)):
+    if not same_signature(earlier._record.description.signature, signature(model)):
         raise InputError(
             Kind.OTHER_MODEL,
             Argument("resume"),
@@ -45,6 +54,17 @@ def require_within(positions: Array, largest_shape: tuple[int, ...], count: int)
     require_sound(positions.ndim == len(largest_shape) and positions.dtype == np.int64)
     require_sound(all(length <= most for length, most in zip(positions.shape, largest_shape, strict=True)))
     require_sound(bool(((positions >= NONE) & (positions < count)).all()))
+
+
+def saved_nodes(state: dict[str, Array], name: str, scorer: Scorer, shape: tuple[int, ...]) -> Ints:
+    """Those of the hyperparameters, along one more axis, which is empty if nothing is learned."""
+    if scorer.learned is None:
+        return np.zeros((*shape, 0), np.int64)
+    count, room = scorer.learned.values.shape
+    require_sound(name in state and state[name].shape == (*shape, count))
+    require_within(state[name], state[name].shape, room)
+    require_sound(bool((state[name] >= 0).all()))
+    return state[name].copy()
 
 
 def require_sound(condition: bool) -> None:

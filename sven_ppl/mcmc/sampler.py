@@ -77,6 +77,7 @@ class Sampler(ABC):
         started: float,
         advice: Message,
         diagnostics: dict[str, Any],
+        checks: bool,
         verdict: Verdict | None = None,
     ) -> Posterior:
         """`advice` is what to do if more sampling would help. `verdict` is the last, if that is current."""
@@ -100,6 +101,7 @@ class Sampler(ABC):
             inclusion=findings.estimates.inclusion,
             error=findings.estimates.errors,
             sample=Sample(findings.draws, self.proposed, self.accepted, self.state()),
+            checks=checks,
             diagnostics={"moves": list(self.moves), "thin": self.history.thin, **diagnostics},
         )
 

@@ -1,5 +1,6 @@
 """What a compiled chain notes as it goes."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -71,6 +72,16 @@ def new_trace(width: int, largest_size: int, draws: int) -> Trace:
         best=new_draws(1, largest_size),
         best_step=np.zeros(1, np.int64),
     )
+
+
+def rescored(trace: Trace, scores_of: Callable[[list[Model]], Floats]) -> Trace:
+    """With exact scores, in place of those at whatever hyperparameters the chain had."""
+    for draws in (trace.draws, trace.best):
+        models = [model for model, _ in draws.trimmed().listed()]
+        distinct = list(dict.fromkeys(models))
+        scores = dict(zip(distinct, scores_of(distinct).tolist(), strict=True))
+        draws.scores[: len(models)] = [scores[model] for model in models]
+    return trace
 
 
 @inlined

@@ -13,6 +13,7 @@ from sven_ppl.export.models import WeightedModels
 from sven_ppl.mcmc.barriers import barred_feature, has_size_gap
 from sven_ppl.mcmc.history import Estimates
 from sven_ppl.model.terms import MAX_MODEL_SIZE
+from sven_ppl.posterior.checks.saturation import SATURATED_DOF
 from sven_ppl.posterior.mass import missed_share
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Floats, Ints
@@ -21,8 +22,6 @@ from sven_ppl.support.phrases import quote
 
 #: With fewer units, a chain's batches are too few or too short to give an error.
 LEAST_LENGTH = 100
-#: A model that uses this share of the degrees of freedom comes close to interpolating y.
-_SATURATED_DOF = 0.75
 #: A feature was overlooked if surveys put it this many times above both its estimate and the tolerance.
 _OVERLOOKED_RATIO = 3
 
@@ -131,7 +130,7 @@ def _saturated(findings: Findings) -> Objection | None:
     models = findings.models
     problem = findings.scorer.problem
     dof = 2 * findings.scorer.terms.constants.half_nu
-    share = models.weight[models.sizes >= _SATURATED_DOF * dof].sum()
+    share = models.weight[models.sizes >= SATURATED_DOF * dof].sum()
     if share <= findings.tolerance or findings.estimates.errors.max() <= findings.tolerance:
         return None
     reason = (

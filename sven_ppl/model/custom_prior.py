@@ -11,8 +11,8 @@ import numpy as np
 from numpyro import distributions as dist
 
 from sven_ppl.model.distribution import INDICATORS
-from sven_ppl.model.numpyro_prior import unwrapped
 from sven_ppl.model.space import Space
+from sven_ppl.model.supports import unwrapped
 from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.support.compiled import Array, Floats
 from sven_ppl.support.messages import InputError, Kind, Message, warn
@@ -93,6 +93,10 @@ class CustomPrior:
 
     def __call__(self, gamma: Array) -> Floats:
         return self._absolute(gamma) - self._at_origin
+
+    def of_models(self, models: Sequence[Sequence[int]]) -> Floats:
+        parts = [self(self.indicators(models[part])) for part in spans(len(models), self._batch_rows)]
+        return np.concatenate([np.empty(0), *parts])
 
     def of_changes(self, members: Array, toggles: Array) -> Floats:
         """For the models that differ from one model at the features in each row of `toggles`; -1 is none."""

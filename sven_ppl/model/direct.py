@@ -6,8 +6,11 @@ import numpy as np
 
 from sven_ppl.data.baseline import RANK_TOLERANCE
 from sven_ppl.data.dataset import Dataset
+from sven_ppl.model.learning.integral import Cells
+from sven_ppl.model.learning.learned import Learned
+from sven_ppl.model.learning.parameter import Hyperparameter
 from sven_ppl.model.terms import SlabTerms, score, score_constants
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Floats, Ints, addresses
 
 
 def log_bayes_factor(dataset: Dataset, slab: SlabTerms, features: Ints) -> float:
@@ -28,6 +31,30 @@ def log_bayes_factor(dataset: Dataset, slab: SlabTerms, features: Ints) -> float
     additive = slab.bias[features].sum()
     logdet = np.log(pivots[:k]).sum()
     return float(score(constants, additive, logdet, pivots[k], 0.0))
+
+
+def learned_for(dataset: Dataset, slab: SlabTerms, parameters: list[Hyperparameter]) -> Learned | None:
+    if not parameters:
+        return None
+    return Learned.of(parameters, dataset.design.varies, score_constants(dataset.gram_source, slab, 0.0))
+
+
+def correction(dataset: Dataset, slab: SlabTerms, learned: Learned | None, features: Ints) -> float:
+    """A model's exact score less its working one."""
+    if learned is None:
+        return 0.0
+    columns = dataset.design.projected(features)
+    gram = columns @ columns.T
+    cells = Cells(
+        edges=np.array([0, len(features)]),
+        rows=addresses(gram),
+        places=np.arange(len(features)),
+        diagonal=np.diag(gram).copy(),
+        cross_y=columns @ dataset.response.residual,
+        ridge=slab.ridge[features],
+        groups=learned.slab_of[features],
+    )
+    return float(learned.corrections(cells, features)[0])
 
 
 def gram_logdet(dataset: Dataset, features: Ints) -> float:

@@ -19,7 +19,7 @@ from sven_ppl.io.arrays import opened
 from sven_ppl.model.direct import gram_logdet
 from sven_ppl.model.host import on_host, require_fixed
 from sven_ppl.model.space import Space
-from sven_ppl.model.subsets import RepellingSubsets, WeightedSubsets
+from sven_ppl.model.subsets import GroupedSubsets, RepellingSubsets, WeightedSubsets
 from sven_ppl.model.terms import PriorTerms
 from sven_ppl.support.checks import whole_number
 from sven_ppl.support.compiled import Array
@@ -41,7 +41,9 @@ class _PriorOnSpace:
         return self.prior.terms(self.space, self.space.largest)
 
     @cached_property
-    def subsets(self) -> WeightedSubsets | RepellingSubsets:
+    def subsets(self) -> WeightedSubsets | RepellingSubsets | GroupedSubsets:
+        if learned := self.prior._hyperparameters(self.space):
+            return GroupedSubsets(self.terms, self.space, learned)
         if self.terms.repulsion:
             return RepellingSubsets(self.terms, self.space)
         return WeightedSubsets(self.terms, self.space)
@@ -80,6 +82,8 @@ class ModelDistribution(Distribution):
         size = jnp.minimum(included.sum(-1), len(by_size) - 1)
         odds = np.where(self.space.varies, terms.odds, -np.inf)
         total = by_size[size] + jnp.where(included, odds, 0.0).sum(-1)
+        for group in subsets.groups if isinstance(subsets, GroupedSubsets) else ():
+            total += jnp.asarray(group.gains)[(included & group.features).sum(-1)]
         if terms.repulsion:
             total += terms.repulsion * on_host(self._gram_logdets, (included.shape[:-1], float), included)
         return total

@@ -1,6 +1,7 @@
 """The likelihood of a model, with the intercept, the coefficients and σ integrated out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, Self
 
 import jax
@@ -9,20 +10,22 @@ from numpyro.distributions import Distribution, constraints
 
 from sven_ppl.data.dataset import Dataset, prepare, with_response
 from sven_ppl.io.arrays import opened
-from sven_ppl.model.direct import empty_log_likelihood, log_bayes_factor
+from sven_ppl.model.direct import correction, empty_log_likelihood, learned_for, log_bayes_factor
 from sven_ppl.model.distribution import INDICATORS
 from sven_ppl.model.host import is_traced, on_host, require_fixed
+from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.slabs import Slab, as_slab
-from sven_ppl.model.space import Space
+from sven_ppl.model.space import Space, has_tracers
 from sven_ppl.model.static import Static
+from sven_ppl.model.terms import SlabTerms
 from sven_ppl.support.compiled import Array, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind
 
 #: The arguments that JAX does not trace.
 FIXED_ARGUMENTS = ("X", "covariates", "weights", "slab", "max_size", "missing")
 
-#: log p(y | γ) for one y, from the positions of a model's features.
-LogLikelihood = Callable[[Ints], float]
+#: log p(y | γ) for one y, from the positions of a model's features and a slab.
+LogLikelihood = Callable[[Ints, Slab], float]
 
 
 class MarginalLinear(Distribution):
@@ -30,7 +33,8 @@ class MarginalLinear(Distribution):
 
     `gamma` has a 0 or 1 for each column of X, and `validate_args` checks that. The other options are those
     of `SpikeSlab`. All of y is one event, and batches of gamma and of y broadcast against each other. It
-    cannot be sampled, because the intercept and σ have improper priors.
+    cannot be sampled, because the intercept and σ have improper priors. The slab's parameter may be a sampled
+    value, or a distribution, under which it is integrated out.
     """
 
     arg_constraints = {"gamma": INDICATORS}  # noqa: RUF012
@@ -68,8 +72,12 @@ class MarginalLinear(Distribution):
         return np.shape(self.gamma)[:-1]
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        fixed = Static({name: getattr(self, name) for name in FIXED_ARGUMENTS}, self._identity)
-        return (self.gamma,), (fixed, self.event_shape, self._validate_args)
+        arguments = {name: getattr(self, name) for name in FIXED_ARGUMENTS}
+        sampled = self.slab.given if has_tracers(self.slab.given) else None
+        if sampled is not None:
+            arguments["slab"] = type(self.slab)()
+        fixed = Static(arguments, self._identity)
+        return (self.gamma, sampled), (fixed, self.event_shape, self._validate_args)
 
     @classmethod
     def tree_unflatten(cls, aux_data: tuple[Any, ...], params: tuple[Any, ...]) -> Self:
@@ -79,7 +87,10 @@ class MarginalLinear(Distribution):
         for name, value in fixed.values.items():
             setattr(likelihood, name, value)
         likelihood._identity = fixed.owner
-        (likelihood.gamma,) = params
+        likelihood.gamma, sampled = params
+        if sampled is not None:
+            likelihood.slab = type(likelihood.slab)()
+            setattr(likelihood.slab, likelihood.slab.parameter, sampled)
         Distribution.__init__(likelihood, event_shape=event_shape, validate_args=False)
         likelihood._validate_args = validate_args
         return likelihood
@@ -97,11 +108,25 @@ class MarginalLinear(Distribution):
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
         responses = self._batch_shape_of(value)
         result = (np.broadcast_shapes(self.batch_shape, responses), float)
+        sampled, layout = jax.tree.flatten(self.slab.given if has_tracers(self.slab.given) else None)
+
+        def slab_with(values: Sequence[Array]) -> Slab:
+            return type(self.slab)(jax.tree.unflatten(layout, values)) if values else self.slab  # type: ignore[call-arg]
+
         if is_traced(value):
-            return on_host(lambda gamma, y: _evaluate(self._given_each(y), gamma), result, self.gamma, value)
+
+            def of_any_y(gamma: Array, y: Array, *values: Array) -> list[float]:
+                return _evaluate(self._given_each(y), gamma, slab_with(values))
+
+            return on_host(of_any_y, result, self.gamma, value, *sampled)
         # A y that is known is checked and standardised once, now, so that its errors come from this call.
         functions = self._given_each(value)
-        return on_host(lambda gamma: _evaluate(functions, gamma), result, self.gamma)
+        return on_host(
+            lambda gamma, *values: _evaluate(functions, gamma, slab_with(values)),
+            result,
+            self.gamma,
+            *sampled,
+        )
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
         raise InputError(
@@ -140,20 +165,31 @@ class MarginalLinear(Distribution):
         dataset = self.dataset_with(y)
         space = Space.of(dataset, self.max_size)
         space.require_indicators(np.shape(self.gamma))
-        slab = self.slab.terms(space)
         empty = empty_log_likelihood(dataset)
 
-        def log_likelihood(features: Ints) -> float:
+        @lru_cache(maxsize=1)
+        def read(slab: Slab) -> tuple[SlabTerms, Learned | None]:
+            terms = slab.terms(space)
+            return terms, learned_for(dataset, terms, slab.by_feature(space).learned)
+
+        def log_likelihood(features: Ints, slab: Slab) -> float:
             if len(features) > space.largest:
                 return -np.inf
-            return empty + log_bayes_factor(dataset, slab, features)
+            terms, learned = read(slab)
+            return (
+                empty
+                + log_bayes_factor(dataset, terms, features)
+                + correction(dataset, terms, learned, features)
+            )
 
+        if not has_tracers(self.slab.given):
+            read(self.slab)  # so that its errors come from this call
         return log_likelihood
 
 
-def _evaluate(functions: Any, gamma: Array) -> list[float]:
+def _evaluate(functions: Any, gamma: Array, slab: Slab) -> list[float]:
     """Each of an array of `LogLikelihood` at the indicator vectors that it broadcasts with."""
     batch = np.broadcast_shapes(functions.shape, gamma.shape[:-1])
     functions = np.broadcast_to(functions, batch)
     gamma = np.broadcast_to(gamma, (*batch, gamma.shape[-1]))
-    return [functions[index](np.flatnonzero(gamma[index])) for index in np.ndindex(batch)]
+    return [functions[index](np.flatnonzero(gamma[index]), slab) for index in np.ndindex(batch)]

@@ -9,6 +9,7 @@ from numpyro import distributions as dist
 from sven_ppl.model.distribution import ModelDistribution
 from sven_ppl.model.priors import Bernoulli, ModelPrior
 from sven_ppl.model.space import Space
+from sven_ppl.model.supports import is_continuous, unwrapped
 from sven_ppl.model.terms import MAX_MODEL_SIZE, reference_level
 from sven_ppl.support.messages import Argument, InputError, Kind, Message, warn
 
@@ -61,21 +62,6 @@ def recognise(distribution: dist.Distribution) -> ModelPrior | None:
         if ((logits > _LEAST_LOGIT) & (logits < _GREATEST_LOGIT)).all():
             return Bernoulli(np.exp(-np.logaddexp(0, -logits)))
     return None
-
-
-def unwrapped(distribution: Any) -> Any:
-    """The distribution inside any `expand` and `to_event`."""
-    while type(distribution) in (dist.Independent, dist.ExpandedDistribution):
-        distribution = distribution.base_dist
-    return distribution
-
-
-def is_continuous(distribution: dist.Distribution) -> bool:
-    """False too where the distribution does not say."""
-    try:
-        return not getattr(unwrapped(distribution).support, "is_discrete", True)
-    except NotImplementedError:
-        return False
 
 
 def _require_indicators(distribution: dist.Distribution, width: int) -> None:

@@ -7,6 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import betaln, logit
 
+from sven_ppl.model.learning.parameter import (
+    Hyperparameter,
+    Parameter,
+    by_feature,
+    is_learned,
+    with_hyperpriors,
+)
 from sven_ppl.model.space import Space, as_floats
 from sven_ppl.model.terms import PriorTerms
 from sven_ppl.support.checks import number
@@ -59,6 +66,10 @@ class ModelPrior:
             )
         return PriorTerms(size=size + np.zeros(len(sizes)), odds=odds, repulsion=self._repulsion)
 
+    def _hyperparameters(self, space: Space) -> list[Hyperparameter]:
+        """Those that are learned, and have no closed form. `terms` is then that of the working model."""
+        return []
+
     def _require_own_method(self) -> None:
         """A user's subclass with a misnamed method would otherwise be the uniform prior, in silence."""
         subclass = type(self)
@@ -86,9 +97,12 @@ def _default_w(space: Space) -> float:
 class Bernoulli(ModelPrior):
     """Each feature is in the model with probability `w`, independently.
 
-    `w` is a number, one for each feature, or a dict by label or block. `expected_size` sets w to that
-    size over p. The default is min(√n / p, ½).
+    `w` is a number, one for each feature, or a NumPyro `Beta` distribution under which it is learned. A dict
+    gives any of these by label or block. `expected_size` sets w to that size over p. The default is
+    min(√n / p, ½).
     """
+
+    _read: Any = None  # for a subclass that has an __init__ of its own
 
     def __init__(self, w: Any = None, *, expected_size: float | None = None) -> None:
         if w is not None and expected_size is not None:
@@ -100,7 +114,8 @@ class Bernoulli(ModelPrior):
                 Argument("expected_size"),
                 ", not both.",
             )
-        if w is not None and not isinstance(w, Mapping):
+        self._read = with_hyperpriors("w", w)
+        if not (isinstance(w, Mapping | None) or is_learned(self._read)):
             as_floats("w", w, above=0, below=1)
         self.w = w
         self.expected_size = None if expected_size is None else number("expected_size", expected_size)
@@ -110,13 +125,23 @@ class Bernoulli(ModelPrior):
             return number("expected_size", self.expected_size, below=space.p) / space.p
         if self.w is None:
             return _default_w(space)
+        if is_learned(self._read):
+            return self._learned_w(space).values
         default = _default_w(space) if isinstance(self.w, Mapping) else None
         return space.per_feature("w", self.w, default=default, above=0, below=1)
+
+    def _learned_w(self, space: Space) -> Parameter:
+        return by_feature("w", self._read, space, _default_w(space), below=1)
+
+    def _hyperparameters(self, space: Space) -> list[Hyperparameter]:
+        return self._learned_w(space).learned if is_learned(self._read) else []
 
     def log_odds(self, space: Space) -> Floats:
         return logit(self._probabilities(space))
 
     def describe(self, space: Space) -> str:
+        if is_learned(self._read):
+            return f"{type(self).__name__}({self._learned_w(space).describe('w')})"
         return call_text(self, w=self._probabilities(space))
 
 
@@ -139,6 +164,14 @@ class BetaBinomial(ModelPrior):
     def describe(self, space: Space) -> str:
         a, b = self.shapes(space)
         return call_text(self, a=a, b=b)
+
+
+def in_closed_form(prior: Any, space: Space) -> Any:
+    """A `Bernoulli` whose one w is learned for all features is a `BetaBinomial`. Any other prior stays."""
+    learned = prior._hyperparameters(space) if type(prior) is Bernoulli else []
+    if len(learned) == 1 and learned[0].block is None and learned[0].features.all():
+        return BetaBinomial(*learned[0].prior.shapes)  # type: ignore[misc]
+    return prior
 
 
 class SizePrior(ModelPrior):

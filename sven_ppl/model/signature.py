@@ -4,11 +4,14 @@ They are sums over the terms of the score and, under a custom prior, that prior'
 Saved fits hold these numbers, so a change to how any is made would stop those fits from resuming.
 """
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sven_ppl.model.learning.learned import Learned
+from sven_ppl.model.slabs import FirstRidge, Ridge
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.support.compiled import Floats, Ints
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
 
 #: The trial models' values come after so many numbers. The fits of the first release end there.
 _SUMS = 14
+#: The place of the number that describes the slab.
+_SLAB_WIDTH = 3
 #: float32 inputs to NumPyro's own distributions are off by parts in ten million.
 _SUM_TOLERANCE = 1e-6
 #: A `log_prob` in float32 is rounded at each of its terms, of which a large model has hundreds.
@@ -42,6 +47,8 @@ _NEARLY = 0.999
 def signature(model: SpikeSlab) -> list[float]:
     """Numbers that are equal, up to rounding, for the same posterior, however X is stored."""
     numbers = _of_terms(model.terms)
+    if model.learned is not None:
+        numbers[_SLAB_WIDTH] += _of_hyperpriors(model.learned)
     if model.custom_prior is not None:
         numbers += _two_sums(_near_origin(model.custom_prior))
         numbers += _at_trial_models(model.custom_prior, model.terms)
@@ -54,6 +61,15 @@ def same_signature(first: list[float], second: list[float]) -> bool:
     if min(len(first), len(second)) <= _SUMS:
         return True
     return _are_close(first[_SUMS:], second[_SUMS:], _TRIAL_RELATIVE_TOLERANCE, _TRIAL_ABSOLUTE_TOLERANCE)
+
+
+def as_it_was_fitted(model: SpikeSlab, saved: list[float]) -> SpikeSlab:
+    """The model; or the same with the first release's default λ, if that is what a saved fit had."""
+    slab = model.slab
+    if type(slab) is not Ridge or model.p**2 >= model.n or same_signature(saved, signature(model)):
+        return model
+    earlier = model._with_priors(model.prior, FirstRidge(slab.precision))
+    return earlier if same_signature(saved, signature(earlier)) else model
 
 
 def _are_close(first: list[float], second: list[float], relative: float, absolute: float) -> bool:
@@ -72,6 +88,16 @@ def _of_terms(terms: ScoreTerms) -> list[float]:
     for values in (abs(terms.cross_y), terms.diagonal, bias, size):
         numbers += _two_sums(values)
     return numbers
+
+
+def _of_hyperpriors(learned: Learned) -> float:
+    """It sees the centre and spread of each, and which features it is for."""
+    logs = np.log(learned.values)
+    means = (learned.weights * logs).sum(axis=1)
+    spreads = np.sqrt((learned.weights * (logs - means[:, None]) ** 2).sum(axis=1))
+    moments = np.append(1 + means + math.pi * spreads, 0.0)  # a fixed feature picks the last
+    by_feature = moments[learned.slab_of] + math.e * moments[learned.odds_of]
+    return float(np.average(by_feature, weights=np.arange(1, len(by_feature) + 1)))
 
 
 def _two_sums(values: Floats) -> list[float]:

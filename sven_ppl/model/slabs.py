@@ -7,83 +7,118 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sven_ppl.model.space import Space, as_floats
+from sven_ppl.model.learning.hyperpriors import MIXTURES_OF_G, Hyperprior, mixture_of_g
+from sven_ppl.model.learning.parameter import Parameter, by_feature, is_learned, with_hyperpriors
+from sven_ppl.model.space import Space, as_floats, has_tracers
 from sven_ppl.model.terms import SlabTerms
-from sven_ppl.support.checks import number
+from sven_ppl.support.checks import number, one_of
 from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import Argument, InputError, Kind
 from sven_ppl.support.phrases import call_text
 
 
 class Slab(ABC):
-    """A family of priors with one parameter. `value` chooses the member, and `terms_at` scores any member."""
+    """A family of priors with one parameter. `by_feature` chooses a member, and `terms_at` scores any."""
 
     #: The name of the parameter.
     parameter: ClassVar[str]
+    #: The parameter, with each distribution in it made a `Hyperprior`.
+    _read: Any = None
 
     @abstractmethod
-    def value(self, space: Space) -> Any:
-        """The parameter as the user gave it, with its default filled in."""
+    def by_feature(self, space: Space) -> Parameter:
+        """The parameter, with its default filled in."""
 
     @abstractmethod
-    def terms_at(self, value: Any, space: Space) -> SlabTerms:
-        """What the slab puts into the score when its parameter has this value."""
+    def terms_at(self, values: Floats, space: Space) -> SlabTerms:
+        """What the slab puts into the score when its parameter has these values."""
+
+    @property
+    def given(self) -> Any:
+        """The parameter as the user gave it."""
+        return getattr(self, self.parameter)
 
     def terms(self, space: Space) -> SlabTerms:
-        return self.terms_at(self.value(space), space)
+        """Where the parameter is learned, those of the working model."""
+        return self.terms_at(self.by_feature(space).values, space)
 
     def describe(self, space: Space) -> str:
         """The slab in a summary."""
-        return call_text(self, **{self.parameter: self.value(space)})
+        return f"{type(self).__name__}({self.by_feature(space).describe(self.parameter)})"
 
     def __repr__(self) -> str:
-        return call_text(self, **vars(self))
+        return call_text(self, **{self.parameter: self.given})
 
 
 class Ridge(Slab):
     """Independent normal coefficients of variance σ² / precision, for standardised columns.
 
-    `precision` (λ) is a number, one for each feature, or a dict by label or block. The default is n / p².
+    `precision` (λ) is a number, one for each feature, or a NumPyro distribution under which it is learned.
+    A dict gives any of these by label or block. The default is n / max(n, p²).
     """
 
     parameter = "precision"
 
     def __init__(self, precision: Any = None) -> None:
-        if precision is not None and not isinstance(precision, Mapping):
-            as_floats("precision", precision, above=0)
         self.precision = precision
+        self._read = with_hyperpriors("precision", precision)
+        if not (isinstance(precision, Mapping | None) or is_learned(self._read) or has_tracers(precision)):
+            as_floats("precision", precision, above=0)
 
-    def value(self, space: Space) -> Floats:
-        default = space.n / space.p**2
-        given = default if self.precision is None else self.precision
-        return space.per_feature("precision", given, default=default, above=0)
+    def default(self, space: Space) -> float:
+        return space.n / max(space.n, space.p**2)
 
-    def terms_at(self, value: Floats, space: Space) -> SlabTerms:
-        return SlabTerms(bias=0.5 * np.log(value), ridge=value, logdet=-0.5, floor=0.0, shrink=1.0)
+    def by_feature(self, space: Space) -> Parameter:
+        default = self.default(space)
+        given = self._read if is_learned(self._read) else self.precision
+        return by_feature("precision", default if given is None else given, space, default)
+
+    def terms_at(self, values: Floats, space: Space) -> SlabTerms:
+        return SlabTerms(bias=0.5 * np.log(values), ridge=values, logdet=-0.5, floor=0.0, shrink=1.0)
+
+
+class FirstRidge(Ridge):
+    """With the default of the first release, n / p², under which its saved fits go on."""
+
+    def default(self, space: Space) -> float:
+        return space.n / space.p**2
+
+    def describe(self, space: Space) -> str:
+        return Ridge(self.by_feature(space)).describe(space)
 
 
 class GPrior(Slab):
     """Zellner's prior, with covariance g σ² (X_γ'X_γ)⁻¹. The default g is max(n, p²).
 
+    `g` is a number; or it is learned, under a NumPyro distribution, "hyper-g", "hyper-g/n" or "zellner-siow".
     A model whose columns are linearly dependent has probability 0.
     """
 
     parameter = "g"
 
-    def __init__(self, g: float | None = None) -> None:
-        self.g = None if g is None else number("g", g)
+    def __init__(self, g: Any = None) -> None:
+        self._read = with_hyperpriors("g", g)
+        if isinstance(g, str):
+            one_of("g", g, MIXTURES_OF_G)
+        elif not (g is None or isinstance(self._read, Hyperprior | Parameter) or has_tracers(g)):
+            g = number("g", g)
+        self.g = g
 
-    def value(self, space: Space) -> float:
-        return float(max(space.n, space.p**2)) if self.g is None else self.g
+    def by_feature(self, space: Space) -> Parameter:
+        default = float(max(space.n, space.p**2))
+        given = self._read if is_learned(self._read) else self.g
+        if isinstance(given, str):
+            given = mixture_of_g(given, space.n)
+        return by_feature("g", default if given is None else given, space, default)
 
-    def terms_at(self, value: float, space: Space) -> SlabTerms:
-        width = len(space.labels)
+    def terms_at(self, values: Floats, space: Space) -> SlabTerms:
+        g = float(values[0])
         return SlabTerms(
-            bias=np.full(width, -0.5 * math.log1p(value)),
-            ridge=np.zeros(width),
+            bias=np.full(len(values), -0.5 * math.log1p(g)),
+            ridge=np.zeros(len(values)),
             logdet=0.0,
-            floor=1 / (1 + value),
-            shrink=value / (1 + value),
+            floor=1 / (1 + g),
+            shrink=g / (1 + g),
         )
 
 

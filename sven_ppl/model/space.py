@@ -131,6 +131,13 @@ def as_floats(name: str, value: Any, above: float = -np.inf, below: float = np.i
     return values
 
 
+def has_tracers(value: Any) -> bool:
+    """Whether a value, or one in a dict, is a sampled one that JAX is tracing."""
+    jax = sys.modules.get("jax")
+    values = value.values() if isinstance(value, Mapping) else [value]
+    return jax is not None and any(isinstance(one, jax.core.Tracer) for one in values)
+
+
 def _comes_from_a_tracer(error: Exception) -> bool:
     """A program that has not imported JAX has no tracers."""
     jax = sys.modules.get("jax")

@@ -4,6 +4,7 @@ JAX and NumPyro take seconds to import, and our own priors and slabs are scored 
 that need them are imported inside the methods that run the NumPyro model or read a distribution.
 """
 
+import copy
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -13,8 +14,9 @@ import pandas as pd
 
 from sven_ppl.data.dataset import Dataset, prepare
 from sven_ppl.data.reading import DEFAULT_MEMORY
-from sven_ppl.model.direct import gram_logdet, log_bayes_factor
-from sven_ppl.model.priors import Bernoulli, ModelPrior
+from sven_ppl.model.direct import correction, gram_logdet, learned_for, log_bayes_factor
+from sven_ppl.model.learning.defaults import open_prior, require_learn, settled_slab
+from sven_ppl.model.priors import ModelPrior, in_closed_form
 from sven_ppl.model.slabs import Slab, as_slab
 from sven_ppl.model.space import Space
 from sven_ppl.model.terms import MAX_MODEL_SIZE, combine, reference_level
@@ -47,6 +49,8 @@ class SpikeSlab:
         y: The response. A Series is aligned by index, and rows where it is missing are dropped.
         prior: A `ModelPrior`, or any NumPyro distribution over {0,1}^p. The default is `Bernoulli()`.
         slab: `Ridge()`, the default, or `GPrior()`.
+        learn: True learns from the data what is left open: λ, and by `BetaBinomial()` the number of
+            features. "blocks" learns a λ and a w for each block. A prior or value that is given wins.
         covariates: Columns that are in every model, or their names in X.
         weights: Relative precisions of the rows.
         max_size: Larger models have probability 0.
@@ -56,6 +60,9 @@ class SpikeSlab:
         threads: For the pass that standardises X. The default is all cores.
     """
 
+    #: The site of a NumPyro function that sampled the w of a `BetaBinomial`.
+    site_of_w: str | None = None
+
     def __init__(
         self,
         X: Any,
@@ -63,6 +70,7 @@ class SpikeSlab:
         *,
         prior: Any = None,
         slab: Slab | None = None,
+        learn: bool | str | None = None,
         covariates: Any = None,
         weights: Any = None,
         max_size: int | None = None,
@@ -75,8 +83,8 @@ class SpikeSlab:
             from sven_ppl.model.numpyro_prior import require_distribution
 
             require_distribution(prior)
-        self.prior = Bernoulli() if prior is None else prior
-        self.slab = as_slab(slab)
+        slab = as_slab(slab)
+        self.learn = require_learn(learn)
         self.max_size = None if max_size is None else whole_number("max_size", max_size)
         self.memory = byte_count("memory", memory)
         with use_threads(threads):
@@ -94,14 +102,35 @@ class SpikeSlab:
                 )
             )
         self.space = Space.of(self.dataset, self.max_size)
+        self.prior = (
+            open_prior(self.learn, self.space) if prior is None else in_closed_form(prior, self.space)
+        )
+        self.slab = settled_slab(slab, self.learn, self.space)
+        self._declare()
 
+    def _declare(self) -> None:
         declared = self._read_trace() if self._needs_tracing() else _Declared(self.prior, self.slab)
         #: The prior, where only its `log_prob` is known. `terms` then holds the likelihood alone.
         self.custom_prior = declared.custom_prior
         self.known_prior = declared.known_prior
         self._slab_terms = declared.slab.terms(self.space)
         prior_terms = self.known_prior.terms(self.space, min(self.space.largest, MAX_MODEL_SIZE))
+        #: Those of the working model, which is the posterior itself unless something is `learned`.
         self.terms = combine(self.dataset.gram_source, self.space.varies, prior_terms, self._slab_terms)
+        self._hyperparameters = [
+            *declared.slab.by_feature(self.space).learned,
+            *self.known_prior._hyperparameters(self.space),
+        ]
+        self.learned = learned_for(self.dataset, self._slab_terms, self._hyperparameters)
+
+    def _with_priors(self, prior: Any, slab: Slab) -> Self:
+        """The same data under other priors."""
+        other = copy.copy(self)
+        vars(other).pop("_prior_distribution", None)
+        other.prior = prior
+        other.slab = slab
+        other._declare()
+        return other
 
     def __call__(self) -> None:
         import numpyro
@@ -132,6 +161,7 @@ class SpikeSlab:
         from sven_ppl.model.numpyro_prior import recognise
 
         sites = tracing.read(self, np.zeros)
+        tracing.require_no_sampled_sites(sites)
         known = recognise(sites.prior)
         if known is None:
             return _Declared(ModelPrior(), sites.likelihood.slab, CustomPrior(sites.prior, self.space))
@@ -139,11 +169,13 @@ class SpikeSlab:
 
     @classmethod
     def from_numpyro(cls, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Self:
-        """From a NumPyro function and its arguments, with one latent site and one `MarginalLinear` site.
+        """From a NumPyro function and its arguments, with a site for γ and one for `MarginalLinear`.
 
-        Deterministic sites are allowed. Anything else that changes the posterior is a `ValueError`.
+        It may sample λ, g or a Beta-distributed w, and have deterministic sites.
+        Anything else that changes the posterior is a `ValueError`.
         """
         from sven_ppl.model import tracing
+        from sven_ppl.model.sampled_sites import with_sampled_sites
 
         if not callable(model):
             raise InputError(
@@ -151,12 +183,17 @@ class SpikeSlab:
             )
         if type(model) is cls and not (args or kwargs):
             return model
-        sites = tracing.read_thoroughly(partial(model, *args, **kwargs))
+        function = partial(model, *args, **kwargs)
+        sites = tracing.read_thoroughly(function)
         likelihood = sites.likelihood
         with use_threads(None):
             dataset = likelihood.dataset_with(sites.y)
-        Space.of(dataset).require_indicators(np.shape(sites.gamma))
-        return cls(dataset, None, prior=sites.prior, slab=likelihood.slab, max_size=likelihood.max_size)
+        space = Space.of(dataset)
+        space.require_indicators(np.shape(sites.gamma))
+        declared = with_sampled_sites(function, sites, space)
+        problem = cls(dataset, None, prior=declared.prior, slab=declared.slab, max_size=likelihood.max_size)
+        problem.site_of_w = declared.site_of_w
+        return problem
 
     @property
     def n(self) -> int:
@@ -178,11 +215,15 @@ class SpikeSlab:
         return [str(note) for note in self.dataset.notes]
 
     def log_posterior(self, features: Iterable[Hashable]) -> float:
-        """log p(γ | y) for the model with these labels, relative to the empty model."""
+        """log p(γ | y) for the model with these labels, relative to the empty model.
+
+        Whatever is learned is integrated out.
+        """
         chosen = np.sort(self.space.positions(features))
         if len(chosen) > self.space.largest:
             return -np.inf
-        return float(self._log_prior(chosen) + log_bayes_factor(self.dataset, self._slab_terms, chosen))
+        working = self._log_prior(chosen) + log_bayes_factor(self.dataset, self._slab_terms, chosen)
+        return float(working + correction(self.dataset, self._slab_terms, self.learned, chosen))
 
     def _log_prior(self, chosen: Ints) -> float:
         if self.custom_prior is not None:

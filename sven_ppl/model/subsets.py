@@ -1,13 +1,15 @@
 """Normalising constants and exact draws for the built-in forms of prior."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import betaln, expit, logsumexp, softmax
 
+from sven_ppl.model.learning.parameter import Hyperparameter
 from sven_ppl.model.space import Space
 from sven_ppl.model.terms import MAX_MODEL_SIZE, PriorTerms
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.threads import spans
 
 #: X is read in blocks of so many cells, which is 32 MB.
@@ -76,6 +78,54 @@ class WeightedSubsets:
             end = int(np.searchsorted(sums, sums[end] + log_uniform)) - 1
             chosen.append(end)
         return self._features[chosen]
+
+
+class _Group(NamedTuple):
+    features: Array  #: a mask
+    log_sizes: Floats  #: by k: the log probability that it has k members
+    gains: Floats  #: by k: the log probability of one such subset, less the working model's odds
+
+
+class GroupedSubsets:
+    """Independent groups of features, each with its own w ~ Beta(a, b). Any other feature has fixed odds."""
+
+    def __init__(self, terms: PriorTerms, space: Space, learned: list[Hyperparameter]) -> None:
+        self.size = terms.size
+        self._largest = space.largest
+        self.groups = [_group(one, terms, space) for one in learned]
+        self._odds = np.where(space.varies, terms.odds, -np.inf)
+        for group in self.groups:
+            self._odds[group.features] = -np.inf
+        self.log_total = float(np.logaddexp(0, self._odds).sum())
+        if space.largest < space.p:
+            self.log_total += np.log(self._sizes().sum())
+
+    def _sizes(self) -> Floats:
+        """The probability of each size up to the largest, if there were no such limit."""
+        parts = [np.exp(group.log_sizes) for group in self.groups]
+        parts += [np.array([1 - w, w]) for w in expit(self._odds[self._odds > -np.inf])]
+        count = self._largest + 1
+        return reduce(lambda so_far, part: np.convolve(so_far, part[:count])[:count], parts, np.ones(1))
+
+    def draw(self, rng: np.random.Generator) -> Ints:
+        while True:  # until one is within the limit
+            chosen = [np.flatnonzero(rng.random(len(self._odds)) < expit(self._odds))]
+            for group in self.groups:
+                k = rng.choice(len(group.log_sizes), p=softmax(group.log_sizes))
+                chosen.append(rng.choice(np.flatnonzero(group.features), k, replace=False))
+            if sum(map(len, chosen)) <= self._largest:
+                return np.concatenate(chosen)
+
+
+def _group(w: Hyperparameter, terms: PriorTerms, space: Space) -> _Group:
+    assert w.prior.shapes is not None
+    a, b = w.prior.shapes
+    features = w.features & space.varies
+    p = np.count_nonzero(features)
+    k = np.arange(p + 1)
+    one_subset = betaln(k + a, p - k + b) - betaln(a, b)
+    log_subsets = -np.log(p + 1) - betaln(k + 1, p - k + 1)
+    return _Group(features, one_subset + log_subsets, one_subset - k * terms.odds[w.features][0])
 
 
 class RepellingSubsets:

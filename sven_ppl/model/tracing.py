@@ -4,21 +4,25 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
 from numpyro.distributions import Distribution, MaskedDistribution, Unit
 from scipy import sparse
+from scipy.special import expit
 
 from sven_ppl.model.likelihood import FIXED_ARGUMENTS, MarginalLinear
-from sven_ppl.model.numpyro_prior import is_continuous
 from sven_ppl.model.slabs import Slab
+from sven_ppl.model.supports import bounds_of, is_continuous
 from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.phrases import listing
 
 _FORM = "The model must be: gamma ~ a prior; y ~ MarginalLinear(X, gamma, slab), with obs=y."
 #: A change to gamma that shows in one model of eight is then missed once in seventy times.
 _RANDOM_MODELS = 32
+#: Not 0, at which 1/x or x² could hide what a function does with a value.
+_ANY_POINT = 0.25
 
 Site = dict[str, Any]
 #: Gives the latent site a value, from its shape.
@@ -28,13 +32,15 @@ _FULL_MODEL: Fill = partial(jnp.ones, dtype=int)
 
 
 class Sites(NamedTuple):
-    """The two sites of one run."""
+    """The sites of one run."""
 
     name: str  #: of the latent site
     gamma: Any  #: the value that it was given
     prior: Distribution
     likelihood: MarginalLinear
     y: Any
+    #: The continuous latent sites, which can only be hyperparameters, by name.
+    sampled: dict[str, Site]
 
     def fixed_parts(self) -> dict[str, Any]:
         """What must be the same in every run."""
@@ -47,36 +53,43 @@ def sites_of(function: Callable[[], Any], substitute: Callable[[Site], Any]) -> 
         return handlers.trace(handlers.substitute(function, substitute_fn=substitute)).get_trace()
 
 
-def read(function: Callable[[], Any], fill: Fill = _EMPTY_MODEL) -> Sites:
-    """Run a function with a fixed value at its latent site, and check that it has the one form we solve."""
+def read(
+    function: Callable[[], Any], fill: Fill = _EMPTY_MODEL, values: Mapping[str, float] | None = None
+) -> Sites:
+    """Run a function with fixed values at its latent sites, and check that it has the one form we solve.
+
+    `values` has those of some continuous sites. The others get one inside their support.
+    """
     latent: list[str] = []
+    sampled: list[str] = []
 
     def fix(site: Site) -> Any:
         _check_site(site)
         if site["type"] != "sample" or site["is_observed"]:
             return None
+        if is_continuous(site["fn"]):
+            sampled.append(site["name"])
+            _require_one_number(site)
+            return np.float64((values or {}).get(site["name"], inner_value(site["fn"], _ANY_POINT)))
         latent.append(site["name"])
-        if len(latent) > 1 or is_continuous(site["fn"]):
-            raise _refusal(
-                f"The model has another latent site beside the indicators: {listing(latent)}. The "
-                "coefficients and σ are integrated out already, and the slab's parameters must be fixed; for "
-                "a Beta prior on w, use BetaBinomial(a, b).distribution(X)."
-            )
+        if len(latent) > 1:
+            raise refusal(f"The model has another latent site beside the indicators: {listing(latent)}.")
         return fill(site["fn"].shape(site["kwargs"].get("sample_shape", ())))
 
     trace = sites_of(function, fix)
     observed = [site for site in trace.values() if site["type"] == "sample" and site["is_observed"]]
     if len(observed) != 1 or not latent:
-        raise _refusal(f"The model has {len(latent)} latent and {len(observed)} observed sites.")
+        raise refusal(f"The model has {len(latent)} latent and {len(observed)} observed sites.")
     sites = Sites(
         name=latent[0],
         gamma=trace[latent[0]]["value"],
         prior=trace[latent[0]]["fn"],
         likelihood=observed[0]["fn"],
         y=observed[0]["value"],
+        sampled={name: trace[name] for name in sampled},
     )
     if not np.array_equal(sites.likelihood.gamma, sites.gamma):
-        raise _refusal(
+        raise refusal(
             f"MarginalLinear must be given the site {sites.name!r} unchanged. Put features that are always "
             "included in covariates, and any other constraint into the prior's log_prob."
         )
@@ -90,14 +103,14 @@ def read_thoroughly(function: Callable[[], Any]) -> Sites:
     except TypeError as error:
         if "Distribution" not in str(error):  # NumPyro has no type of error for this
             raise
-        raise _refusal("A site has no NumPyro distribution. Use prior.distribution(X).") from None
+        raise refusal("A site has no NumPyro distribution. Use prior.distribution(X).") from None
     # A new array may be a mere cast, or a change that shows in only a few models.
     is_passed_on = first.likelihood.gamma is first.gamma
     expected = first.fixed_parts()
     for fill in _other_models(1 if is_passed_on else _RANDOM_MODELS):
         for name, value in read(function, fill).fixed_parts().items():
-            if not _same(expected[name], value):
-                raise _refusal(f"{name} depends on gamma, or is random. It must be fixed.")
+            if not same(expected[name], value):
+                raise refusal(f"{name} depends on gamma, or is random. It must be fixed.")
     if np.ndim(first.gamma) > 1:
         raise InputError(
             Kind.DECLARATION,
@@ -107,17 +120,47 @@ def read_thoroughly(function: Callable[[], Any]) -> Sites:
     return first
 
 
-def _refusal(reason: str) -> InputError:
+def inner_value(distribution: Distribution, point: float) -> float:
+    """A value in the support. It increases with `point`, which may be any number."""
+    low, high = bounds_of(distribution)
+    if high < np.inf:
+        return high - np.exp(-point) if low == -np.inf else low + (high - low) * expit(point)
+    return point if low == -np.inf else low + np.exp(point)
+
+
+def require_no_sampled_sites(sites: Sites) -> None:
+    if sites.sampled:
+        raise unused_site(next(iter(sites.sampled)))
+
+
+def unused_site(name: str) -> InputError:
+    return refusal(
+        f"The model has another latent site beside the indicators: {name!r}. The coefficients and σ are "
+        "integrated out already. Only λ, g and a Beta-distributed w may be sampled, for `from_numpyro`."
+    )
+
+
+def _require_one_number(site: Site) -> None:
+    shape = site["fn"].shape(site["kwargs"].get("sample_shape", ()))
+    if shape != ():
+        raise refusal(
+            f"The model has another latent site beside the indicators: {site['name']!r}, of the shape "
+            f"{shape}. The coefficients are integrated out already, and a sampled λ, g or w must be one "
+            "number, outside any plate. For blocks, sample one for each."
+        )
+
+
+def refusal(reason: str) -> InputError:
     return InputError(Kind.DECLARATION, f"{reason} {_FORM}")
 
 
 def _check_site(site: Site) -> None:
     if site["type"] == "param":
-        raise _refusal(f"The model has the parameter {site['name']!r}. Give it a fixed value.")
+        raise refusal(f"The model has the parameter {site['name']!r}. Give it a fixed value.")
     if site["type"] == "plate":
         size, subsample_size = site["args"]
         if subsample_size not in (None, size):
-            raise _refusal(f"The plate {site['name']!r} is subsampled. Leave out subsample_size.")
+            raise refusal(f"The plate {site['name']!r} is subsampled. Leave out subsample_size.")
     if site["type"] == "sample":
         _check_sample_site(site)
 
@@ -126,16 +169,16 @@ def _check_sample_site(site: Site) -> None:
     name = site["name"]
     distribution = site["fn"]
     if site["scale"] is not None or isinstance(distribution, MaskedDistribution):
-        raise _refusal(f"The site {name!r} is scaled or masked. Give MarginalLinear weights instead.")
+        raise refusal(f"The site {name!r} is scaled or masked. Give MarginalLinear weights instead.")
     if isinstance(distribution, MarginalLinear) and not site["is_observed"]:
-        raise _refusal(f"The site {name!r} is not observed.")
+        raise refusal(f"The site {name!r} is not observed.")
     if not site["is_observed"] or type(distribution) is MarginalLinear:
         return
     if site["cond_indep_stack"] and isinstance(getattr(distribution, "base_dist", None), MarginalLinear):
-        raise _refusal(f"The site {name!r} is inside a plate. Move it out: all of y is one event.")
+        raise refusal(f"The site {name!r} is inside a plate. Move it out: all of y is one event.")
     if isinstance(distribution, Unit):
-        raise _refusal(f"The site {name!r} is a factor. Put any penalty on gamma into its prior's log_prob.")
-    raise _refusal(f"The site {name!r} is observed under {type(distribution).__name__}.")
+        raise refusal(f"The site {name!r} is a factor. Put any penalty on gamma into its prior's log_prob.")
+    raise refusal(f"The site {name!r} is observed under {type(distribution).__name__}.")
 
 
 def _other_models(random: int) -> Iterator[Fill]:
@@ -146,15 +189,18 @@ def _other_models(random: int) -> Iterator[Fill]:
         yield lambda shape: jnp.asarray(rng.integers(2, size=shape), int)
 
 
-def _same(one: Any, other: Any) -> bool:
+def same(one: Any, other: Any) -> bool:
     """Whether two runs gave an argument the same value."""
     if one is other:
         return True
     if isinstance(one, Slab):
-        return type(one) is type(other) and _same(vars(one), vars(other))
+        return type(one) is type(other) and same(one.given, other.given)
+    if isinstance(one, Distribution):
+        same_kind = type(one) is type(other)
+        return same_kind and all(map(same, jax.tree.leaves(one), jax.tree.leaves(other)))
     if isinstance(one, Mapping):
         same_keys = isinstance(other, Mapping) and one.keys() == other.keys()
-        return same_keys and all(_same(one[key], other[key]) for key in one)
+        return same_keys and all(same(one[key], other[key]) for key in one)
     if sparse.issparse(one):
         return _same_sparse(one.tocsr(), other.tocsr())
     if hasattr(one, "__array__") or isinstance(one, list | tuple | str | int | float | None):
@@ -163,7 +209,7 @@ def _same(one: Any, other: Any) -> bool:
 
 
 def _same_sparse(one: Any, other: Any) -> bool:
-    return one.shape == other.shape and _same(one.indices, other.indices) and _same(one.data, other.data)
+    return one.shape == other.shape and same(one.indices, other.indices) and same(one.data, other.data)
 
 
 def _same_arrays(one: np.ndarray, other: np.ndarray) -> bool:

@@ -11,15 +11,12 @@ from sven_ppl.export.record import Description, FitRecord, Sample, Search, weigh
 from sven_ppl.model.priors import BetaBinomial
 from sven_ppl.model.signature import signature
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.model.terms import MAX_MODEL_SIZE, is_possible
+from sven_ppl.model.terms import is_possible
+from sven_ppl.posterior.checks.running import run_checks
+from sven_ppl.posterior.checks.saturation import saturation_note
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Argument, Cure, InputError, Kind, Message, Notes, Part, warn
-
-#: A fit reaches a size if its best model does, or if models with more than this share of the weight do.
-_SATURATED_WEIGHT = 0.25
-#: A model that uses this share of the degrees of freedom comes close to interpolating y.
-_SATURATED_DOF = 0.75
+from sven_ppl.support.messages import InputError, Kind, Message, Notes, warn
 
 
 def assemble(
@@ -37,6 +34,7 @@ def assemble(
     search: Search | None = None,
     sample: Sample | None = None,
     diagnostics: dict[str, Any] | None = None,
+    checks: bool = False,
 ) -> Posterior:
     """`models` comes best first. `inclusion` and `exact_mean` are for all columns, and override its own."""
     if not is_possible(models.log_posterior[0]):
@@ -48,7 +46,7 @@ def assemble(
     data = _data_summary(problem, models, inclusion, exact_mean, search)
 
     notes = Notes(problem.dataset.notes)
-    if saturation := _saturation(problem, models):
+    if saturation := saturation_note(problem, models):
         notes.warn(Kind.SATURATED, *saturation)
     if converged is False:
         warn(verdict)
@@ -82,7 +80,13 @@ def assemble(
         search=search,
         sample=sample,
     )
-    return Posterior(record, problem.dataset)
+    if checks:
+        results = run_checks(record, problem)
+        record = record.described(checks=results, seconds=time.perf_counter() - started)
+        for check in record.failed_checks.values():
+            if check.message.kind is not Kind.SATURATED:  # its note has warned
+                warn(check.message)
+    return Posterior(record, problem)
 
 
 def _data_summary(
@@ -99,30 +103,4 @@ def _data_summary(
     priority = inclusion.copy()
     if search is not None:  # the analysis of runs needs the correlations within their best models
         priority[models.take(search.best_of_each_run).members] += 1
-    return summarise_data(problem.dataset, problem.terms, needed, priority)
-
-
-def _saturation(problem: SpikeSlab, models: WeightedModels) -> list[Part]:
-    """The parts of a note, if the models press against a limit on their size."""
-    limit = int(min(problem.space.largest, MAX_MODEL_SIZE))
-    cause: list[Part]
-    if limit < problem.p and _reaches(models, limit):
-        if limit == problem.max_size:
-            cause = ["reach the limit of ", Argument("max_size", limit), ". Raise it, or use"]
-        else:
-            cause = [f"reach the limit of {limit} features. Use"]
-    elif _reaches(models, _SATURATED_DOF * problem.dataset.response.baseline.dof):
-        cause = [
-            f"have nearly a feature for each of the {problem.n} rows. Set ",
-            Argument("max_size"),
-            ", or use",
-        ]
-    else:
-        return []
-    cure: list[Part] = [" a sparser prior, such as ", Cure.SET_EXPECTED_SIZE, " with a small size."]
-    return ["The fit is saturated: its models ", *cause, *cure]
-
-
-def _reaches(models: WeightedModels, size: float) -> bool:
-    large = models.sizes >= size
-    return bool(large[0] or models.weight[large].sum() > _SATURATED_WEIGHT)
+    return summarise_data(problem.dataset, problem.terms, problem.learned, needed, priority)

@@ -9,11 +9,13 @@ from sven_ppl.data.dataset import Dataset
 from sven_ppl.export.arviz_groups import Drawn, Draws, RowDraws
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord, Sample
+from sven_ppl.model.signature import as_it_was_fitted
 from sven_ppl.model.space import positions
-from sven_ppl.model.spike_slab import require_model
+from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.posterior.coefficients import baseline_coefficients
 from sven_ppl.posterior.mixture import Mixture, Parameters
 from sven_ppl.posterior.prediction import Block, mean_responses
+from sven_ppl.posterior.prior_draws import draw_priors
 from sven_ppl.posterior.sameness import is_fit_of
 from sven_ppl.support.checks import whole_number
 from sven_ppl.support.compiled import Ints
@@ -39,15 +41,21 @@ _READ_CELLS = 2**22
 _WORK_CELLS = 2**19
 
 
-def training_data(record: FitRecord, problem: Any) -> Dataset:
-    """That of a `SpikeSlab` which the user says was fitted."""
-    if not is_fit_of(record, require_model(problem)):
+def fitted_problem(record: FitRecord, problem: Any) -> SpikeSlab:
+    """A `SpikeSlab` which the user says was fitted."""
+    problem = as_it_was_fitted(require_model(problem), record.description.signature)
+    if not is_fit_of(record, problem):
         raise InputError(
             Kind.OTHER_MODEL,
             Argument("model"),
             " is not the one that was fitted. Pass the same data, prior and slab.",
         )
-    return problem.dataset
+    return problem
+
+
+def no_training_data() -> InputError:
+    text = "A loaded or unpickled fit has no training data. Pass its SpikeSlab as "
+    return InputError(Kind.UNAVAILABLE, text, Argument("model"), "=.")
 
 
 def draw_hierarchy(
@@ -65,13 +73,23 @@ def draw_hierarchy(
     numbers = _draw_models(record, draws, rng)
     # A run of a search can keep models to which the pooled runs give no weight, so the mixture of the
     # fit's average will not do.
-    distinct, which = np.unique(numbers.ravel(), return_inverse=True)
-    parameters = Mixture(record.data, record.models.take(distinct)).draw(which, rng)
-    variables = _variables(record, record.models.take(numbers.ravel()), parameters, chosen_features, rng)
+    mixture = Mixture(record.data, record.models.drawn(numbers.ravel()))
+    components = mixture.components_for(np.unique(numbers.ravel(), return_inverse=True)[1], rng)
+    parameters = mixture.draw(components, rng)
+    models = record.models.take(numbers.ravel())
+    priors = draw_priors(record, models, mixture, components, parameters, rng)
+    variables = _variables(record, models, parameters, chosen_features) | priors.posterior
     by_row = None
     if dataset is not None and len(chosen_rows):
         by_row = _draw_rows(record, dataset, chosen_rows, parameters, rng)
-    return Draws(models=numbers, features=chosen_features, parameters=variables, by_row=by_row)
+    return Draws(
+        models=numbers,
+        features=chosen_features,
+        parameters=variables,
+        prior=priors.prior,
+        log_prior=priors.log_prior,
+        by_row=by_row,
+    )
 
 
 def _is_all(option: Any) -> bool:
@@ -103,12 +121,7 @@ def _chosen_rows(dataset: Dataset | None, rows: Any) -> Ints:
     count = _row_count(rows)
     if dataset is None:
         if rows:
-            raise InputError(
-                Kind.UNAVAILABLE,
-                "A loaded or unpickled fit has no training data. Pass its SpikeSlab as ",
-                Argument("model"),
-                "=.",
-            )
+            raise no_training_data()
         return np.empty(0, np.int64)
     n = len(dataset.response.y)
     if n <= count:
@@ -180,11 +193,7 @@ def _thinned(sample: Sample, draws: Any) -> Ints:
 
 
 def _variables(
-    record: FitRecord,
-    models: WeightedModels,
-    parameters: Parameters,
-    features: Ints,
-    rng: np.random.Generator,
+    record: FitRecord, models: WeightedModels, parameters: Parameters, features: Ints
 ) -> dict[str, Drawn]:
     """On the user's scale. `models` has the model of each draw."""
     data = record.data
@@ -205,9 +214,6 @@ def _variables(
     }
     if len(record.schema.covariates):
         variables["covariate_coef"] = Drawn(baseline.covariates, ("covariate",))
-    if record.description.beta_prior is not None:
-        a, b = record.description.beta_prior
-        variables["w"] = Drawn(rng.beta(a + models.sizes, b + record.description.p - models.sizes))
     return variables
 
 

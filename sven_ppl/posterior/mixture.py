@@ -3,6 +3,8 @@
 Given a model γ, let A = X'X + λI for its columns, ζ = X'ỹ and R = 1 − ζ'A⁻¹ζ. Then
 σ² ~ IG(ν/2, (floor + shrink · R)/2) and β ~ N(shrink · A⁻¹ζ, shrink · σ² A⁻¹). Here β and σ are in the
 units of y, for standardised columns. A *place* is a position among the features of a `DataSummary`.
+
+Where λ or g is learned, each model counts as several, one for each of its `components`.
 """
 
 from collections.abc import Iterator
@@ -15,7 +17,8 @@ from scipy import sparse
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord, weighted_average_model
-from sven_ppl.model.terms import unexplained
+from sven_ppl.model.terms import LEAST_RESIDUAL
+from sven_ppl.posterior.components import DRAWS, components_of
 from sven_ppl.support.compiled import Floats, Ints
 
 #: What can be asked of a fit: the average over its models, its best model, or its weighted average model.
@@ -51,18 +54,26 @@ class Parameters(NamedTuple):
 
 
 class Mixture:
-    def __init__(self, data: DataSummary, models: WeightedModels, exact_mean: Floats | None = None) -> None:
-        """`exact_mean` is the mean of β at unit ỹ, where it is known better than from these models."""
+    def __init__(
+        self, data: DataSummary, models: WeightedModels, exact_mean: Floats | None = None, draws: int = DRAWS
+    ) -> None:
+        """`exact_mean` is the mean of β at unit ỹ, where it is known better than from these models.
+
+        The models share about so many `draws` of a learned λ or g.
+        """
         self.data = data
+        self.components = components_of(data, models._replace(members=data.places(models.members)), draws)
+        models = self.components.models
         self.weight = models.weight
         self.dof = data.baseline.dof
         #: Variances are taken in this unit, so that no scale of y overflows when squared.
         self.unit = data.baseline.y_norm
-        self._models = models._replace(members=data.places(models.members))
+        self._models = models
         self._kept_groups: list[Group] | None = None
         if (models.sizes**2).sum() <= _KEPT_CELLS:
             self._kept_groups = list(self.groups())
 
+        shrink = self.components.shrink
         means = np.zeros(len(models.members))
         variances = np.zeros(len(models.members))
         residuals = np.ones(len(self.weight))
@@ -71,8 +82,8 @@ class Mixture:
             cells = models.edges[group.numbers, None] + np.arange(group.places.shape[1])
             means[cells] = np.einsum("mrq,mr->mq", group.roots, whitened)
             variances[cells] = (group.roots**2).sum(axis=1)
-            residuals[group.numbers] = 1 - (whitened**2).sum(axis=1) / data.constants.shrink
-        sums_of_squares = np.array([unexplained(data.constants, residual) for residual in residuals.tolist()])
+            residuals[group.numbers] = 1 - (whitened**2).sum(axis=1) / shrink[group.numbers]
+        sums_of_squares = self.components.floor + shrink * np.maximum(residuals, LEAST_RESIDUAL)
 
         #: The square root of each model's sum of squares over ν, which scales its t distributions.
         self.sigma = self.unit * np.sqrt(sums_of_squares / self.dof)
@@ -103,8 +114,11 @@ class Mixture:
         for numbers, places in self._models.by_size():
             matrices = self.data.gram(places)
             diagonal = np.arange(places.shape[1])
-            matrices[:, diagonal, diagonal] = self.data.diagonal[places] + self.data.ridge[places]
-            roots = np.sqrt(constants.shrink) * _inverse_roots(matrices, least_pivot)
+            ridge = self.components.ridge[self._models.edges[numbers, None] + diagonal]
+            matrices[:, diagonal, diagonal] = self.data.diagonal[places] + ridge
+            roots = np.sqrt(self.components.shrink[numbers, None, None]) * _inverse_roots(
+                matrices, least_pivot
+            )
             yield Group(numbers=numbers, places=places, roots=roots)
 
     def stacked_roots(self, group: Group) -> sparse.csr_array:
@@ -126,6 +140,17 @@ class Mixture:
             row_factors = np.repeat(factors[group.numbers], group.places.shape[1])
             total += roots.T @ (sparse.diags_array(row_factors) @ roots)
         return total
+
+    def components_for(self, numbers: Ints, rng: np.random.Generator) -> Ints:
+        """For each of some draws of the models that were given, a draw of one of that model's components."""
+        origins = self.components.origins
+        if not self.components.nodes.size:
+            return numbers
+        first = np.searchsorted(origins, numbers)
+        stop = np.searchsorted(origins, numbers, side="right")
+        running = np.append(0, np.cumsum(self.weight))
+        levels = running[first] + rng.random(len(numbers)) * (running[stop] - running[first])
+        return np.clip(np.searchsorted(running, levels) - 1, first, stop - 1)
 
     def draw(self, numbers: Ints, rng: np.random.Generator) -> Parameters:
         """One draw of the parameters for each of some models: σ, and then the coefficients given σ."""

@@ -8,14 +8,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from sven_ppl.data.dataset import Dataset
 from sven_ppl.export.arviz_groups import to_container
 from sven_ppl.export.netcdf import write_record
 from sven_ppl.export.record import FitRecord, weighted_average_model
 from sven_ppl.model.space import positions
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior import coefficients, credible, summary, tables
-from sven_ppl.posterior.draws import MOST_DRAWS, draw_hierarchy, training_data
+from sven_ppl.posterior.checks.running import check_table, run_checks
+from sven_ppl.posterior.draws import MOST_DRAWS, draw_hierarchy, fitted_problem, no_training_data
+from sven_ppl.posterior.hyperparameters import hyperparameter_table
 from sven_ppl.posterior.mixture import ESTIMATES, Mixture, mixture_for
 from sven_ppl.posterior.prediction import INTERVALS, Predictor
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
@@ -31,7 +32,7 @@ class Posterior:
     """
 
     _record: FitRecord
-    _dataset: Dataset | None = None  #: the training data, which is neither saved nor pickled
+    _problem: SpikeSlab | None = None  #: it has the training data, and is neither saved nor pickled
     _mixtures: dict[str, Mixture] = field(default_factory=dict, init=False)  #: by estimate, once made
 
     @property
@@ -117,6 +118,22 @@ class Posterior:
     def acceptance(self) -> pd.DataFrame | None:
         """For a sampler: how often each kind of move was proposed and accepted, over all chains."""
         return tables.acceptance(self._record)
+
+    @property
+    def hyperparameters(self) -> pd.DataFrame:
+        """The mean, sd, median and equal-tailed 95% interval of whatever was learned, a row each."""
+        return hyperparameter_table(self._record, self._mixture("average"))
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Whether the model fits the data: `passed`, a `value` and a `message` for each check.
+
+        If the backend did not run them they are run now; a fit that has lost its data then has no rows.
+        """
+        checks = self._record.description.checks
+        if checks is None and self._problem is not None:
+            checks = run_checks(self._record, self._problem)
+        return check_table(checks or {})
 
     def top_models(self, count: int | None = 10) -> pd.DataFrame:
         """The most probable models, or for None all those kept. A sampler's `weight` is a share of draws."""
@@ -253,7 +270,8 @@ class Posterior:
             model: The `SpikeSlab` that was fitted. A loaded fit needs it for the groups by row.
         """
         rng = _generator(seed)
-        dataset = self._dataset if model is None else training_data(self._record, model)
+        problem = self._problem if model is None else fitted_problem(self._record, model)
+        dataset = None if problem is None else problem.dataset
         drawn = draw_hierarchy(self._record, dataset, features=features, rows=rows, draws=draws, rng=rng)
         return to_container(self._record, drawn)
 
@@ -271,7 +289,14 @@ class Posterior:
         return summary.as_html(self._record, self._mixture("average"))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_record": self._record, "_dataset": None, "_mixtures": {}}
+        return {"_record": self._record, "_problem": None, "_mixtures": {}}
+
+    def _required_problem(self, model: SpikeSlab | None) -> SpikeSlab:
+        if model is not None:
+            return fitted_problem(self._record, model)
+        if self._problem is None:
+            raise no_training_data()
+        return self._problem
 
     def _mixture(self, estimate: str) -> Mixture:
         one_of("model", estimate, ESTIMATES)

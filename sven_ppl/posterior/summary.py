@@ -8,6 +8,7 @@ import numpy as np
 from sven_ppl.export.record import FitRecord
 from sven_ppl.posterior import layout
 from sven_ppl.posterior.coefficients import coefficient_intervals
+from sven_ppl.posterior.hyperparameters import hyperparameter_table
 from sven_ppl.posterior.mixture import Mixture, mixture_for
 from sven_ppl.support.backends import title_of
 from sven_ppl.support.messages import Spelling
@@ -20,6 +21,7 @@ _MOST_COVARIATES = 6
 
 _LEVEL = 0.95
 _CAPTION_STYLE = "text-align:left;caption-side:top;padding-top:.8em;font-weight:600;white-space:nowrap"
+_FAILURE_STYLE = "border-left:4px solid #c62828;padding-left:.7em"
 
 
 class _Table(NamedTuple):
@@ -36,7 +38,9 @@ def as_text(
     if mixture is None:
         mixture = mixture_for(record, "average")
     lines = [_title(record), _problem(record)]
-    for table in _feature_table(record, mixture), _model_table(record):
+    for failure in _failures(record, spell):
+        lines += ["", layout.wrapped(failure)]
+    for table in _tables(record, mixture):
         lines += ["", table.caption]
         lines += layout.aligned([table.header, *table.rows], left_columns=[table.text_column])
     lines.append("")
@@ -46,7 +50,8 @@ def as_text(
 
 def as_html(record: FitRecord, mixture: Mixture) -> str:
     parts = [f"<p><strong>{html.escape(_title(record))}</strong><br>{html.escape(_problem(record))}</p>"]
-    for table in _feature_table(record, mixture), _model_table(record):
+    parts += [f'<p style="{_FAILURE_STYLE}">{html.escape(failure)}</p>' for failure in _failures(record, str)]
+    for table in _tables(record, mixture):
         parts.append(f'<table><caption style="{_CAPTION_STYLE}">{table.caption}</caption>')
         parts.append(_html_row("th", table.header, table.text_column))
         parts += [_html_row("td", row, table.text_column) for row in table.rows]
@@ -77,6 +82,26 @@ def _problem(record: FitRecord) -> str:
     if description.max_size:
         text += f", max_size={description.max_size}"
     return text
+
+
+def _failures(record: FitRecord, spell: Spelling) -> list[str]:
+    return [
+        f"Failed check, {name}: {check.message.worded(spell)}" for name, check in record.failed_checks.items()
+    ]
+
+
+def _tables(record: FitRecord, mixture: Mixture) -> list[_Table]:
+    tables = [_feature_table(record, mixture), _model_table(record)]
+    learned = hyperparameter_table(record, mixture)
+    if len(learned):
+        rows = [
+            [str(name), f"{row['median']:.3g}", f"{row['lower']:.3g} to {row['upper']:.3g}"]
+            for name, row in learned.iterrows()
+        ]
+        tables.append(
+            _Table("Learned from the data", ["parameter", "median", "95% interval"], rows, text_column=0)
+        )
+    return tables
 
 
 def _feature_table(record: FitRecord, mixture: Mixture) -> _Table:
@@ -116,6 +141,11 @@ def _model_table(record: FitRecord) -> _Table:
 def _closing_paragraphs(record: FitRecord, spell: Spelling, with_notes: bool) -> list[str]:
     verdict = record.description.verdict.worded(spell)
     paragraphs = [f"Mean model size: {record.inclusion.sum():.2f}. {verdict}"]
+    if record.description.checks is not None and not record.failed_checks:
+        paragraphs[0] += " The model passed its checks."
     if with_notes:
-        paragraphs += [f"Note: {note.worded(spell)}" for note in record.description.notes]
+        said = {str(check.message) for check in record.failed_checks.values()}
+        paragraphs += [
+            f"Note: {note.worded(spell)}" for note in record.description.notes if str(note) not in said
+        ]
     return paragraphs

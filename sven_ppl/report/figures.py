@@ -39,6 +39,8 @@ def pictures(run: Run) -> dict[str, Picture]:
     rows = _rows_of_models(posterior)
     drawn["models"] = _draw(plots.plot_models, posterior, width=7.0, height=1.8 + _ROW_HEIGHT * rows)
     drawn["size"] = _draw(plots.plot_size, posterior, width=5.5, height=2.8)
+    drawn["residuals"] = _draw(plots.plot_residuals, posterior, width=5.5, height=3.4)
+    drawn["quantiles"] = _draw(plots.plot_quantiles, posterior, width=5.5, height=3.4)
     if (search := run.fits.get("sven")) is not None:
         drawn["path"] = _draw(plots.plot_path, search, width=7.0, height=3.5)
         if search.settings["runs"] > 1:

@@ -46,7 +46,10 @@ def render(run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture]) -> s
         state="exact" if posterior._record.is_exact else _STATES[posterior.converged],
         # A verdict that was read from a file has no facts.
         reason=description.verdict.facts.get("reason", description.verdict),
-        saturated=[note for note in run.notes if note.kind is Kind.SATURATED],
+        # Where the checks were run, one of them says this.
+        saturated=[note for note in run.notes if note.kind is Kind.SATURATED and not description.checks],
+        failed=posterior._record.failed_checks,
+        learned=posterior.hyperparameters.reset_index().to_dict("records"),
         leading=inclusion.iloc[listed].reset_index().to_dict("records"),
         unlisted=inclusion["pip"].iloc[len(listed) :],
         selected=inclusion.index[inclusion["in_wam"] == 1].tolist(),

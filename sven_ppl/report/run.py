@@ -8,7 +8,16 @@ from sven_ppl.posterior.result import Posterior
 from sven_ppl.support.messages import Message
 
 _TABLES = ("inclusion.csv", "coefficients.csv", "top_models.csv", "credible_sets.csv")
-_PLOTS = ("pip.png", "manhattan.png", "models.png", "size.png", "path.png", "runs.png")
+_PLOTS = (
+    "pip.png",
+    "manhattan.png",
+    "models.png",
+    "size.png",
+    "residuals.png",
+    "quantiles.png",
+    "path.png",
+    "runs.png",
+)
 
 
 class InputFile(NamedTuple):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sven_ppl.model.terms import ScoreTerms
-from sven_ppl.scoring.factor import NONE, Factor, extend, grown_score, parts, remove, row_start, settle
+from sven_ppl.scoring.factor import NONE, Factor, extend, grown_score, parts, row_start
+from sven_ppl.scoring.rotations import drop, rotate_away
 from sven_ppl.support.compiled import Floats, aligned, routine
 from sven_ppl.support.records import record
 from sven_ppl.support.simd import WIDTH, fill_wide, fma, load_at, load_wide, store_at
@@ -74,19 +75,14 @@ def flip_in(terms: ScoreTerms, factor: Factor, additions: Additions, j: int, col
 
 
 @routine
-def flip_out(terms: ScoreTerms, factor: Factor, additions: Additions, i: int) -> None:
+def flip_out(factor: Factor, additions: Additions, i: int) -> None:
     """Delete the member at position i. Every feature gets back its part along column i of A⁻¹."""
-    k = factor.k[0]
-    settle(factor)
+    slope = rotate_away(factor, i)
     for layer in range(len(factor.inverse)):
-        scale = 1 / math.sqrt(factor.variance[layer, i])
-        for q in range(k):
-            entry = 0.0
-            for r in range(max(i, q), k):
-                entry += factor.inverse[layer, row_start(r) + i] * factor.inverse[layer, row_start(r) + q]
-            additions.direction[q] = entry * scale
-        _shift(factor, additions, layer, k, 1.0, factor.beta[i] * scale)
-    remove(terms, factor, i)
+        for q in range(factor.k[0]):
+            additions.direction[q] = factor.projection[layer, q]
+        _shift(factor, additions, layer, factor.k[0], 1.0, slope)
+    drop(factor, i)
 
 
 @routine

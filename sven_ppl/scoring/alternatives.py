@@ -7,8 +7,8 @@ import numpy as np
 
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.additions import Additions, addition_scores, flip_in, flip_out, new_additions, refresh
-from sven_ppl.scoring.choice import Choice, highest_score, new_choice, weigh
 from sven_ppl.scoring.factor import NONE, Factor, model_score
+from sven_ppl.support.choice import Choice, highest_score, new_choice, weigh
 from sven_ppl.support.compiled import Floats, kernel
 from sven_ppl.support.simd import WIDTH, load_at, store_at
 
@@ -47,7 +47,7 @@ def _weigh_all(
     for _ in range(factor.k[0]):
         member = factor.members[0]
         column = factor.columns[0]
-        flip_out(terms, factor, additions, np.int64(0))
+        flip_out(factor, additions, np.int64(0))
         addition_scores(terms, factor, additions, choice.scores)
         without = model_score(terms, factor, NONE)
         shift = max(without, highest_score(choice))

@@ -12,14 +12,14 @@ _ROUNDING = 1e-10
 def groups_of_copies(scorer: Scorer) -> Ints:
     """A number for each feature, which it shares with its copies alone.
 
-    Two columns that have the same products with two random vectors are, almost surely, the same.
+    Two columns that have the same products with a random vector and with y are, almost surely, the same.
     """
     if scorer.custom_prior is not None:
         return np.arange(scorer.width)
     terms = scorer.terms
     n = scorer.entries.shape[0]
-    vectors = np.random.default_rng(0).standard_normal((2, n))
-    marks = abs(scorer.entries.products(vectors))
+    vectors = np.random.default_rng(0).standard_normal((1, n))
+    marks = abs(np.vstack([scorer.entries.products(vectors), terms.cross_y]))
     informative = scorer.selectable[terms.diagonal[scorer.selectable] > 0]
     order = informative[np.argsort(marks[0, informative])]
     differs = (abs(np.diff(marks[:, order])) > _ROUNDING * np.sqrt(n)).any(axis=0)
@@ -27,9 +27,9 @@ def groups_of_copies(scorer: Scorer) -> Ints:
         return np.arange(scorer.width)
     # Within a run of equal columns, those with the same prior come together.
     run = np.append(0, np.cumsum(differs))
-    order = order[np.lexsort((terms.ridge[order], terms.bias[order], run))]
-    differs |= np.diff(terms.bias[order]) != 0
-    differs |= np.diff(terms.ridge[order]) != 0
+    order = order[np.lexsort((*(key[order] for key in scorer.prior_keys), run))]
+    for key in scorer.prior_keys:
+        differs |= np.diff(key[order]) != 0
     group = np.arange(scorer.width)
     group[order] = scorer.width + np.append(0, np.cumsum(differs))
     return np.unique(group, return_inverse=True)[1]
@@ -42,7 +42,7 @@ def copies_of(scorer: Scorer, feature: int) -> list[int]:
     terms = scorer.terms
     slack = _ROUNDING * np.sqrt(terms.diagonal[feature])
     alike = np.flatnonzero(abs(abs(terms.cross_y) - abs(terms.cross_y[feature])) < slack)
-    same_prior = (terms.bias[alike] == terms.bias[feature]) & (terms.ridge[alike] == terms.ridge[feature])
+    same_prior = np.all([key[alike] == key[feature] for key in scorer.prior_keys], axis=0)
     alike = alike[same_prior & (alike != feature)]
     if not len(alike):
         return []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sven_ppl.data.gram_source import GramEntries
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Floats, Ints, addresses
 from sven_ppl.support.threads import spans
 
 #: A pass over X is filled up to this many batches with columns that may be needed next.
@@ -64,6 +64,14 @@ class GramCache:
         if self._whole is None:
             return self._entries.gram_between(rows, columns)
         return self._whole[np.ix_(rows, rows if columns is None else columns)]
+
+    def rows_at(self, rows: Sequence[int], columns: Ints) -> Floats:
+        """As `between`, but from the rows' own Gram columns if those are at hand."""
+        if self._whole is None and all(map(self.__contains__, rows)):
+            return np.array([column[columns] for column in self.columns(rows)]).reshape(
+                len(rows), len(columns)
+            )
+        return self.between(np.array(rows, np.int64), columns)
 
     def columns(self, features: Sequence[int]) -> list[Floats]:
         found = self.located(features)
@@ -124,7 +132,3 @@ def columns_to_fetch(
         return missing
     others = (j for j in dict.fromkeys(likely) if not is_cached(j) and j not in missing)
     return [*missing, *islice(others, spare)]
-
-
-def addresses(rows: Floats) -> Ints:
-    return rows.ctypes.data + rows.strides[0] * np.arange(len(rows))

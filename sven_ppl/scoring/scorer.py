@@ -1,6 +1,11 @@
-"""What a backend knows of a problem: scores, and nothing of priors, slabs or storage."""
+"""What a backend knows of a problem: scores, and nothing of priors, slabs or storage.
 
-from collections.abc import Callable, Iterable, Sequence
+A model's *exact score* needs only its own columns, so it may cost an integral. The *working model* is the
+closed form of `terms`, with whatever is learned held at good values. Sweeps propose under the working model,
+and the exact score corrects what they propose. Where nothing is learned, the two are the same.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import TypeVar
 
@@ -11,11 +16,12 @@ from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.model.terms import MAX_MODEL_SIZE, ScoreTerms
 from sven_ppl.scoring.alternatives import Alternatives, weigh_alternatives
 from sven_ppl.scoring.cluster import ClusterSweeper
+from sven_ppl.scoring.exact_scores import GramBlock, corrected
 from sven_ppl.scoring.factor import NONE, Factor, load, new_factor
-from sven_ppl.scoring.gram import GramCache, addresses
+from sven_ppl.scoring.gram import GramCache
 from sven_ppl.scoring.neighbours import Model, Neighbours, best_neighbours
 from sven_ppl.scoring.sweeper import GramCounts, LocalSweeper, Sweeper
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.messages import Argument, Cure, InputError, Kind
 
 #: The most indicator cells that one neighbourhood may show to a custom prior: about a second of its time.
@@ -27,6 +33,11 @@ _LEAST_SHORTLIST = 64
 _COSTLY_COLUMN = 2e7
 _WIDE = 10**5
 _WIDE_FOR_A_CUSTOM_PRIOR = 500
+#: The working model proposes so many neighbours for each that is wanted, and at least so many.
+_PROPOSALS_PER_NEIGHBOUR = 2
+_LEAST_PROPOSALS = 16
+#: Models are scored from Gram blocks of about so many features.
+_BLOCK_WIDTH = 1024
 _NO_DELETIONS = np.empty(0)
 
 Job = TypeVar("Job")
@@ -34,12 +45,13 @@ Result = TypeVar("Result")
 
 
 class Scorer:
-    """Scores for one run of a backend, which owns the Gram cache."""
+    """Scores for one run of a backend. It owns the Gram cache."""
 
     def __init__(self, problem: SpikeSlab) -> None:
         self.problem = require_model(problem)
         _require_small_models(problem)
         self.terms = problem.terms
+        self.learned = problem.learned
         self.custom_prior = problem.custom_prior
         self.entries = problem.dataset.gram_source.entries
         #: The number of columns, constant ones too.
@@ -48,13 +60,29 @@ class Scorer:
         self.origin: Model = () if self.custom_prior is None else self.custom_prior.origin
         #: Whether some neighbourhood was too large to show to a custom prior in full.
         self.shortlisted = False
-        budget = problem.memory // 2  # the other half is for blocks of X
-        self.cache = GramCache(self.entries, budget)
-        self._sweeper: Sweeper = (
-            ClusterSweeper(problem.dataset.design, self.terms, budget)
-            if self.entries.is_remote
-            else LocalSweeper(self.cache, self.terms)
-        )
+        self._budget = problem.memory // 2  # the other half is for blocks of X
+        self.cache = GramCache(self.entries, self._budget)
+
+    @cached_property
+    def _sweeper(self) -> Sweeper:
+        if self.entries.is_remote:
+            return ClusterSweeper(self.problem.dataset.design, self.terms, self._budget)
+        return LocalSweeper(self.cache, self.terms)
+
+    def hold_for(self, model: Model) -> None:
+        """Hold the working model's hyperparameters at their medians given a model."""
+        assert self.learned is not None
+        nodes = self.block(np.array(model, np.int64)).medians(model)
+        if (nodes != self.learned.held).any():
+            self.terms = self.learned.terms_at(self.terms, nodes)
+            self.learned = self.learned.holding(nodes)
+            vars(self).pop("_sweeper", None)
+
+    @cached_property
+    def prior_keys(self) -> list[Array]:
+        """Features that are equal in all of these have the same prior and slab."""
+        groups = [] if self.learned is None else [self.learned.slab_of, self.learned.odds_of]
+        return [self.terms.ridge, self.terms.bias, *groups]
 
     @cached_property
     def selectable(self) -> Ints:
@@ -87,34 +115,31 @@ class Scorer:
         return self._sweeper.is_ready(model)
 
     def score(self, model: Sequence[int]) -> float:
-        """From the model's own columns alone."""
         return float(self.scores([model])[0])
 
-    def scores(self, models: Sequence[Sequence[int]]) -> Floats:
-        score = self.scorer_among(set().union(*models), with_custom_prior=False)
-        scores = np.array([score(model) for model in models])
+    def scores(self, models: Sequence[Sequence[int]], block: GramBlock | None = None) -> Floats:
+        """Exact scores, from the models' own columns alone, or from a block that has them all."""
+        if block is not None:
+            scores = block.scores(models)
+        else:
+            parts = [self.block(features).scores(some) for features, some in _in_blocks(models)]
+            scores = np.concatenate(parts)
         if self.custom_prior is not None:
-            scores += self.custom_prior(self.custom_prior.indicators(models))
+            scores += self.custom_prior.of_models(models)
         return scores
 
+    def block(self, features: Ints, gram: Floats | None = None) -> GramBlock:
+        """`gram` is theirs, if the caller has it."""
+        return GramBlock(
+            self.terms, self.learned, features, self.cache.between(features) if gram is None else gram
+        )
+
     def scorer_among(
-        self, features: Iterable[int], with_custom_prior: bool = True, gram: Floats | None = None
+        self, features: Iterable[int], gram: Floats | None = None
     ) -> Callable[[Sequence[int]], float]:
-        """The score of any model of some features, from their block of the Gram matrix."""
-        listed = np.array(sorted(set(features)), np.int64)
-        block = self.cache.between(listed) if gram is None else gram
-        terms = self.terms.take(listed)
-        factor = new_factor(terms, min(terms.limit, len(listed)))
-        prior = self.custom_prior if with_custom_prior else None
-
-        def score(model: Sequence[int]) -> float:
-            if len(model) > terms.limit:
-                return -np.inf
-            members = np.searchsorted(listed, model)
-            value = load(terms, factor, members, addresses(block)[members], _NO_DELETIONS)
-            return value if prior is None else value + prior(prior.indicators([model]))[0]
-
-        return score
+        """The exact score of any model of some features. `gram` is theirs, in increasing order."""
+        block = self.block(np.array(sorted(set(features)), np.int64), gram)
+        return lambda model: float(self.scores([model], block)[0])
 
     def factor_of(self, model: Model, terms: ScoreTerms | None = None) -> tuple[Factor, list[Floats]]:
         """With its members' whole Gram columns, which must be held for as long as the factor is used."""
@@ -125,9 +150,15 @@ class Scorer:
         load(terms, factor, np.array(model, np.int64), at, _NO_DELETIONS)
         return factor, [columns[j].values for j in model]
 
-    def alternatives(self, model: Model, with_custom_prior: bool = True) -> Alternatives:
-        """Under a custom prior, `replacing` is a guess, and so is `log_odds` unless `knows_all_odds`."""
-        found = self._alternatives(self.terms, model)
+    def alternatives(
+        self, model: Model, nodes: Sequence[int] = (), with_custom_prior: bool = True
+    ) -> Alternatives:
+        """Under the working model, or with the hyperparameters at some nodes.
+
+        Under a custom prior, `replacing` is a guess, and so is `log_odds` unless `knows_all_odds`.
+        """
+        terms = self.learned.terms_at(self.terms, np.array(nodes)) if self.learned and nodes else self.terms
+        found = self._alternatives(terms, model)
         if self.custom_prior is None or not with_custom_prior:
             return found
         costs = self._custom_prior_costs(model, found)
@@ -176,6 +207,22 @@ class Scorer:
 
         A pass over X also fetches the Gram columns of some features that are `likely` to be needed next.
         """
+        if self.learned is None:
+            return self._working_neighbours(models, count, likely)
+        proposals = max(_LEAST_PROPOSALS, _PROPOSALS_PER_NEIGHBOUR * count)
+        found = []
+        for model, listed in zip(models, self._working_neighbours(models, proposals, likely), strict=True):
+            entries = self.cache.rows_at(
+                model, np.append(model, np.maximum(listed.features, 0)).astype(np.int64)
+            )
+            found.append(
+                best_neighbours([corrected(self.terms, self.learned, model, listed, entries)], count)
+            )
+        return found
+
+    def _working_neighbours(
+        self, models: Sequence[Model], count: int, likely: Iterable[int]
+    ) -> list[Neighbours]:
         if self.custom_prior is None:
             return [
                 best_neighbours(lists, count) for lists in self._sweeper.neighbours(models, likely, count)
@@ -191,6 +238,20 @@ class Scorer:
             priors = self.custom_prior.of_changes(members[:-1], toggles)
             found.append(best_neighbours([listed._replace(scores=listed.scores + priors)], count))
         return found
+
+
+def _in_blocks(models: Sequence[Sequence[int]]) -> Iterator[tuple[Ints, list[Sequence[int]]]]:
+    """Runs of models, each with the features that they have."""
+    features: set[int] = set()
+    run: list[Sequence[int]] = []
+    for model in models:
+        if len(features) > _BLOCK_WIDTH:
+            yield np.array(sorted(features), np.int64), run
+            features = set()
+            run = []
+        features.update(model)
+        run.append(model)
+    yield np.array(sorted(features), np.int64), run
 
 
 def _require_small_models(problem: SpikeSlab) -> None:

@@ -6,11 +6,10 @@ import numpy as np
 
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import load, new_factor
-from sven_ppl.scoring.gram import addresses
 from sven_ppl.scoring.neighbours import Model, Neighbours, best_neighbours
 from sven_ppl.scoring.sweep import best_in_span, new_sweep, reaches
 from sven_ppl.scoring.sweeper import factorise
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Floats, Ints, addresses
 
 
 class Shortlist:

@@ -9,10 +9,10 @@ import numpy as np
 
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import NONE, Factor, load, new_factor
-from sven_ppl.scoring.gram import GramCache, addresses
+from sven_ppl.scoring.gram import GramCache
 from sven_ppl.scoring.neighbours import Model, Neighbours
 from sven_ppl.scoring.sweep import Sweep, best_in_span, new_sweep, reaches
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Floats, Ints, addresses
 from sven_ppl.support.simd import WIDTH
 from sven_ppl.support.threads import in_parallel, spans
 

@@ -12,9 +12,9 @@ from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.posterior.assembly import assemble
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.factor import NONE, Factor, extend, model_score, new_factor, settle
-from sven_ppl.scoring.gram import addresses
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.support.compiled import Floats, Ints, inlined, kernel
+from sven_ppl.support.checks import flag
+from sven_ppl.support.compiled import Floats, Ints, addresses, inlined, kernel
 from sven_ppl.support.messages import Cure, InputError, Kind, Message
 from sven_ppl.support.progress import Progress
 from sven_ppl.support.threads import in_parallel, spans, use_threads
@@ -45,10 +45,17 @@ class _Sums(NamedTuple):
     priorities: Floats
 
 
-def exact(model: SpikeSlab, *, threads: int | None = None, progress: bool | None = None) -> Posterior:
-    """Score every model of up to 25 features. Inclusion probabilities and mean coefficients are exact."""
+def exact(
+    model: SpikeSlab, *, checks: bool = False, threads: int | None = None, progress: bool | None = None
+) -> Posterior:
+    """Score every model of up to 25 features. The inclusion probabilities are exact.
+
+    Args:
+        checks: Whether to check that the model fits the data, as `fit` does.
+    """
     started = time.perf_counter()
     scorer = Scorer(model)
+    checks = flag("checks", checks)
     features = scorer.selectable
     p = len(features)
     if p > MAX_FEATURES:
@@ -76,7 +83,8 @@ def exact(model: SpikeSlab, *, threads: int | None = None, progress: bool | None
             converged=True,
             inclusion=inclusion,
             error=np.zeros(scorer.width),
-            exact_mean=mean,
+            exact_mean=mean if scorer.learned is None else None,  # it is the working model's
+            checks=checks,
             diagnostics={"log_total": sums.shift + math.log(sums.totals[0])},
         )
 
@@ -102,6 +110,7 @@ def _sum_chunk(scorer: Scorer, gram: Floats, chunk: slice) -> _Sums:
     totals = np.zeros(1 + 2 * p)
     _visit(terms, factor, addresses(gram), faults, masks, scores, totals[:0])
     _add_custom_prior(scorer, masks, scores)
+    _correct(scorer, gram, masks, scores)
     shift = max(float(scores.max()), _LOWEST)
     counted = scores > shift - _NEGLIGIBLE
     _visit(terms, factor, addresses(gram), faults, masks[counted], np.exp(scores[counted] - shift), totals)
@@ -120,6 +129,16 @@ def _add_custom_prior(scorer: Scorer, masks: Ints, scores: Floats) -> None:
         gamma = np.zeros((len(rows), scorer.width), np.int8)
         gamma[:, scorer.selectable] = masks[rows, None] >> bits & 1
         scores[rows] += scorer.custom_prior(gamma)
+
+
+def _correct(scorer: Scorer, gram: Floats, masks: Ints, scores: Floats) -> None:
+    """From the working model's scores to the exact ones."""
+    if scorer.learned is None:
+        return
+    allowed = np.flatnonzero(scores > -np.inf)
+    members = (masks[allowed, None] >> np.arange(len(gram)) & 1).astype(bool)
+    edges = np.append(0, np.cumsum(members.sum(axis=1)))
+    scores[allowed] += scorer.block(scorer.selectable, gram).corrections(edges, np.nonzero(members)[1].copy())
 
 
 def _merge(parts: list[_Sums]) -> _Sums:

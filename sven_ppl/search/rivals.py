@@ -6,10 +6,10 @@ search that has found one has no reason to leave it. So its features are banned,
 
 import numpy as np
 
+from sven_ppl.scoring.climb import climb
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.shortlist import Shortlist
-from sven_ppl.search.climb import climb
 from sven_ppl.support.compiled import Ints
 from sven_ppl.support.ranking import largest
 

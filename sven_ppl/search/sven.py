@@ -10,14 +10,15 @@ import numpy as np
 
 from sven_ppl.export.models import WeightedModels, ranking
 from sven_ppl.export.record import Search
-from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.posterior.assembly import assemble
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.copies import copies_of
 from sven_ppl.scoring.neighbours import neighbour_of
+from sven_ppl.scoring.pilot import piloted_scorer
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.search.walk import Explorer, Node, Path
-from sven_ppl.support.checks import number, one_of, seed_or_fresh, whole_number
+from sven_ppl.support.checks import flag, number, one_of, seed_or_fresh, whole_number
 from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import Cure, Kind, Message
 from sven_ppl.support.phrases import plural
@@ -43,6 +44,7 @@ def sven(
     screen_window: float = SCREEN_WINDOW,
     keep_window: float = 16.0,
     keep: str = "screened",
+    checks: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
@@ -57,11 +59,13 @@ def sven(
         screen_window: How far below the best neighbour's log posterior those may be.
         keep_window: How far below the best log posterior a kept model may be.
         keep: "screened" also keeps the neighbours that were not stepped to; "visited" is the paper's rule.
+        checks: Whether to check that the model fits the data, as `fit` does.
         threads: The default is all cores. The result does not depend on it.
         progress: The default shows a bar during long work, on a terminal or in a notebook.
     """
     started = time.perf_counter()
-    scorer = Scorer(model)
+    model = require_model(model)
+    checks = flag("checks", checks)
     schedule = temperature_schedule(model.p, temperatures, max_temperature)
     settings: dict[str, Any] = {
         "temperatures": schedule,
@@ -74,6 +78,7 @@ def sven(
         "keep": one_of("keep", keep, ("screened", "visited")),
     }
     with use_threads(threads):
+        scorer = piloted_scorer(model)
         explorer = Explorer(scorer, settings["screen"], settings["screen_window"])
         paths = explore(explorer, schedule, settings["steps"], settings["runs"], settings["seed"], progress)
         nodes, models, kept = _weigh(scorer, paths, keep, settings["keep_window"])
@@ -92,6 +97,7 @@ def sven(
             started=started,
             search=Search(np.array(schedule), scores, kept),
             diagnostics=diagnostics,
+            checks=checks,
         )
 
 

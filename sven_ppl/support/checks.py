@@ -44,6 +44,12 @@ def share(name: str, value: Any, *, below: float = 1.0) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise _refusal(name, "True or False", value)
+    return bool(value)
+
+
 def between(above: float, below: float) -> str:
     """Two strict bounds, in words."""
     if below == math.inf:

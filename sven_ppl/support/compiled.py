@@ -107,6 +107,11 @@ def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     return room[start : start + size].view(dtype).reshape(shape)
 
 
+def addresses(rows: Floats) -> Ints:
+    """Of the rows of a matrix, which must be held for as long as they are used."""
+    return rows.ctypes.data + rows.strides[0] * np.arange(len(rows))
+
+
 def isolated(length: int, dtype: Any = np.int64) -> Array:
     """A few zeros with cache lines to themselves, so that threads do not slow each other's writes."""
     return np.zeros(length + 32, dtype)[16:-16]

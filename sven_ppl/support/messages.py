@@ -49,6 +49,7 @@ class Kind(Enum):
     # Results
     VERDICT = auto()  #: how far a fit can be trusted; the fact `reason` is that without its heading
     SATURATED = auto()
+    CHECK = auto()  #: whether the model fits the data
     COMPARISON = auto()
     PREDICTION = auto()
     EXPORT = auto()
@@ -74,6 +75,7 @@ class Cure(Enum):
     USE_FIT = "fit"
     SET_EXPECTED_SIZE = "Bernoulli(expected_size=...)"
     GIVE_COVARIATES = "Pass theirs as covariates="
+    TRANSFORM = "rank_normal(y) or its logarithm"
     DECLARE_CATEGORICAL = "a categorical dtype"
 
     def __str__(self) -> str:

@@ -40,11 +40,11 @@ def nearest(name: Hashable, names: Sequence[Any] | Any) -> str:
 
 def call_text(instance: object, /, **arguments: Any) -> str:
     """`Class(name=value)`, with None left out and long arrays summed up."""
-    shown = [f"{name}={_brief(value)}" for name, value in arguments.items() if value is not None]
+    shown = [f"{name}={brief(value)}" for name, value in arguments.items() if value is not None]
     return f"{type(instance).__name__}({', '.join(shown)})"
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
     try:
         values = np.asarray(value, np.float64)
         low = values.min()

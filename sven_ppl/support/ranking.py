@@ -7,6 +7,8 @@ from sven_ppl.support.compiled import Array, Ints
 
 def largest(values: Array, count: int) -> Ints:
     """Positions, from the largest value down. Ties go to the earlier."""
-    cut = np.partition(values, -count)[-count] if 0 < count < len(values) else -np.inf
-    found = np.flatnonzero(values >= cut)
+    found = np.arange(len(values))
+    if 0 < count < len(values):
+        cut = np.sort(values)[-count]  # with many ties, this is quicker than a partition
+        found = np.append(np.flatnonzero(values > cut), np.flatnonzero(values == cut)[:count])
     return found[np.argsort(-values[found], kind="stable")][:count]

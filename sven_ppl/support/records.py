@@ -5,6 +5,7 @@ hundreds of arguments to every call, which is slow to run and slower to compile.
 Compiled code reads its fields by name, and cannot unpack it or make a new one.
 """
 
+import dataclasses
 import hashlib
 from typing import Any, TypeVar
 
@@ -55,6 +56,9 @@ def own_copy(sent: Any) -> Any:
         return np.array(sent)
     if hasattr(sent, "_fields"):
         return sent._make(map(own_copy, sent))
+    if dataclasses.is_dataclass(sent) and not isinstance(sent, type):
+        copies = {field.name: own_copy(getattr(sent, field.name)) for field in dataclasses.fields(sent)}
+        return dataclasses.replace(sent, **copies)
     return sent
 
 

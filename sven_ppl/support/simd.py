@@ -236,3 +236,11 @@ from_bits = operation(lambda _: types.float64, lambda builder, _, i: builder.bit
 load_at = _array_access(writes=False)
 #: store_at(array, position, vector) writes a wide vector there, up to the array's end.
 store_at = _array_access(writes=True)
+
+
+def _bit_count(_: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+#: bit_count(word) counts the set bits of one word.
+bit_count: Any = intrinsic(_bit_count)

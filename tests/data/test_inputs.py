@@ -198,7 +198,7 @@ def test_blocks_take_their_own_w_and_precision():
         blocks, y, prior=sv.Bernoulli({"left": 0.6, "right": 0.1}), slab=sv.Ridge({"left": 5})
     )
     assert model.labels.tolist() == ["left[0]", "left[1]", *"cdef"]
-    prior, slab = sv.Bernoulli([0.6] * 2 + [0.1] * 4), sv.Ridge([5] * 2 + [40 / 36] * 4)
+    prior, slab = sv.Bernoulli([0.6] * 2 + [0.1] * 4), sv.Ridge([5] * 2 + [1] * 4)
     same(sv.exact(model).pip, pip(X, y, prior=prior, slab=slab))
     assert np.shares_memory(model.dataset.design.matrix.parts[0].values, X)
 

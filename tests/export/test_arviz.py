@@ -194,7 +194,8 @@ def test_without_its_data_a_fit_needs_the_model_for_the_rows(data, fits, exports
     X, y, Z, weights = data
     fits["sven"].save(tmp_path / "fit.nc")
     bare = sv.load(tmp_path / "fit.nc")
-    assert groups(bare.to_arviz()) == {"posterior", "sample_stats"} == groups(fits["sven"].to_arviz(rows=0))
+    assert groups(bare.to_arviz()) == groups(fits["sven"].to_arviz(rows=0))
+    assert groups(bare.to_arviz()) == {"posterior", "sample_stats", "log_prior", "prior"}
     assert bare.to_arviz(model=declare(*data))["log_likelihood"].equals(exports["sven"]["log_likelihood"])
     with pytest.raises(ValueError, match="Pass its SpikeSlab as model="):
         bare.to_arviz(rows="all")

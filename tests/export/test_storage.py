@@ -29,7 +29,7 @@ def assert_same(first, second, where="fit"):
     """Walks the objects themselves, so a field that the format forgets fails here."""
     if dataclasses.is_dataclass(first):
         for field in dataclasses.fields(first):
-            if field.init and field.name != "_dataset":
+            if field.init and field.name != "_problem":
                 assert_same(getattr(first, field.name), getattr(second, field.name), field.name)
     elif hasattr(first, "_fields"):
         assert_same(first._asdict(), second._asdict(), where)
@@ -46,7 +46,7 @@ def assert_same(first, second, where="fit"):
     elif where in ("verdict", "notes") or where.endswith((".verdict", ".notes")):
         assert str(first) == str(second) or list(map(str, first)) == list(map(str, second))
     else:
-        assert first == second, where
+        assert first == second or (first != first and second != second), where
 
 
 def round_trip(posterior, folder):
@@ -214,7 +214,7 @@ def test_other_programs_can_read_the_file_and_check_its_seal(content, tmp_path):
     with xr.open_dataset(tmp_path / "fit.nc") as data:
         description = json.loads(data["description"].to_numpy().tobytes())
         pip = pd.Series(data["pip"].to_numpy(), description["labels"]["values"])
-        assert data.attrs["format_version"] == 1
+        assert data.attrs["format_version"] == 2
         digest = data.attrs["seal"][-64:]
     assert pip.equals(sv.load(tmp_path / "fit.nc").pip)
     assert hashlib.sha256(content.replace(digest.encode(), b"0" * 64)).hexdigest() == digest
@@ -281,9 +281,9 @@ def test_a_later_format_opens_this_one_through_its_upgrade(content, tmp_path, mo
 
 def test_a_newer_format(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(sealed_file, "FORMAT_VERSION", 2)
+        patch.setattr(sealed_file, "FORMAT_VERSION", 99)
         sealed_file.write(tmp_path / "new.nc", {}, {})
-    assert re.search("newer format 2.*Upgrade", refusal(tmp_path, (tmp_path / "new.nc").read_bytes()))
+    assert re.search("newer format 99.*Upgrade", refusal(tmp_path, (tmp_path / "new.nc").read_bytes()))
 
 
 @pytest.mark.parametrize(

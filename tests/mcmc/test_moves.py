@@ -27,6 +27,8 @@ CASES = [("per_feature", "ridge"), ("determinantal", "g"), ("opaque", "per_featu
 class Small:
     """A problem of 64 models, with chains that make only the moves that a test asks for."""
 
+    reference = 0.0
+
     def __init__(self, prior="per_feature", slab="ridge", model=None, formula=None):
         if model is None:
             model, formula = both(*direct.regression(25, P, seed=1, effects=(0.5, 0.3, -0.4)), prior, slab)
@@ -50,6 +52,7 @@ class Small:
         padded = np.array([[*block, *[-1] * (BLOCK - len(block))] for block in blocks or [()]])
         return Moves(
             powers=np.array(powers),
+            reference=self.reference,
             durations=np.full(len(powers), duration),
             redraws=int(bool(blocks)),
             hot_interval=2,
@@ -61,7 +64,17 @@ class Small:
 
     def run(self, moves, starts, rounds):
         levels = [np.array(start, np.int64) for start in starts]
-        stretch = Stretch(moves, self.pool, 0.0, levels, new_state(self.rng), 0, rounds, 1)
+        stretch = Stretch(
+            moves,
+            self.pool,
+            0.0,
+            levels,
+            np.zeros((len(levels), 0), np.int64),
+            new_state(self.rng),
+            0,
+            rounds,
+            1,
+        )
         return run_stretch(stretch, self.responder)
 
     def numbers(self, draws):
@@ -71,12 +84,15 @@ class Small:
         assert np.ptp(offsets) < 1e-6
         return numbers
 
+    def at_level(self, power):
+        return softmax(power * self.scores + (1 - power) * self.reference * self.indicators.sum(axis=1))
+
     def draw_exactly(self, count, power=1.0):
-        return self.rng.choice(len(self.models), count, p=softmax(power * self.scores))
+        return self.rng.choice(len(self.models), count, p=self.at_level(power))
 
     def assert_chain_has(self, numbers, power=1.0):
         """Every model's share, within five of its own standard errors."""
-        truth = softmax(power * self.scores)
+        truth = self.at_level(power)
         batches = np.array(
             [np.bincount(part, minlength=len(truth)) / len(part) for part in np.split(numbers, 100)]
         )
@@ -86,7 +102,7 @@ class Small:
         assert errors.max() < 0.008
 
     def assert_independent_draws_have(self, numbers, power=1.0):
-        expected = len(numbers) * softmax(power * self.scores)
+        expected = len(numbers) * self.at_level(power)
         counts = np.bincount(numbers, minlength=len(expected))
         common = expected >= 5
         common[expected.argmin()] = False  # so that the pooled cell is not empty
@@ -149,10 +165,13 @@ def test_jumps_among_some_cores():
     small.assert_independent_draws_have(ends)
 
 
-def test_exchanges():
+@pytest.mark.parametrize("duration", [0.0, 0.5])
+def test_exchanges(duration):
+    """Alone, and between the turns of levels that lean towards the reference."""
     small = Small()
     powers = [1.0, 0.5, 0.1]
-    moves = small.moves(powers)
+    small.reference = -1.2
+    moves = small.moves(powers, duration)
     starts = np.column_stack([small.draw_exactly(3000, power) for power in powers])
     outcomes = [small.run(moves, [small.models[m] for m in start], 3) for start in starts]
     ends = np.array([[small.number[tuple(sorted(level))] for level in found.levels] for found in outcomes])

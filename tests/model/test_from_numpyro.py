@@ -131,15 +131,6 @@ def subsampled():
         observe(X, Y, numpyro.sample("z", dist.Bernoulli(0.5)))
 
 
-def sampled_w():
-    w = numpyro.sample("w", dist.Beta(1, 1))
-    plain(numpyro.sample("z", dist.Bernoulli(w).expand([6])))
-
-
-def sampled_precision(gamma):
-    observe(X, Y, gamma, sv.Ridge(numpyro.sample("lam", dist.Gamma(1))))
-
-
 def using(likelihood):
     return lambda: likelihood(in_plate(X))
 
@@ -149,8 +140,6 @@ def plain(gamma):
 
 
 REFUSED = {
-    "sampled w": (sampled_w, "latent site.*'w'.*BetaBinomial"),
-    "sampled precision": (using(sampled_precision), "latent site.*'lam'"),
     "two discrete": (using(lambda g: plain(g * numpyro.sample("on", dist.Bernoulli(0.5)))), "latent.*'on'"),
     "param": (using(lambda g: observe(X, Y, g, sv.GPrior(numpyro.param("g", 1.0)))), "parameter 'g'"),
     "factor": (using(lambda g: (numpyro.factor("cost", -g.sum()), plain(g))), "'cost' is a factor"),

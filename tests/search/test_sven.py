@@ -5,8 +5,8 @@ import pytest
 from scipy.special import softmax
 
 import sven_ppl as sv
+from sven_ppl.scoring.climb import climb
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.search.climb import climb
 from tests.cases import both, brute_neighbourhood
 from tests.direct import regression
 

@@ -20,7 +20,7 @@ def all_commands() -> list[Command]:
         purpose="find the features that explain a target",
         usage="DATA --target NAME [options]",
         examples=[
-            "sven-ppl fit patients.csv --target pressure --out results",
+            "sven-ppl fit patients.csv --target pressure --learn --out results",
             "sven-ppl fit trial.xlsx --target yield --covariates site,year --categorical year --missing mean",
             "sven-ppl fit mice.bed --pheno phenotypes.csv --target HDL --covariates sex --out results",
             "sven-ppl fit wide.csv.gz --target y --method sven --expected-size 5 --json",

@@ -44,9 +44,10 @@ def run(options: Namespace, console: Console) -> None:
         for X in _kinds_of(calls):
             sven(SpikeSlab(X, y), steps=_STEPS, progress=False).predict(X, interval="exact")
         console.say("Compiling the samplers and enumeration.")
-        model = SpikeSlab(calls, y)
-        fit(model, progress=False)
-        metropolis(model, steps=_STEPS, progress=False)
+        for learn in (True, False):
+            model = SpikeSlab(calls, y, learn=learn)
+            fit(model, progress=False)
+            metropolis(model, steps=_STEPS, progress=False)
         exact(SpikeSlab(calls[:, :3], y), progress=False)
         console.say("Compiling the NumPyro kernel.")
         chain = MCMC(AddDeleteSwap(model), num_warmup=1, num_samples=1, progress_bar=False)

@@ -37,7 +37,7 @@ def _study(threads: int | None) -> Study:
     X, y = diabetes()
     content = f"{len(X)} rows of 10 standardised columns, with their squares and products"
     return Study(
-        problem=SpikeSlab(X, y, threads=threads),
+        problem=SpikeSlab(X, y, learn=True, threads=threads),
         files=[InputFile("scikit-learn's diabetes data", content)],
         file_notes=[],
     )

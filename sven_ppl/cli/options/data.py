@@ -19,6 +19,7 @@ DATA = Group(
             help="a table (CSV, Excel, Parquet), a PLINK set, or a .npy or Zarr array",
         ),
         Option("target", required=True, metavar="NAME", help="the column to explain"),
+        Option("transform", choices=("rank-normal", "log"), help="explain this transform of the target"),
         Option("pheno", metavar="FILE", help="a table with the target and covariates, joined to DATA by ID"),
         ID,
         Option("covariates", **_LIST_OF_NAMES, help="columns that are in every model"),

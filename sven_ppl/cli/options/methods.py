@@ -1,5 +1,6 @@
 """Options that choose the backends and say how hard they work. `BACKENDS` says which takes which."""
 
+from argparse import BooleanOptionalAction
 from typing import Any
 
 from sven_ppl.cli.options import values
@@ -78,6 +79,9 @@ def _effort() -> list[Option]:
         ),
         _argument(
             "keep", choices=("screened", "visited"), meaning="visited is the paper's rule (default: screened)"
+        ),
+        Option(
+            "checks", action=BooleanOptionalAction, help="check that the model fits (default: for auto alone)"
         ),
         Option(
             "memory",

@@ -15,6 +15,11 @@ SLAB_KINDS: dict[str, tuple[str, ...]] = {"ridge": ("precision",), "g-prior": ("
 PRIORS = Group(
     "priors",
     [
+        Option(
+            "learn",
+            action="store_true",
+            help="learn the priors that are not given from the data (recommended)",
+        ),
         Option("prior", choices=tuple(PRIOR_KINDS), help="default: bernoulli"),
         Option(
             "expected_size",
@@ -40,8 +45,13 @@ PRIORS = Group(
         Option("omega", type=values.number, metavar="X", help="determinantal: the weight of a feature"),
         Option("max_size", type=values.count, metavar="K", help="give larger models probability 0"),
         Option("slab", choices=tuple(SLAB_KINDS), help="the prior on coefficients (default: ridge)"),
-        Option("precision", type=values.number, metavar="X", help="ridge: lambda (default: n/p^2)"),
-        Option("g", type=values.number, metavar="X", help="g-prior: g (default: max(n, p^2))"),
+        Option("precision", type=values.number, metavar="X", help="ridge: lambda (default: n/max(n, p^2))"),
+        Option(
+            "g",
+            type=values.number_or_name,
+            metavar="X",
+            help="g-prior: g (default: max(n, p^2)), or hyper-g, hyper-g/n or zellner-siow",
+        ),
     ],
     description="A parameter implies its prior or slab.",
 )

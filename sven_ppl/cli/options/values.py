@@ -16,6 +16,11 @@ def number(text: str) -> float:
     return value
 
 
+def number_or_name(text: str) -> float | str:
+    """Whoever takes the name checks it."""
+    return text if text[:1].isalpha() else number(text)
+
+
 def numbers(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
 

@@ -13,12 +13,12 @@ PRIOR_CALL = 4e4
 
 
 def round_cost(moves: Moves, pool: int, size: float) -> float:
-    refactoring = size**3 / 8
-    flip = pool * (4 + size / 4) + 400 + refactoring
-    redraw = 6000 + 200 * size + 7 * size**2 + refactoring
-    refresh = pool * size**2 / 7 + 3 * refactoring
+    change = 2 * size**2  # of the factor, by one member
+    flip = pool * (4 + size / 4) + 400 + 2 * change
+    redraw = 6000 + 200 * size + 5 * size**2 + 4 * change
+    refresh = pool * size**2 / 7 + size * change / 2
     turns = (2 * size * moves.durations + 1) * flip + moves.redraws * redraw + refresh
-    return turns[0] + turns[1:].sum() / moves.hot_interval + moves.jumps * (200 + 2 * refactoring)
+    return turns[0] + turns[1:].sum() / moves.hot_interval + moves.jumps * (200 + 3 * change)
 
 
 def epoch_cost(scorer: Scorer, pool: int, outsiders: int, size: float) -> float:

@@ -16,7 +16,7 @@ from sven_ppl.support.ranking import largest
 #: A round counts as so many steps of `gibbs`.
 STEPS_PER_ROUND = 8
 #: An outsider's chance is its interest over this, so it has about this probability when it is in a pool.
-POOL_PROBABILITY = 0.004
+POOL_PROBABILITY = 0.01
 #: That is raised until a pool has no more features than this, as every flip weighs them all.
 _LARGEST_POOL = 512
 #: So many features of no known interest are in a pool, on average.
@@ -34,19 +34,21 @@ _LEVELS = 3
 #: The log posterior spreads as the root of the size, and a step of the ladder is this over that root.
 _LADDER_STEP = 0.8
 _LEAST_LADDER_SIZE = 4
+#: Infinite heat would leave so many times as many features in a model, after adding a few.
+_HOT_GROWTH = 2
+_HOT_EXTRA = 2
 #: Once the warm-up has explored, heat seldom finds more. A hot level then has a turn once in so many rounds.
 _HOT_INTERVAL = 3
 
 # The mix of moves gave the least error for its time on linked markers, with 3 to 15 of them in a model.
-#: A turn begins with a new factor, which costs as much as some flips. A hot level has one for each member.
-_COLD_FLIPS_PER_MEMBER = 2
-_LEAST_COLD_FLIPS = 16
+#: A turn has a flip for each member, and at least as many as weigh so many features in all, within bounds.
+_WEIGHED_IN_A_TURN = 1600
+_LEAST_COLD_FLIPS = 8, 16
 _LEAST_HOT_FLIPS = 4
 #: The time of a turn is planned as for this size at least, so that it ends where the model stays empty.
 _LEAST_SIZE = 0.25
 _MEMBERS_PER_REDRAW = 4
-_MEMBERS_PER_JUMP = 3
-_MOST_JUMPS_PER_REGION = 4
+_MOST_JUMPS_PER_REGION = 8
 
 
 class Plan(NamedTuple):
@@ -113,13 +115,15 @@ def relatives_of(scorer: Scorer, centres: Ints) -> Ints:
 def moves_of(plan: Plan, gram: Floats, explores: bool) -> Moves:
     """`gram` is that of the candidates."""
     size = plan.size
-    cold_flips = max(_LEAST_COLD_FLIPS, _COLD_FLIPS_PER_MEMBER * size)
+    pool = plan.chances.sum()
+    cold_flips = max(size, np.clip(_WEIGHED_IN_A_TURN / pool, *_LEAST_COLD_FLIPS))
     hot_flips = max(_LEAST_HOT_FLIPS, size)
     # Each member leaves once in a unit of time, and as many enter.
     flips_per_time = 2 * max(size, _LEAST_SIZE)
-    jumps_per_region = np.clip(size / _MEMBERS_PER_JUMP, 1, _MOST_JUMPS_PER_REGION)
+    jumps_per_region = np.clip(size - 1, 1, _MOST_JUMPS_PER_REGION)
     return Moves(
         powers=np.exp(-np.arange(_LEVELS) * _LADDER_STEP / math.sqrt(max(size, _LEAST_LADDER_SIZE))),
+        reference=min(0.0, math.log(_HOT_GROWTH * (size + _HOT_EXTRA) / pool)),
         durations=np.array([cold_flips] + [hot_flips] * (_LEVELS - 1)) / flips_per_time,
         redraws=min(len(plan.blocks), max(1, round(size / _MEMBERS_PER_REDRAW))),
         hot_interval=1 if explores else _HOT_INTERVAL,

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Floats, Ints
@@ -23,6 +24,7 @@ from sven_ppl.support.threads import in_parallel
 class Pool(NamedTuple):
     features: Ints  #: the candidates, and then the outsiders in increasing order
     terms: ScoreTerms  #: of those features, without their boost
+    learned: Learned | None
     boost: Floats  #: −log π
     gram: Floats
 
@@ -63,6 +65,7 @@ class Pools:
         return Pool(
             features=features,
             terms=self._scorer.terms.take(features),
+            learned=self._scorer.learned and self._scorer.learned.take(features),
             boost=-np.log(self._chances[features]),
             gram=self._gram_of(features),
         )

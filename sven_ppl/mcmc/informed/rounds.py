@@ -15,6 +15,7 @@ from sven_ppl.mcmc.informed.pool import Pool
 from sven_ppl.mcmc.moves.block import BlockSpace, new_block_space, redraw_block
 from sven_ppl.mcmc.moves.exchange import Ladder, exchange, new_ladder, write_level
 from sven_ppl.mcmc.moves.flip import flip_for
+from sven_ppl.mcmc.moves.hyperparameters import Learner, hold, new_learner, redraw_nodes
 from sven_ppl.mcmc.moves.jump import Archive, jump
 from sven_ppl.mcmc.moves.walker import BLOCK_MOVE, EXCHANGE, FLIP, JUMP, Walker, new_walker
 from sven_ppl.mcmc.trace import Draws, Trace, new_draws, new_trace, note_best, note_draw
@@ -29,6 +30,7 @@ class Moves(NamedTuple):
     """The moves of a round. Features are numbered by their place among the candidates."""
 
     powers: Floats  #: by level
+    reference: float  #: see `exchange`
     durations: Floats  #: by level: the time that flips run for
     redraws: int  #: the number of block moves in a turn
     hot_interval: int  #: a hotter level has a turn once in so many rounds
@@ -40,9 +42,10 @@ class Moves(NamedTuple):
 
 @record
 class Boosts(NamedTuple):
-    """By feature of the pool."""
+    """What turns the posterior's terms into those of one level in one pool. Most are by feature."""
 
-    plain_bias: Floats  #: the posterior's own
+    plain_size: Floats  #: the posterior's own, by k
+    plain_bias: Floats
     boost: Floats
     faint_odds: Floats  #: below about these odds, a survey and not the tally counts a feature
     boosted_faint_odds: Floats  #: the same on the scale of the walker's bias, with which it changes
@@ -56,6 +59,7 @@ class Stretch:
     pool: Pool
     faint_odds: float
     levels: list[Ints]  #: the features of each level's model
+    nodes: Ints  #: of each level's hyperparameters
     rng: Ints
     done: int  #: the rounds before these
     rounds: int
@@ -64,6 +68,7 @@ class Stretch:
 
 class Outcome(NamedTuple):
     levels: list[Ints]
+    nodes: Ints
     rng: Ints
     trace: Trace  #: its tally is by feature of the pool
     hot_draws: Draws  #: the hotter levels' models, whenever level 0 gives a draw
@@ -71,21 +76,33 @@ class Outcome(NamedTuple):
 
 def run_stretch(stretch: Stretch, responder: Responder) -> Outcome:
     pool = stretch.pool
-    boosted = pool.terms._replace(bias=pool.terms.bias + pool.boost)
+    boosted = pool.terms._replace(bias=pool.terms.bias + pool.boost, size=pool.terms.size.copy())
+    learner = None
+    if pool.learned is not None:
+        learner, boosted = new_learner(pool.learned, boosted)
     walker = new_walker(boosted, responder.with_gram(pool.gram, pool.features), stretch.rng)
     faint_odds = np.where(pool.boost > 0, stretch.faint_odds, 0.0)
-    boosts = Boosts(pool.terms.bias, pool.boost, faint_odds, faint_odds * np.exp(pool.boost))
+    boosts = Boosts(
+        pool.terms.size, pool.terms.bias.copy(), pool.boost, faint_odds, faint_odds * np.exp(pool.boost)
+    )
     largest = len(walker.factor.members) - 1
-    ladder = new_ladder(stretch.moves.powers, [pool.places(level) for level in stretch.levels], largest)
+    ladder = new_ladder(
+        stretch.moves.powers,
+        stretch.moves.reference,
+        [pool.places(level) for level in stretch.levels],
+        stretch.nodes,
+        largest,
+    )
     room = stretch.rounds // stretch.thin + 1
     trace = new_trace(len(pool.features), largest, room)
     hot_draws = new_draws(room * (len(ladder.powers) - 1), largest)
     space = new_block_space(walker.factor)
     span = stretch.done, stretch.done + stretch.rounds
-    _run_rounds(walker, stretch.moves, boosts, space, ladder, trace, hot_draws, *span, stretch.thin)
+    _run_rounds(walker, learner, stretch.moves, boosts, space, ladder, trace, hot_draws, *span, stretch.thin)
     responder.check()
     return Outcome(
         levels=[pool.features[members] for members in ladder.models()],
+        nodes=ladder.nodes,
         rng=walker.rng,
         trace=trace._replace(
             draws=trace.draws.trimmed(pool.features), best=trace.best.trimmed(pool.features)
@@ -96,7 +113,7 @@ def run_stretch(stretch: Stretch, responder: Responder) -> Outcome:
 
 def run_sent_stretch(sent: Stretch) -> Outcome:
     """On a worker of a cluster."""
-    stretch = Stretch(**{name: own_copy(field) for name, field in vars(sent).items()})
+    stretch = own_copy(sent)
     return run_stretch(stretch, Responder(stretch.pool.terms, None))
 
 
@@ -111,6 +128,12 @@ def _mark_held(walker: Walker, boosts: Boosts, ladder: Ladder, level: int, loss:
                 remaining = boosts.boost[j] * (1 - loss)
                 walker.terms.bias[j] = boosts.plain_bias[j] + remaining
                 boosts.boosted_faint_odds[j] = boosts.faint_odds[j] * np.exp(remaining)
+
+
+@routine
+def _tilt_sizes(walker: Walker, boosts: Boosts, log_odds: float) -> None:
+    for k in range(min(len(boosts.plain_size), len(walker.factor.members) + 1)):
+        walker.terms.size[k] = boosts.plain_size[k] + k * log_odds
 
 
 @inlined
@@ -130,6 +153,8 @@ def _take_turn(
     power = ladder.powers[level]
     factor = walker.factor
     is_cold = level == 0
+    if not is_cold:
+        _tilt_sizes(walker, boosts, ladder.reference * (1 / power - 1))
     _mark_held(walker, boosts, ladder, level, 1 / power)
     load_written(walker.terms, factor, walker.callbacks, ladder.written, ladder.slots[level])
     for _ in range(moves.redraws):
@@ -141,20 +166,35 @@ def _take_turn(
     trace.proposed[FLIP] += is_cold * flips
     trace.accepted[FLIP] += is_cold * flips
 
-    score = present_score(walker.terms, factor, walker.callbacks)
-    boost = 0.0
-    for q in range(factor.k[0]):
-        j = factor.members[q]
-        score -= walker.terms.bias[j] - boosts.plain_bias[j]
-        boost += boosts.boost[j]
+    if not is_cold:
+        _tilt_sizes(walker, boosts, 0.0)
     _mark_held(walker, boosts, ladder, level, 0.0)
-    write_level(ladder, level, factor, score + boost)
-    return score
+    for q in range(factor.k[0]):  # the members entered while some were marked
+        factor.bias[q + 1] = factor.bias[q] + walker.terms.bias[factor.members[q]]
+    write_level(ladder, level, factor, present_score(walker.terms, factor, walker.callbacks))
+    return ladder.scores[level] - _total_boost(boosts, ladder, level)
+
+
+@routine
+def _adopt_nodes(
+    walker: Walker, learner: Learner | None, boosts: Boosts, ladder: Ladder, level: int, anew: bool
+) -> None:
+    """Give the walker a level's hyperparameters, drawn `anew` or not. It compiles away without any."""
+    if learner is not None:
+        nodes = ladder.nodes[level]
+        if anew:
+            load_written(walker.terms, walker.factor, walker.callbacks, ladder.written, ladder.slots[level])
+            redraw_nodes(learner, walker.terms, walker.factor, nodes, ladder.powers[level], walker.rng)
+        walker.factor.k[0] = 0
+        hold(learner, walker.terms, walker.factor, nodes)
+        for j in range(len(boosts.boost)):
+            boosts.plain_bias[j] = walker.terms.bias[j] - boosts.boost[j]
 
 
 @kernel
 def _run_rounds(
     walker: Walker,
+    learner: Learner | None,
     moves: Moves,
     boosts: Boosts,
     space: BlockSpace,
@@ -167,12 +207,14 @@ def _run_rounds(
 ) -> None:
     levels = len(ladder.powers)
     for level in range(levels):
+        _adopt_nodes(walker, learner, boosts, ladder, level, np.bool_(False))
         at = ladder.slots[level]
         ladder.scores[level] = load_written(walker.terms, walker.factor, walker.callbacks, ladder.written, at)
     for number in range(start, stop):
-        for level in range(levels):
+        for level in range(levels - 1, -1, -1):  # level 0 comes last, as its hyperparameters serve the jumps
             if level and (number + level) % moves.hot_interval:
                 continue
+            _adopt_nodes(walker, learner, boosts, ladder, level, np.bool_(True))
             score = _take_turn(walker, moves, boosts, space, ladder, level, trace)
             if walker.callbacks.stop[0]:
                 return

@@ -1,5 +1,7 @@
 """The informed sampler's chains, from epoch to epoch."""
 
+from functools import partial
+
 import numpy as np
 
 from sven_ppl.export.models import best_first
@@ -11,11 +13,12 @@ from sven_ppl.mcmc.informed.planner import Planner
 from sven_ppl.mcmc.informed.pool import Pool, Pools
 from sven_ppl.mcmc.informed.rounds import Outcome, Stretch, run_sent_stretch, run_stretch
 from sven_ppl.mcmc.informed.scout import Scout
-from sven_ppl.mcmc.informed.survey import Surveyor
+from sven_ppl.mcmc.informed.survey import Place, Surveyor
 from sven_ppl.mcmc.moves.walker import MOVES
 from sven_ppl.mcmc.resuming import padded_rows, unpadded_rows
 from sven_ppl.mcmc.sampler import Sampler
 from sven_ppl.mcmc.starts import grown_start, random_features
+from sven_ppl.mcmc.trace import rescored
 from sven_ppl.mcmc.verdict import Findings
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.callbacks import Responder
@@ -32,6 +35,10 @@ from sven_ppl.support.threads import in_background
 _WHOLE_GRAM_WIDTH = 1536
 #: The warm-up's first stage has so many rounds. Each later one is as long as all before it.
 _FIRST_STAGE = 12
+#: A large model with many rival features can have modes that differ in several places at once, which only
+#: heat finds. So chains explore for up to so many rounds for each member and each block, within a limit.
+_EXPLORATION = 2.5
+_LONGEST_EXPLORATION = 800
 #: An epoch has this share of all rounds so far, within these bounds. A long one makes the most of its pool
 #: and survey, but a run needs many pools to average over.
 _EPOCH_SHARE = 1 / 16
@@ -61,6 +68,10 @@ class Informed(Sampler):
         self._rngs = [new_state(self.rng) for _ in range(chains)]
         #: By chain and level: the features of the present model.
         self._levels: list[list[Ints]] = []
+        #: By chain and level: the nodes of its hyperparameters.
+        self._nodes = np.zeros((chains, 1, 0), np.int64)
+        if scorer.learned is not None:
+            self._nodes = np.tile(scorer.learned.held, (chains, 1, 1))
         self._groups = groups_of_copies(scorer)
         self._surveyor = Surveyor(scorer)
         self._planner = Planner(scorer)
@@ -96,13 +107,21 @@ class Informed(Sampler):
             starts.append(grown_start(scorer, features, scorer.scorer_among([*scorer.origin, *features])))
         self._levels = [[np.array(start, np.int64)] for start in starts]
         self.known.setdefault(scorer.origin, scorer.score(scorer.origin))
-        self._experience.add_surveys(self._surveyor.survey(models or [scorer.origin]))
+        self._experience.add_surveys(
+            self._surveyor.survey([Place(model) for model in models or [scorer.origin]])
+        )
 
-    def warm_up(self, rounds: int, bar: Progress | None = None, work: float = np.inf) -> None:
-        """Adapt the moves for some rounds, or about so much work, starting from what is `known`."""
+    def warm_up(
+        self, rounds: int, bar: Progress | None = None, work: float = np.inf, thorough: bool = False
+    ) -> None:
+        """Adapt the moves for some rounds, or about so much work, starting from what is `known`.
+
+        A `thorough` warm-up goes on for as long as the posterior's complexity asks.
+        """
         done = 0
+        first_stage = _FIRST_STAGE if self._experience.rounds < rounds else rounds  # settled chains need one
         while done < rounds and (not done or self.work < work):
-            length = min(rounds - done, max(_FIRST_STAGE, done))
+            length = min(rounds - done, max(first_stage, done))
             self.replan(explores=True)
             end = done + length
             while done < end and (not done or self.work < work):
@@ -114,7 +133,13 @@ class Informed(Sampler):
                     bar.advance(some)
             if 2 * done >= rounds:
                 self.scout()
+            if thorough and done == rounds and 2 * rounds <= self._rounds_to_explore:
+                rounds *= 2
         self.replan()
+
+    @property
+    def _rounds_to_explore(self) -> float:
+        return min(_LONGEST_EXPLORATION, _EXPLORATION * len(self.plan.blocks) * self.plan.size)
 
     def scout(self) -> None:
         """Add to the known models some that the chains would not reach."""
@@ -143,6 +168,7 @@ class Informed(Sampler):
         self._pool_source = Pools(self.scorer, plan.candidates, plan.chances, gram)
         count = len(self._moves.powers)
         self._levels = [(levels + levels[-1:] * count)[:count] for levels in self._levels]
+        self._nodes = self._nodes[:, np.minimum(np.arange(count), self._nodes.shape[1] - 1)]
         self._pools: list[Pool] = []
 
     # Epochs
@@ -162,16 +188,19 @@ class Informed(Sampler):
         worthwhile = min(_WORTHWHILE_BATCH, planned // _LEAST_BATCHES)
         self.history.batch_length = max(self.history.batch_length, worthwhile)
 
-    def _begin_epoch(self, levels: list[list[Ints]], seeds: Ints) -> None:
+    def _begin_epoch(self, levels: list[list[Ints]], nodes: Ints, seeds: Ints) -> None:
         """The pools and surveys follow from these alone, so a resumed run can make them again."""
         self._epoch_start = [list(own) for own in levels]
+        self._epoch_nodes = nodes.copy()
         self._epoch_seeds = seeds
         held = [np.concatenate(own) for own in levels]
         self._pools = self._pool_source.draw(held, [np.random.default_rng(seed) for seed in seeds])
         outsiders = self.plan.chances < 1
         self._faint = np.zeros((self.chain_count, self.scorer.width))
         if outsiders.any() and self._all_rounds:
-            for faint, survey in zip(self._faint, self._surveyor.survey(_cold_models(levels)), strict=True):
+            for faint, survey in zip(
+                self._faint, self._surveyor.survey(_cold_places(levels, nodes)), strict=True
+            ):
                 np.multiply(survey.faint, outsiders, out=faint)
         for pool in self._pools:
             drawn = len(pool.features) - len(self.plan.candidates)
@@ -179,27 +208,37 @@ class Informed(Sampler):
 
     def _end_epoch(self) -> None:
         self._pools = []
-        models = _cold_models(self._levels)
-        self._surveyed_features.update(*models)
+        places = _cold_places(self._levels, self._nodes)
+        self._surveyed_features.update(*(place.model for place in places))
         if len(self.plan.candidates) < len(self.scorer.selectable):
-            self._experience.add_surveys(self._surveyor.survey(models))
+            self._experience.add_surveys(self._surveyor.survey(places))
 
     def _run_stretch(self, rounds: int, done: int, thin: int) -> tuple[Floats, list[Outcome]]:
         """Rounds within one epoch. Returns each chain's tally of all features, and what else it noted."""
         if not self._pools:
-            self._begin_epoch(self._levels, np.concatenate(self._rngs))
+            self._begin_epoch(self._levels, self._nodes, np.concatenate(self._rngs))
         faint_odds = self._surveyor.faint_odds
         outcomes = self._run_anywhere(
             [
-                Stretch(self._moves, pool, faint_odds, levels, rng, done, rounds, thin)
-                for pool, levels, rng in zip(self._pools, self._levels, self._rngs, strict=True)
+                Stretch(
+                    self._moves, pool, faint_odds, levels, np.array(nodes, order="C"), rng, done, rounds, thin
+                )
+                for pool, levels, nodes, rng in zip(
+                    self._pools, self._levels, self._nodes, self._rngs, strict=True
+                )
             ]
         )
         tallies = rounds * self._faint
         for chain, (pool, outcome) in enumerate(zip(self._pools, outcomes, strict=True)):
             tallies[chain, pool.features] += outcome.trace.tally
             self._levels[chain] = outcome.levels
+            self._nodes[chain] = outcome.nodes
             self._rngs[chain] = outcome.rng
+            if pool.learned is not None:
+                rescored(
+                    outcome.trace,
+                    partial(self.scorer.scores, block=self.scorer.block(pool.features, pool.gram)),
+                )
             self.count_moves(chain, outcome.trace)
             self._note_best(outcome)
             self._moving_work += rounds * costs.round_cost(self._moves, len(pool.features), self.plan.size)
@@ -234,6 +273,8 @@ class Informed(Sampler):
         position = saved_state.Position(
             levels=self._levels,
             epoch_start=self._epoch_start if is_within_epoch else self._levels,
+            nodes=self._nodes,
+            epoch_nodes=self._epoch_nodes if is_within_epoch else self._nodes,
             epoch_seeds=self._epoch_seeds if is_within_epoch else rngs,
         )
         members = padded_rows([levels[0].tolist() for levels in self._levels])
@@ -251,8 +292,9 @@ class Informed(Sampler):
             return
         plan, position = saved_state.read(state, self.scorer, self.chain_count)
         self._levels = position.levels
+        self._nodes = position.nodes
         self._adopt(plan, self.scorer.cache.between(plan.candidates))
-        self._begin_epoch(position.epoch_start, position.epoch_seeds)
+        self._begin_epoch(position.epoch_start, position.epoch_nodes, position.epoch_seeds)
         self._scout.score = max(self.known.values())
 
     def _restore_without_plan(self, state: dict[str, Array]) -> None:
@@ -265,5 +307,6 @@ class Informed(Sampler):
         self.proposed, self.accepted = counts
 
 
-def _cold_models(levels: list[list[Ints]]) -> list[Model]:
-    return [tuple(sorted(own[0].tolist())) for own in levels]
+def _cold_places(levels: list[list[Ints]], nodes: Ints) -> list[Place]:
+    models = [tuple(sorted(own[0].tolist())) for own in levels]
+    return [Place(model, tuple(own)) for model, own in zip(models, nodes[:, 0].tolist(), strict=True)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from sven_ppl.mcmc.informed.archive import archive_of
 from sven_ppl.mcmc.informed.plan import Plan
-from sven_ppl.mcmc.resuming import padded_rows, require_sound, require_within, unpadded_rows
+from sven_ppl.mcmc.resuming import padded_rows, require_sound, require_within, saved_nodes, unpadded_rows
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.subsets import BLOCK
 from sven_ppl.support.compiled import Array, Ints
@@ -15,12 +15,15 @@ from sven_ppl.support.compiled import Array, Ints
 class Position(NamedTuple):
     levels: list[list[Ints]]  #: by chain and level: the features of the model
     epoch_start: list[list[Ints]]  #: the same, when the present epoch began
+    nodes: Ints  #: by chain and level: those of the hyperparameters
+    epoch_nodes: Ints
     epoch_seeds: Ints  #: by chain, of its pool
 
 
 def write(plan: Plan, position: Position) -> dict[str, Array]:
     archive = plan.archive
-    return {
+    nodes = {"nodes": position.nodes.copy(), "epoch_nodes": position.epoch_nodes.copy()}
+    return (nodes if position.nodes.size else {}) | {
         "chances": plan.chances,
         "candidates": plan.candidates,
         "blocks": plan.blocks,
@@ -68,7 +71,8 @@ def read(state: dict[str, Array], scorer: Scorer, chains: int) -> tuple[Plan, Po
     levels = _read_levels(state["levels"], scorer, chains)
     epoch_start = _read_levels(state["epoch_start"], scorer, chains)
     require_sound(state["epoch_seeds"].shape == (chains,))
-    return plan, Position(levels, epoch_start, state["epoch_seeds"])
+    nodes = [saved_nodes(state, name, scorer, (chains, len(levels[0]))) for name in ("nodes", "epoch_nodes")]
+    return plan, Position(levels, epoch_start, nodes[0], nodes[1], state["epoch_seeds"])
 
 
 def _are_edges(edges: Ints, count: int) -> bool:

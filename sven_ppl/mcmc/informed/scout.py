@@ -5,9 +5,9 @@ import numpy as np
 from sven_ppl.export.models import best_first
 from sven_ppl.mcmc.pairs.scan import HiddenPair, PairScan
 from sven_ppl.model.terms import is_possible
+from sven_ppl.scoring.climb import climb
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.search.climb import climb
 from sven_ppl.search.rivals import rivals_of
 
 #: The scout looks again around a best model that is this much better than the last one that it looked around.

@@ -28,6 +28,13 @@ _REMEMBERED_CELLS = 2**22
 _LARGEST_LOG_ODDS = 50.0
 
 
+class Place(NamedTuple):
+    """Where a chain stands."""
+
+    model: Model
+    nodes: tuple[int, ...] = ()  #: of its hyperparameters; none means the working model
+
+
 class Survey(NamedTuple):
     faint: Floats  #: o · c / (o + c), and 0 for a member
     interest: Floats  #: a rough probability of each feature: as an addition, or in a member's place
@@ -36,24 +43,25 @@ class Survey(NamedTuple):
 class Surveyor:
     def __init__(self, scorer: Scorer) -> None:
         self._scorer = scorer
-        self._remembered: OrderedDict[Model, Survey] = OrderedDict()
+        self._remembered: OrderedDict[Place, Survey] = OrderedDict()
         #: c. Where the odds are only guessed it is 0, and the tallies count all.
         self.faint_odds = FAINT_ODDS if scorer.knows_all_odds else 0.0
 
-    def survey(self, models: Sequence[Model]) -> list[Survey]:
-        new = [model for model in dict.fromkeys(models) if model not in self._remembered]
-        held = self._scorer.cache.located([j for model in new for j in model])  # in one pass over X
+    def survey(self, places: Sequence[Place]) -> list[Survey]:
+        new = [place for place in dict.fromkeys(places) if place not in self._remembered]
+        held = self._scorer.cache.located([j for place in new for j in place.model])  # in one pass over X
         self._remembered.update(zip(new, in_parallel(self._survey_of, new), strict=True))
         del held
-        found = [self._remembered[model] for model in models]
-        for model in models:
-            self._remembered.move_to_end(model)
-        while len(self._remembered) * self._scorer.width > _REMEMBERED_CELLS:
+        found = [self._remembered[place] for place in places]
+        for place in places:
+            self._remembered.move_to_end(place)
+        # The latest are needed again when the next epoch begins.
+        while len(self._remembered) > max(len(places), _REMEMBERED_CELLS // self._scorer.width):
             self._remembered.popitem(last=False)
         return found
 
-    def _survey_of(self, model: Model) -> Survey:
-        alternatives = self._scorer.alternatives(model)
+    def _survey_of(self, place: Place) -> Survey:
+        alternatives = self._scorer.alternatives(*place)
         odds = np.exp(np.minimum(alternatives.log_odds, _LARGEST_LOG_ODDS))
         faint = odds * self.faint_odds / (odds + FAINT_ODDS)
         return Survey(faint, np.maximum(odds / (1 + odds), alternatives.replacing))

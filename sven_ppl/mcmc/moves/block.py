@@ -15,9 +15,10 @@ import numpy as np
 
 from sven_ppl.mcmc.moves.walker import Walker
 from sven_ppl.scoring.callbacks import add_priors, column_of
-from sven_ppl.scoring.choice import Choice, highest_score, locate, new_choice, weigh
-from sven_ppl.scoring.factor import NONE, Factor, extend, remove
+from sven_ppl.scoring.factor import NONE, Factor, extend
+from sven_ppl.scoring.rotations import rotate_out
 from sven_ppl.scoring.subsets import BLOCK, SUBSETS, Block, new_block, subset_scores
+from sven_ppl.support.choice import Choice, highest_score, locate, new_choice, weigh
 from sven_ppl.support.compiled import Floats, Ints, inlined, routine
 from sven_ppl.support.records import record
 from sven_ppl.support.rng import below, uniform
@@ -80,7 +81,7 @@ def _release(walker: Walker, features: Ints, space: BlockSpace) -> int:
             # The later one goes first, so that the other keeps its position.
             position = space.inside[min(first, second) if side else max(first, second)]
             space.released[side] = factor.members[position]
-            remove(walker.terms, factor, position)
+            rotate_out(factor, position)
     return present - count
 
 

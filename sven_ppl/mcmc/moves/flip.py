@@ -13,8 +13,8 @@ import math
 from sven_ppl.mcmc.moves.walker import Walker
 from sven_ppl.scoring.additions import addition_scores, flip_in, flip_out, refresh
 from sven_ppl.scoring.callbacks import add_priors, column_of, present_score, with_prior
-from sven_ppl.scoring.choice import highest_score, locate, weigh
 from sven_ppl.scoring.factor import NONE, model_score, settle
+from sven_ppl.support.choice import highest_score, locate, weigh
 from sven_ppl.support.compiled import Floats, inlined, routine
 from sven_ppl.support.rng import below, exponential, uniform
 from sven_ppl.support.simd import WIDTH, load_at, store_at
@@ -89,5 +89,5 @@ def flip_for(
             j = locate(walker.births, target)
             flip_in(terms, factor, walker.additions, j, column_of(walker.callbacks, j))
         else:
-            flip_out(terms, factor, walker.additions, below(walker.rng, factor.k[0]))
+            flip_out(factor, walker.additions, below(walker.rng, factor.k[0]))
     return flips

@@ -15,8 +15,9 @@ import numpy as np
 
 from sven_ppl.mcmc.moves.exchange import Ladder, trade_slots
 from sven_ppl.mcmc.moves.walker import Walker
-from sven_ppl.scoring.callbacks import load_written
-from sven_ppl.scoring.factor import NONE
+from sven_ppl.scoring.callbacks import column_of, present_score
+from sven_ppl.scoring.factor import NONE, extend, position_of
+from sven_ppl.scoring.rotations import rotate_out
 from sven_ppl.support.compiled import Array, Floats, Ints, inlined, routine
 from sven_ppl.support.records import record
 from sven_ppl.support.rng import uniform
@@ -65,6 +66,26 @@ def _find_core(archive: Archive, region: int, written: Ints, at: int) -> int:
 
 
 @routine
+def _change_to(walker: Walker, written: Ints, at: int) -> float:
+    """Make the factor that of a written model, from whatever model it has, and return the score."""
+    factor = walker.factor
+    for position in range(factor.k[0] - 1, -1, -1):
+        stays = False
+        for q in range(at + 1, at + 1 + written[at]):
+            stays |= written[q] == factor.members[position]
+        if not stays:
+            rotate_out(factor, position)
+    for q in range(at + 1, at + 1 + written[at]):
+        j = written[q]
+        if position_of(factor, j) == NONE and not extend(
+            walker.terms, factor, j, column_of(walker.callbacks, j)
+        ):
+            factor.k[0] -= 1  # the factor keeps its full rank
+            return -math.inf
+    return present_score(walker.terms, factor, walker.callbacks)
+
+
+@routine
 def jump(walker: Walker, archive: Archive, region: int, ladder: Ladder) -> bool:
     """Offer the ladder's level 0 another core, and return whether it takes it."""
     written = ladder.written
@@ -91,7 +112,7 @@ def jump(walker: Walker, archive: Archive, region: int, ladder: Ladder) -> bool:
         end += 1
     written[proposal] = end - proposal - 1
 
-    score = load_written(walker.terms, walker.factor, walker.callbacks, written, proposal)
+    score = _change_to(walker, written, proposal)
     gain = score - ladder.scores[0] + archive.log_weights[here] - archive.log_weights[there]
     if not math.log(1 - uniform(walker.rng)) <= gain:
         return False

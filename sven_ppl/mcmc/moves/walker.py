@@ -5,8 +5,8 @@ from typing import NamedTuple
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.additions import Additions, new_additions
 from sven_ppl.scoring.callbacks import Callbacks
-from sven_ppl.scoring.choice import Choice, new_choice
 from sven_ppl.scoring.factor import Factor, new_factor
+from sven_ppl.support.choice import Choice, new_choice
 from sven_ppl.support.compiled import Ints
 from sven_ppl.support.records import record
 

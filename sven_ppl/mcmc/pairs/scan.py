@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sven_ppl.mcmc.pairs.lists import PairList, pair_lists
-from sven_ppl.mcmc.pairs.sketches import LEAST_CHI_SQUARED, SKETCH, Remainders, random_products, remainders
+from sven_ppl.mcmc.pairs.sketches import (
+    LEAST_CHI_SQUARED,
+    SIGNS,
+    SKETCH,
+    Remainders,
+    random_products,
+    remainders,
+)
 from sven_ppl.model.terms import ScoreTerms, score
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.neighbours import Model
@@ -16,7 +23,7 @@ from sven_ppl.support import simd_math
 from sven_ppl.support.compiled import Array, Floats, Ints, inlined, kernel, routine
 from sven_ppl.support.ranking import largest
 from sven_ppl.support.records import record
-from sven_ppl.support.simd import WIDTH, address, fill_wide, fma, load_at, load_wide, prefetch, total
+from sven_ppl.support.simd import WIDTH, address, bit_count, load_at, load_wide
 
 #: The weaker of a pair must add this much χ² to the stronger, or it is no pair.
 _LEAST_SYNERGY = 12.0
@@ -30,8 +37,8 @@ _WINDOW = 8.0
 #: A pair is close from this |ρ| on. Its 1 − |ρ| is known to a quarter, and is taken this much too low.
 _CLOSE = 0.8
 _OPTIMISM = 0.7
-#: Sketches are asked for from memory so many features ahead.
-_AHEAD = 4
+#: The number of unlike signs is taken as so many standard deviations too high.
+_SIGN_MARGIN = 2.0
 
 
 class HiddenPair(NamedTuple):
@@ -72,8 +79,8 @@ class PairScan:
             features=np.full(2 * scorer.width, NONE),
             bases=np.zeros(2 * scorer.width, np.int64),
         )
-        for pairs in pair_lists(found, self._rng):
-            _estimate(scorer.terms, found, pairs, partners)
+        for pairs in pair_lists(found):
+            _estimate(scorer.terms, found, pairs, _ceilings(), partners)
 
         promising: dict[Model, tuple[tuple[int, int], int]] = {}
         for sort in np.split(np.arange(2 * scorer.width), 2):
@@ -89,6 +96,14 @@ class PairScan:
         ]
         checked.sort(key=lambda pair: -round(pair.score, 6))
         return [pair for pair in checked[:_REPORTED] if pair.score > present - _WINDOW]
+
+
+def _ceilings() -> Floats:
+    """About the highest |ρ| of a pair, by its number of unlike signs, whose share is the angle over π."""
+    unlike = np.minimum(np.arange(SIGNS + 1), np.arange(SIGNS, -1, -1))
+    fewest = np.maximum(unlike - _SIGN_MARGIN * np.sqrt(unlike * (1 - unlike / SIGNS) + 1), 0)
+    distances = 1 - np.cos(np.pi * fewest / SIGNS)
+    return 1 - np.where(distances < 1 - _CLOSE, _OPTIMISM * distances, distances)
 
 
 def _parts(scorer: Scorer, model: Model) -> tuple[float, float, float, float]:
@@ -159,27 +174,40 @@ def _weigh_pair(
             _note(partners, first_place + b, a, base, estimate)
 
 
+@inlined
+def _correlation(found: Remainders, a: int, b: int) -> float:
+    """From the sketches. Their squared distances do not cancel where ρ is near ±1, as their product would."""
+    from_equal = np.float32(0.0)
+    from_opposite = np.float32(0.0)
+    for d in range(SKETCH):
+        difference = found.sketches[a, d] - found.sketches[b, d]
+        both = found.sketches[a, d] + found.sketches[b, d]
+        from_equal += difference * difference
+        from_opposite += both * both
+    distance = float(min(from_equal, from_opposite)) / 2  # 1 − |ρ|
+    if distance < 1 - _CLOSE:
+        distance = min(distance * found.stretch[a] * found.stretch[b] * _OPTIMISM, 1 - _CLOSE)
+    return math.copysign(1 - distance, from_opposite - from_equal)
+
+
+@inlined
+def _may_matter(z_a: float, z_b: float, closeness: float) -> bool:
+    """By the bound on what a pair with this |ρ| can gain."""
+    return z_a * z_a + z_b * z_b + 2 * closeness * z_a * z_b > LEAST_CHI_SQUARED * (1 - closeness * closeness)
+
+
 @kernel
-def _estimate(terms: ScoreTerms, found: Remainders, pairs: PairList, partners: _Partners) -> None:
-    first = address(found.sketches)
-    row = 8 * SKETCH
+def _estimate(
+    terms: ScoreTerms, found: Remainders, pairs: PairList, ceilings: Floats, partners: _Partners
+) -> None:
+    signs = pairs.signs
     for i in range(len(pairs.order)):
-        ahead = pairs.order[min(i + _AHEAD, len(pairs.order) - 1)]
-        for offset in range(0, row, 64):
-            prefetch(first + ahead * row + offset)
-        a = pairs.order[i]
-        z_a = found.largest_z[a]
         for other in range(pairs.starts[i], pairs.stops[i]):
+            unlike = bit_count(signs[i, 0] ^ signs[other, 0]) + bit_count(signs[i, 1] ^ signs[other, 1])
+            if not _may_matter(pairs.z[i], pairs.z[other], ceilings[unlike]):
+                continue
+            a = pairs.order[i]
             b = pairs.order[other]
-            products = fill_wide(0.0)
-            for offset in range(0, row, 8 * WIDTH):
-                own = load_wide(first + a * row + offset, WIDTH)
-                products = fma(own, load_wide(first + b * row + offset, WIDTH), products)
-            rho = total(products)
-            if abs(rho) > _CLOSE:
-                distance = (1 - abs(rho)) * found.stretch[a] * found.stretch[b] * _OPTIMISM
-                rho = math.copysign(max(1 - distance, 0.0), rho)
-            z_b = found.largest_z[b]
-            bound = z_a * z_a + z_b * z_b + 2 * abs(rho) * z_a * z_b
-            if bound > LEAST_CHI_SQUARED * (1 - rho * rho) and _is_of_interest(terms, found, a, b, rho):
+            rho = _correlation(found, a, b)
+            if _may_matter(pairs.z[i], pairs.z[other], abs(rho)) and _is_of_interest(terms, found, a, b, rho):
                 _weigh_pair(terms, found, partners, a, b, rho)

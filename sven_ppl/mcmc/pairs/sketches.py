@@ -7,15 +7,20 @@ import numpy as np
 from sven_ppl.model.terms import LEAST_RESIDUAL, score
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.support.compiled import Array, Floats, aligned
+from sven_ppl.support.compiled import Array, Floats
 from sven_ppl.support.records import record
 from sven_ppl.support.threads import spans
 
 #: The products of a column with so many random vectors give its distance from another to about 12%,
 #: however small that is.
 SKETCH = 32
+#: The signs of so many projections of a sketch give ρ roughly, for the price of counting two words' bits.
+SIGNS = 128
 #: A pair that lowers χ² by less pays for its two features only where they are so cheap that chains try them.
 LEAST_CHI_SQUARED = 24.0
+#: Under a sparse prior it needs more: what two features cost, less this much log posterior. That allows for
+#: the window below the model, and for the discount that near-copies get.
+_ALLOWANCE = 16.0
 #: In a member's place it must also make up for this share of the member's own χ².
 _MADE_UP = 0.8
 #: So many features are worked on at a time, so that temporary arrays stay in the processor's cache.
@@ -26,7 +31,8 @@ _AT_ONCE = 4096
 class Remainders(NamedTuple):
     """A *base* is what a pair is added to: the model, and then the model less each member."""
 
-    sketches: Floats  #: by feature, of length 1: their products estimate ρ
+    sketches: Array  #: by feature, of length 1: their products estimate ρ
+    signs: Array  #: by feature, packed into words
     stretch: Floats  #: by feature: how much longer than expected its sketch was
     lengths: Floats  #: by feature: the root of s, without the ridge
     t: Floats
@@ -49,6 +55,16 @@ def random_products(scorer: Scorer, rng: np.random.Generator) -> Array:
     return products
 
 
+def _needed_chi_squared(scorer: Scorer, k: int) -> float:
+    """Of a pair that joins a model of k features."""
+    terms = scorer.terms
+    if k + 2 > terms.limit:
+        return LEAST_CHI_SQUARED
+    cheapest = terms.bias.max() + terms.constants.logdet * np.log(scorer.problem.n)
+    cost = terms.size[k] - terms.size[k + 2] - 2 * cheapest
+    return max(LEAST_CHI_SQUARED, 2 * (cost - _ALLOWANCE)) if cost < np.inf else LEAST_CHI_SQUARED
+
+
 def remainders(scorer: Scorer, products: Array, model: Model, rng: np.random.Generator) -> Remainders:
     terms = scorer.terms
     constants = terms.constants
@@ -60,7 +76,7 @@ def remainders(scorer: Scorer, products: Array, model: Model, rng: np.random.Gen
     variance = factor.variance[0, :k]
     beta = np.append(0.0, factor.beta[:k] / np.sqrt(variance))
     residual = factor.residual[k] + beta**2
-    least_share = LEAST_CHI_SQUARED / (2 * constants.half_nu + LEAST_CHI_SQUARED)
+    least_share = -np.expm1(-_needed_chi_squared(scorer, k) / (2 * constants.half_nu))
     least_gain = least_share * max(factor.residual[k], LEAST_RESIDUAL) + _MADE_UP * beta**2
     z_scales = LEAST_CHI_SQUARED / least_gain
     sizes = np.append(k + 2, np.full(k, k + 1))
@@ -69,7 +85,8 @@ def remainders(scorer: Scorer, products: Array, model: Model, rng: np.random.Gen
     )
     logdet = factor.logdet[0, k] + np.append(0.0, np.log(variance))
     found = Remainders(
-        sketches=aligned((scorer.width, SKETCH)),
+        sketches=np.empty((scorer.width, SKETCH), np.float32),
+        signs=np.empty((scorer.width, SIGNS // 64), np.int64),
         stretch=np.empty(scorer.width),
         lengths=np.empty(scorer.width),
         t=np.empty(scorer.width),
@@ -85,6 +102,8 @@ def remainders(scorer: Scorer, products: Array, model: Model, rng: np.random.Gen
     # A member's ridge acts as one more row of data, which has a random vector's entry too.
     ridge_rows = np.sqrt(terms.ridge[members, None]) * rng.choice([-1.0, 1.0], (k, SKETCH))
     member_sketches = inverse @ (products[members] + ridge_rows)
+    rotations = [np.linalg.qr(rng.standard_normal((SKETCH, SKETCH)))[0] for _ in range(SIGNS // SKETCH)]
+    directions = np.hstack(rotations).astype(np.float32)
     for part in spans(scorer.width, _AT_ONCE):
         entries = np.array([column[part] for column in columns]).reshape(k, part.stop - part.start)
         projections = entries.T @ inverse.T
@@ -99,7 +118,9 @@ def remainders(scorer: Scorer, products: Array, model: Model, rng: np.random.Gen
         sketches = products[part] - projections @ member_sketches
         lengths = np.sqrt(np.einsum("jd,jd->j", sketches, sketches))
         found.stretch[part] = lengths / np.sqrt(SKETCH * s)
-        np.divide(sketches, np.maximum(lengths, constants.tiny)[:, None], out=found.sketches[part])
+        found.sketches[part] = sketches * (1 / np.maximum(lengths, constants.tiny))[:, None]
+        signs = np.packbits(found.sketches[part] @ directions > 0)
+        found.signs[part] = signs.view(np.int64).reshape(-1, SIGNS // 64)
     found.largest_z[members] = 0.0
     found.largest_z[terms.bias == -np.inf] = 0.0
     return found

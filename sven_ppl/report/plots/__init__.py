@@ -4,6 +4,7 @@ from sven_ppl.report.plots.comparison import plot_comparison
 from sven_ppl.report.plots.features import plot_pip
 from sven_ppl.report.plots.manhattan import plot_manhattan
 from sven_ppl.report.plots.models import plot_models, plot_size
+from sven_ppl.report.plots.residuals import plot_quantiles, plot_residuals
 from sven_ppl.report.plots.search import plot_path, plot_runs
 
 __all__ = [
@@ -12,6 +13,8 @@ __all__ = [
     "plot_models",
     "plot_path",
     "plot_pip",
+    "plot_quantiles",
+    "plot_residuals",
     "plot_runs",
     "plot_size",
 ]

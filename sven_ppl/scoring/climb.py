@@ -1,5 +1,7 @@
 """Steepest ascent to a model that no addition, deletion or swap improves."""
 
+import math
+
 from sven_ppl.scoring.neighbours import Model, neighbour_of
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.shortlist import Shortlist
@@ -8,10 +10,14 @@ from sven_ppl.scoring.shortlist import Shortlist
 _LEAST_GAIN = 1e-7
 
 
-def climb(scorer: Scorer | Shortlist, model: Model, score: float) -> tuple[Model, float]:
-    while True:
+def climb(
+    scorer: Scorer | Shortlist, model: Model, score: float, steps: float = math.inf
+) -> tuple[Model, float]:
+    while steps:
+        steps -= 1
         (best,) = scorer.neighbours([model], 1)
         if not len(best.scores) or best.scores[0] <= score + _LEAST_GAIN:
-            return model, score
+            break
         model = neighbour_of(model, int(best.positions[0]), int(best.features[0]))
         score = float(best.scores[0])
+    return model, score

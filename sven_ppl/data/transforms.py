@@ -1,0 +1,43 @@
+"""Transforms that make a response more nearly normal."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sven_ppl.support.compiled import Array, Floats
+from sven_ppl.support.messages import Argument, InputError, Kind
+
+#: Blom's (1958), with which normal scores are nearly the means of normal order statistics.
+_OFFSET = 3 / 8
+
+
+def rank_normal(y: Any) -> Any:
+    """The normal quantile of each value's rank. Ties share their mean rank, and missing values stay missing.
+
+    A Series keeps its index and name. Each column of a frame or a matrix is transformed on its own.
+    """
+    if isinstance(y, pd.DataFrame):
+        return y.apply(rank_normal)
+    try:
+        values = (
+            y.to_numpy(np.float64, na_value=np.nan) if isinstance(y, pd.Series) else np.asarray(y, np.float64)
+        )
+    except (TypeError, ValueError):
+        raise InputError(Kind.RESPONSE, Argument("y"), " must be numbers, to be ranked.") from None
+    if values.ndim not in (1, 2):
+        raise InputError(
+            Kind.SHAPE, Argument("y"), f" must be a vector or a matrix; got the shape {values.shape}."
+        )
+    scores = np.full(values.shape, np.nan)
+    for column, out in zip(np.atleast_2d(values.T), np.atleast_2d(scores.T), strict=True):
+        known = ~np.isnan(column)
+        out[known] = normal_scores(column[known])
+    return pd.Series(scores, y.index, name=y.name) if isinstance(y, pd.Series) else scores
+
+
+def normal_scores(values: Array) -> Floats:
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return ndtri((ranks - _OFFSET) / (len(values) + 1 - 2 * _OFFSET))[which]

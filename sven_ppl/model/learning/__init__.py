@@ -1,0 +1,5 @@
+"""Priors that are learned: λ, g or w has a prior of its own, and is integrated out.
+
+Each hyperprior becomes a fine quadrature `grid`, so an integral is a sum over nodes, and a chain draws a
+node. `conditional` weighs the nodes given one model, and `integral` sums them into the model's exact score.
+"""

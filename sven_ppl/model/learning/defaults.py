@@ -1,0 +1,61 @@
+"""What `learn` makes of the choices that the user left open."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sven_ppl.model.learning import hyperpriors
+from sven_ppl.model.learning.parameter import Hyperparameter, Parameter, covered
+from sven_ppl.model.priors import Bernoulli, BetaBinomial, ModelPrior
+from sven_ppl.model.slabs import GPrior, Ridge, Slab
+from sven_ppl.model.space import Space
+from sven_ppl.support.messages import Argument, InputError, Kind
+
+
+def require_learn(learn: Any) -> bool | str:
+    if isinstance(learn, bool | np.bool_ | None):
+        return bool(learn)
+    if not (isinstance(learn, str) and learn == "blocks"):
+        raise InputError(
+            Kind.ARGUMENT, Argument("learn"), f" must be True, False or 'blocks'; got {learn!r:.80}."
+        )
+    return learn
+
+
+def open_prior(learn: bool | str, space: Space) -> ModelPrior:
+    if not learn:
+        return Bernoulli()
+    if learn != "blocks":
+        return BetaBinomial()
+    # As in BetaBinomial(1, p), about one feature is expected in all, and no block is favoured.
+    return Bernoulli(dict.fromkeys(_blocks(space), hyperpriors.beta(1.0, float(space.p))))
+
+
+def settled_slab(slab: Slab, learn: bool | str, space: Space) -> Slab:
+    if not learn:
+        return slab
+    if type(slab) is GPrior and slab.g is None:
+        return GPrior("hyper-g/n")
+    if type(slab) is not Ridge or not isinstance(slab.precision, Mapping | None):
+        return slab
+    given = slab.by_feature(space)
+    is_open = ~covered("precision", list(slab.precision or ()), space)
+    prior = hyperpriors.default_precision(space.n)
+    learned = [Hyperparameter("precision", None, is_open, prior)]
+    if learn == "blocks":
+        masks = {block: is_open & covered("precision", [block], space) for block in _blocks(space)}
+        learned = [Hyperparameter("precision", block, mask, prior) for block, mask in masks.items()]
+    return Ridge(Parameter.of(given.values, given.learned + learned))
+
+
+def _blocks(space: Space) -> list[str]:
+    if not space.blocks:
+        raise InputError(
+            Kind.ARGUMENT,
+            Argument("learn", "blocks"),
+            " needs X in named parts, such as Blocks(snps=genotypes, genes=expression). Otherwise use ",
+            Argument("learn", True),
+            ".",
+        )
+    return list(space.blocks)

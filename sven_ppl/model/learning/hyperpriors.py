@@ -1,0 +1,95 @@
+"""Priors on λ, g and w: our own, which need no JAX, and any that NumPyro has."""
+
+import functools
+import math
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import betaln, expit, log_expit
+
+from sven_ppl.model.learning.grid import LogDensity, Rule, quadrature
+from sven_ppl.support.compiled import Floats
+from sven_ppl.support.messages import Argument, InputError, Kind
+
+#: A slab of this precision allows effects of a hundred residual standard deviations.
+_LEAST_PRECISION = 1e-4
+#: A density whose integral is further from 1 is improper, or lies mostly beyond the line's reach.
+_MASS_SLACK = 0.05
+MIXTURES_OF_G = ("hyper-g", "hyper-g/n", "zellner-siow")
+
+
+class Hyperprior(NamedTuple):
+    text: str
+    values: Floats  #: at the nodes, increasing
+    weights: Floats  #: they sum to 1
+    log_densities: Floats
+    has_mean: bool = True
+    shapes: tuple[float, float] | None = None  #: of a Beta distribution
+
+
+def on_positive_numbers(
+    text: str, log_density: LogDensity, low: float = 0.0, high: float = math.inf
+) -> Hyperprior:
+    with np.errstate(all="ignore"):
+        rule = quadrature(lambda u: log_density(np.exp(u)) + u, np.log(low), np.log(high))
+        values = np.exp(rule.points)
+        return Hyperprior(text, values, normalised(rule, text), log_density(values))
+
+
+def normalised(rule: Rule, text: str) -> Floats:
+    if not abs(rule.weights.sum() - 1) < _MASS_SLACK:
+        raise InputError(
+            Kind.PRIOR,
+            f"The density of {text} integrates to {rule.weights.sum():.3g}. A hyperprior must be a proper "
+            "distribution, with most of its mass between 1e-13 and 1e13.",
+        )
+    return rule.weights / rule.weights.sum()
+
+
+@functools.lru_cache
+def default_precision(n: int) -> Hyperprior:
+    """The upper end keeps the slab two standard errors wide, so that it cannot become the spike."""
+    low = _LEAST_PRECISION
+    high = n / 4
+    text = f"LogUniform({low:g}, {high:g})"
+    return on_positive_numbers(text, lambda value: -np.log(value * math.log(high / low)), low, high)
+
+
+@functools.lru_cache
+def mixture_of_g(name: str, n: int) -> Hyperprior:
+    """Those of Liang, Paulo, Molina, Clyde and Berger (2008), with α = 3."""
+
+    def log_density(g: Floats) -> Floats:
+        if name == "zellner-siow":
+            return 0.5 * math.log(n / (2 * math.pi)) - 1.5 * np.log(g) - n / (2 * g)
+        scale = n if name == "hyper-g/n" else 1
+        return -math.log(2 * scale) - 1.5 * np.log1p(g / scale)
+
+    return on_positive_numbers(name, log_density)._replace(has_mean=False)
+
+
+@functools.lru_cache
+def beta(a: float, b: float) -> Hyperprior:
+    def of_logit(u: Floats) -> Floats:
+        return a * log_expit(u) + b * log_expit(-u) - betaln(a, b)
+
+    text = f"Beta({a:g}, {b:g})"
+    rule = quadrature(of_logit, -math.inf, math.inf)
+    log_densities = of_logit(rule.points) - log_expit(rule.points) - log_expit(-rule.points)
+    return Hyperprior(text, expit(rule.points), normalised(rule, text), log_densities, shapes=(a, b))
+
+
+def is_distribution(value: Any) -> bool:
+    """A program that has not imported NumPyro has none."""
+    module = sys.modules.get("numpyro.distributions")
+    return module is not None and isinstance(value, module.Distribution)
+
+
+def refusal(name: str, problem: str) -> InputError:
+    accepted = (
+        "a Beta distribution of one number, such as Beta(1, 100)"
+        if name == "w"
+        else "a continuous distribution of one positive number, such as LogUniform(0.01, 100)"
+    )
+    return InputError(Kind.PRIOR, "A prior on ", Argument(name), f" must be {accepted}, but {problem}.")

@@ -1,0 +1,190 @@
+"""The λ, g and w that a NumPyro function samples, as learned priors.
+
+The function is run again with one site changed, which shows the features whose λ, g or w follows that site.
+λ or g may be any monotone function of its site, such as 1/τ². That function is then tabulated.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sven_ppl.model import tracing
+from sven_ppl.model.learning import grid
+from sven_ppl.model.learning.from_numpyro import hyperprior_of, log_density, text_of
+from sven_ppl.model.learning.hyperpriors import Hyperprior, normalised, refusal
+from sven_ppl.model.learning.parameter import Hyperparameter, Parameter, Site
+from sven_ppl.model.numpyro_prior import recognise
+from sven_ppl.model.priors import Bernoulli
+from sven_ppl.model.slabs import Slab
+from sven_ppl.model.space import Space
+from sven_ppl.model.supports import bounds_of
+from sven_ppl.support.compiled import Array, Floats
+
+#: A site's second value, as a point for `tracing.inner_value`.
+_OTHER_POINT = 0.6
+#: A value that has passed through float32 is the same within this share.
+_ROUNDING = 1e-6
+#: A function that stretches its site's scale gets more nodes, up to so many times as many.
+_MOST_STRETCH = 4
+
+
+class Declared(NamedTuple):
+    prior: Any
+    slab: Slab
+    site_of_w: str | None = None  #: if one w is for all features
+
+
+def with_sampled_sites(function: Callable[[], Any], sites: tracing.Sites, space: Space) -> Declared:
+    """`sites` is one run of the function."""
+    slab = sites.likelihood.slab
+    if not sites.sampled:
+        return Declared(sites.prior, slab)
+    given = slab.by_feature(space)
+    of_slab: list[Hyperparameter] = []
+    of_odds: list[Hyperparameter] = []
+    for name, sampled in sites.sampled.items():
+        value = tracing.inner_value(sampled["fn"], _OTHER_POINT)
+        other = tracing.read(function, values={name: value})
+        _require_rest_unchanged(name, sites, other)
+        in_slab = other.likelihood.slab.by_feature(space).values != given.values
+        in_prior = not _same_prior(sites.prior, other.prior)
+        if in_slab.any() and in_prior:
+            raise tracing.refusal(f"The site {name!r} sets both the slab and the prior. Sample one for each.")
+        if in_slab.any():
+            of_slab.append(_slab_parameter(function, sampled, in_slab, slab.parameter, space))
+        elif in_prior:
+            of_odds.append(_w(sampled, sites, other, space))
+        else:
+            raise tracing.unused_site(name)
+    if _overlap(of_slab) or _overlap(of_odds):
+        raise tracing.refusal("A feature's λ, g or w depends on two sampled sites. It may follow one.")
+    if of_slab:
+        slab = type(slab)(Parameter.of(given.values, given.learned + of_slab))  # type: ignore[call-arg]
+    if not of_odds:
+        return Declared(sites.prior, slab)
+    prior = Bernoulli(Parameter.of(_probabilities(sites, space), of_odds))
+    site = of_odds[0].site
+    return Declared(prior, slab, site.name if site and of_odds[0].features.all() else None)
+
+
+def _overlap(learned: list[Hyperparameter]) -> bool:
+    return bool(np.any(sum(one.features.astype(int) for one in learned) > 1))
+
+
+def _same_prior(one: Any, other: Any) -> bool:
+    """A prior of the user's own class may keep its numbers anywhere, so it is compared at some models."""
+    if not tracing.same(one, other):
+        return False
+    if recognise(one) is not None:
+        return repr(recognise(one)) == repr(recognise(other))
+    trials = [np.arange(one.shape()[-1]) < size for size in range(3)]
+    return all(
+        tracing.same(one.log_prob(gamma.astype(int)), other.log_prob(gamma.astype(int))) for gamma in trials
+    )
+
+
+def _require_rest_unchanged(name: str, sites: tracing.Sites, other: tracing.Sites) -> None:
+    before = sites.fixed_parts() | {key: site["fn"] for key, site in sites.sampled.items()}
+    after = other.fixed_parts() | {key: site["fn"] for key, site in other.sampled.items()}
+    for key, value in before.items():
+        if key != "slab" and not tracing.same(value, after.get(key)):
+            raise tracing.refusal(f"{key} depends on the sampled site {name!r}. Only λ, g and w may.")
+
+
+def _block(name: str, features: Array, space: Space) -> str | None:
+    """What its rows are called by: its block if it has one, and else its site."""
+    if features.all():
+        return None
+    for block, span in space.blocks.items():
+        if features[span].all() and features.sum() == len(features[span]):
+            return block
+    return name
+
+
+def _probabilities(sites: tracing.Sites, space: Space) -> Floats:
+    prior = recognise(sites.prior)
+    if type(prior) is not Bernoulli:
+        raise tracing.refusal("A sampled w must be the probability of NumPyro's Bernoulli, as it is.")
+    return np.broadcast_to(prior._probabilities(space), len(space.labels)).copy()
+
+
+def _w(site: tracing.Site, sites: tracing.Sites, other: tracing.Sites, space: Space) -> Hyperparameter:
+    name = site["name"]
+    prior = hyperprior_of("w", site["fn"])
+    features = _probabilities(sites, space) != _probabilities(other, space)
+    for run in (sites, other):
+        if not np.allclose(_probabilities(run, space)[features], run.sampled[name]["value"], _ROUNDING, 0):
+            raise tracing.refusal(
+                f"The site {name!r} must be the probability of NumPyro's Bernoulli, as it is."
+            )
+    return Hyperparameter("w", _block(name, features, space), features, prior, Site(name, prior.values))
+
+
+def _slab_parameter(
+    function: Callable[[], Any], site: tracing.Site, features: Array, kind: str, space: Space
+) -> Hyperparameter:
+    name = site["name"]
+    distribution = site["fn"]
+
+    def parameter_at(value: float) -> float:
+        """NaN where the slab refuses it."""
+        try:
+            run = tracing.read(function, values={name: value})
+            values = run.likelihood.slab.by_feature(space).values[features]
+        except ValueError:
+            return np.nan
+        if np.ptp(values) > _ROUNDING * values[0]:
+            raise tracing.refusal(f"The features that follow the site {name!r} must all get the same {kind}.")
+        return float(values[0])
+
+    tried = np.array([tracing.inner_value(distribution, point) for point in (-2.0, -1.0, 1.0)])
+    found = np.array([parameter_at(value) for value in tried])
+    is_passed_on = (
+        np.allclose(found[tried > 0], tried[tried > 0], _ROUNDING, 0) and np.isnan(found[tried <= 0]).all()
+    )
+    if is_passed_on:
+        prior = hyperprior_of(kind, distribution)
+        values = prior.values
+    else:
+        prior, values = _transformed(kind, site, parameter_at, tried, found)
+    return Hyperparameter(kind, _block(name, features, space), features, prior, Site(name, values))
+
+
+def _transformed(
+    kind: str, site: tracing.Site, parameter_at: Callable[[float], float], tried: Floats, found: Floats
+) -> tuple[Hyperprior, Floats]:
+    """The prior of a function of a site, and the site's values at its nodes. `found` is at those `tried`."""
+    distribution = site["fn"]
+    text = f"a function of {site['name']} ~ {text_of(distribution)}"
+    low, high = bounds_of(distribution)
+    density = partial(log_density, distribution)
+    with np.errstate(all="ignore"):
+        in_logs = low >= 0
+        stretch = np.nanmax(
+            abs(np.diff(np.log(found)) / np.diff(np.log(tried) if in_logs else tried)), initial=1
+        )
+        panel = grid.PANEL / min(stretch, _MOST_STRETCH)
+        if in_logs:
+            rule = grid.quadrature(lambda u: density(np.exp(u)) + u, np.log(low), np.log(high), panel)
+        else:
+            rule = grid.quadrature(density, low, high, panel)
+        weights = normalised(rule, text_of(distribution))
+        at_site = np.exp(rule.points) if in_logs else rule.points
+        values = np.array([parameter_at(value) for value in at_site])
+        kept = np.flatnonzero(abs(np.log(values)) <= grid.REACH)
+    lost = weights[np.isnan(values)].sum()
+    if len(kept) < 2 or lost > _ROUNDING:
+        raise refusal(kind, f"{text} is not always a positive number")
+    steps = np.diff(values[kept])
+    if np.ptp(kept) >= len(kept) or ((steps > 0).any() and (steps < 0).any()):
+        raise refusal(kind, f"{text} neither only rises nor only falls with it")
+    # Beyond the line's reach the likelihood is flat or negligible, so that mass goes to the end nodes.
+    kept_weights: Array = np.bincount(np.clip(np.arange(len(values)), kept[0], kept[-1]) - kept[0], weights)
+    slopes = abs(np.gradient(values[kept], at_site[kept]))
+    log_densities = density(at_site[kept]) - np.log(np.maximum(slopes, np.finfo(float).tiny))
+    order = slice(None, None, 1 if steps.sum() > 0 else -1)
+    return Hyperprior(text, values[kept][order], kept_weights[order], log_densities[order]), at_site[kept][
+        order
+    ]

@@ -1,0 +1,83 @@
+"""Whether many small effects, or relatedness, remain beside the best model.
+
+The statistic is the score of a polygenic variance, Σ (x_j'r)² / r'r. Weak true effects outside the best
+model raise it too, so it is compared with its values on responses that are simulated from the whole fit.
+"""
+
+import numpy as np
+from scipy.special import gammaincc
+
+from sven_ppl.export.record import Check
+from sven_ppl.posterior.mixture import Mixture
+from sven_ppl.posterior.residuals import BestFit
+from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import Kind, Message
+from sven_ppl.support.threads import spans
+
+_LEVEL = 0.005
+#: With fewer features, the fit itself weighs every effect that a background could be made of.
+_LEAST_FEATURES = 100
+#: So many features, evenly spread, show relatedness about as well as all do.
+_MOST_FEATURES = 1024
+#: Enough for three moments, from which the tail is taken.
+_SIMULATIONS = 64
+#: Columns are read so many cells at a time (32 MB).
+_READ_CELLS = 2**22
+
+
+def background(fit: BestFit) -> Check:
+    """Its value is a p-value."""
+    varying = np.flatnonzero(fit.design.varies)
+    if len(varying) < _LEAST_FEATURES or not fit.has_residuals:
+        return Check(
+            True, np.nan, Message(Kind.CHECK, "There are too few features or rows to show a background.")
+        )
+    features = varying[np.linspace(0, len(varying) - 1, min(len(varying), _MOST_FEATURES)).astype(np.int64)]
+    residuals = np.vstack([fit.residual, fit.left_of(_simulated(fit))])
+    squares = np.zeros(len(residuals))
+    for part in _parts(fit, features):
+        squares += ((residuals @ fit.design.projected(features[part]).T) ** 2).sum(axis=1)
+    observed, *simulated = squares / (residuals**2).sum(axis=1)
+    p_value = _upper_tail(observed, np.array(simulated))
+    if p_value >= _LEVEL:
+        return Check(
+            True, p_value, Message(Kind.CHECK, "No background of small effects or relatedness shows.")
+        )
+    text = (
+        "Many small effects, or relatedness among the rows, remain beside the best model: the features "
+        f"explain {observed / np.mean(simulated):.2f} times as much of its residuals as they should. "
+        "Selected features may only stand in for those. Add covariates that describe the rows' families or "
+        "ancestry, such as principal components."
+    )
+    return Check(False, p_value, Message(Kind.CHECK, text))
+
+
+def _parts(fit: BestFit, features: Ints) -> list[slice]:
+    return spans(len(features), _READ_CELLS // fit.problem.n)
+
+
+def _simulated(fit: BestFit) -> Floats:
+    """Responses, a row each, in units of their own σ."""
+    rng = np.random.default_rng(0)
+    data = fit.record.data
+    models = fit.record.models
+    numbers = rng.choice(len(models.weight), _SIMULATIONS, p=models.weight)
+    mixture = Mixture(data, models.drawn(numbers), draws=_SIMULATIONS)
+    parameters = mixture.draw(rng.choice(len(mixture.weight), _SIMULATIONS, p=mixture.weight), rng)
+    places = np.unique(parameters.beta.indices)
+    effects = parameters.beta[:, places].toarray() / parameters.sigma[:, None]
+    responses = rng.standard_normal((_SIMULATIONS, fit.problem.n))
+    for part in _parts(fit, places):
+        responses += effects[:, part] @ fit.design.projected(data.features[places[part]])
+    return responses
+
+
+def _upper_tail(observed: float, simulated: Floats) -> float:
+    """By a shifted gamma distribution with the same three moments, and at least the skewness of χ²."""
+    mean = simulated.mean()
+    sd = simulated.std(ddof=1)
+    if not sd > 0:
+        return 1.0
+    skewness = max(np.mean(((simulated - mean) / sd) ** 3), 2 * sd / mean)
+    shape = 4 / skewness**2
+    return float(gammaincc(shape, max(0.0, shape + np.sqrt(shape) * (observed - mean) / sd)))

@@ -1,0 +1,74 @@
+"""Whether y is binary or counts, in a way that normal errors cannot stand in for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sven_ppl.export.record import Check
+from sven_ppl.posterior.residuals import BestFit
+from sven_ppl.support.compiled import Floats
+from sven_ppl.support.messages import Cure, Kind, Message, Part
+from sven_ppl.support.phrases import quote
+
+#: That of a binary y with 15% cases, or of counts with the mean ¼.
+_MOST_SKEWNESS = 2.0
+#: So many of the fitted values may lie outside the range that y can have.
+_IMPOSSIBLE_SHARE = 0.05
+#: The residuals of the highest third of fitted values may have so many times the variance of the lowest.
+_MOST_GROWTH = 3.0
+#: A signal's variance, from its own rows' residuals, may be so many times that which the model takes.
+_MOST_INFLATION = 2.0
+#: With fewer rows, such ratios are too noisy to judge by.
+_LEAST_ROWS = 60
+
+
+def family(fit: BestFit) -> Check:
+    """Its value is the skewness of y."""
+    y = fit.response.y
+    centred = (y - y.mean()) / np.ptp(y)
+    skewness = float(np.mean(centred**3) / np.mean(centred**2) ** 1.5)
+    is_binary = bool(((y == y.min()) | (y == y.max())).all())
+    if not is_binary and (y.min() < 0 or (y != np.round(y)).any()):
+        return Check(True, skewness, Message(Kind.CHECK, "The target is neither binary nor counts."))
+    opening = "The target is binary" if is_binary else "The target may be counts"
+    harm = next(_harms(fit, skewness, is_binary), None)
+    if harm is None:
+        return Check(
+            True, skewness, Message(Kind.CHECK, f"{opening}, but normal errors serve well enough here.")
+        )
+    cure: list[Part] = ["Confirm each finding with a logistic regression."]
+    if not is_binary:
+        cure = [
+            "Transform it with ",
+            Cure.TRANSFORM,
+            ", or confirm each finding with a regression for counts.",
+        ]
+    text = f"{opening}, and {harm}, so normal errors can give far too high probabilities. "
+    return Check(False, skewness, Message(Kind.CHECK, text, *cure))
+
+
+def _harms(fit: BestFit, skewness: float, is_binary: bool) -> Iterator[str]:
+    y = fit.response.y
+    if abs(skewness) > _MOST_SKEWNESS:
+        yield "one of its values is rare" if is_binary else "it is very skewed"
+    if not fit.has_residuals:
+        return
+    fitted = fit.fitted
+    is_impossible = (fitted < y.min()) | (fitted > y.max()) if is_binary else fitted < 0
+    if is_impossible.mean() > _IMPOSSIBLE_SHARE:
+        yield f"{is_impossible.mean():.0%} of its fitted values are impossible"
+    if len(y) < _LEAST_ROWS:
+        return
+    squares = fit.standardised**2
+    if not is_binary and _growth(fitted, squares) > _MOST_GROWTH:
+        yield "its variance grows with its mean"
+    for signal in fit.signals:
+        if signal.direction**2 @ squares > _MOST_INFLATION:
+            name = quote(fit.problem.labels[signal.feature])
+            yield f"its variance is far higher in the rows that speak for {name}"
+
+
+def _growth(fitted: Floats, squares: Floats) -> float:
+    """Rows that tie at a cut count on both sides of it, so a constant fit gives 1."""
+    low, high = np.quantile(np.float32(fitted), [1 / 3, 2 / 3])
+    return float(squares[np.float32(fitted) >= high].mean() / squares[np.float32(fitted) <= low].mean())

@@ -1,0 +1,164 @@
+"""Whether the data contradict the fixed priors, and learning them would change the findings.
+
+The Bayes factor of learned against fixed priors is the posterior mean of the ratio of their scores. If the
+fixed priors are right, it passes c on at most one data set in c. The findings change if, under learned
+priors, a short climb from the best model adds or drops a signal.
+
+All is done in NumPy, on a few small matrices, so that a fit with fixed priors compiles nothing for it.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import betaln, logit, logsumexp
+
+from sven_ppl.export.record import Check
+from sven_ppl.model.learning.hyperpriors import default_precision, mixture_of_g
+from sven_ppl.model.priors import Bernoulli
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.model.terms import LEAST_RESIDUAL
+from sven_ppl.posterior.residuals import BestFit
+from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import Argument, Kind, Message
+from sven_ppl.support.phrases import listing
+from sven_ppl.support.ranking import largest
+
+_LOG_BAYES_FACTOR = math.log(50)
+#: Another model is a new finding if it is this much more probable, and its size is this far from the mean.
+_LEAST_GAIN = math.log(3)
+_LEAST_CHANGE_OF_SIZE = 0.5
+#: The Bayes factor is averaged over so many draws.
+_DRAWS = 16
+#: The climb may add so many features, those most correlated with the residual, and takes so many steps.
+_LISTED = 64
+_STEPS = 8
+#: A best model that no draw met counts as having this weight.
+_LEAST_WEIGHT = 1e-4
+#: Keeps copies from making a matrix singular, as a share of n.
+_JITTER = 1e-6
+
+
+class _Learning:
+    """The priors of `learn=True`, in place of a slab that is the same for all features, and of a common w."""
+
+    def __init__(self, problem: SpikeSlab) -> None:
+        self._problem = problem
+        #: The fixed w, if there is one for all features.
+        self._w = None
+        prior = problem.known_prior
+        if type(prior) is Bernoulli:
+            distinct = np.unique(prior._probabilities(problem.space))
+            self._w = float(distinct[0]) if len(distinct) == 1 else None
+
+    def log_likelihood(self, gram: Floats, cross_y: Floats) -> float:
+        """Relative to the empty model."""
+        n = self._problem.n
+        constants = self._problem.terms.constants
+        values, vectors = np.linalg.eigh(gram)
+        values = np.maximum(values, constants.tiny)
+        squares = (cross_y @ vectors) ** 2
+        prior = mixture_of_g("hyper-g/n", n) if constants.floor else default_precision(n)
+        nodes = prior.values[:, None]
+        ridges = values / nodes if constants.floor else nodes  # along each eigenvector
+        residuals = np.maximum(1 - (squares / (values + ridges)).sum(axis=1), LEAST_RESIDUAL)
+        scores = -0.5 * np.log1p(values / ridges).sum(axis=1) - constants.half_nu * np.log(residuals)
+        return float(logsumexp(scores, b=prior.weights))
+
+    def log_prior_gain(self, k: int) -> float:
+        """Of one model of k features: the learned log prior less the fixed one."""
+        p = self._problem.p
+        if self._w is None:
+            return 0.0
+        return betaln(k + 1, 2 * p - k) - betaln(1, p) - k * logit(self._w) - p * math.log1p(-self._w)
+
+    def score(self, features: Ints, gram: Floats) -> float:
+        """On the scale of the fixed priors' log posterior."""
+        problem = self._problem
+        if len(features) > problem.terms.limit:
+            return -math.inf
+        if self._w is None:
+            log_prior = problem._log_prior(np.sort(features))
+        else:
+            log_prior = len(features) * logit(self._w) + self.log_prior_gain(len(features))
+        return log_prior + self.log_likelihood(gram, problem.terms.cross_y[features])
+
+
+def priors(fit: BestFit) -> Check:
+    """Its value is the log of the Bayes factor, to base 10."""
+    problem = fit.problem
+    if problem.learned is not None:
+        return Check(True, np.nan, Message(Kind.CHECK, "The priors are learned from the data."))
+    if np.ptp(problem.terms.ridge):
+        return Check(True, np.nan, Message(Kind.CHECK, "The slab differs by feature, and was not tested."))
+    record = fit.record
+    learning = _Learning(problem)
+    start, top, model = _climb(fit, learning)
+    from_the_top = top - record.best_log_posterior + math.log(max(record.models.weight[0], _LEAST_WEIGHT))
+    log_factor = max(from_the_top, logsumexp(list(_log_ratios(fit, learning))) - math.log(_DRAWS))
+    value = log_factor / math.log(10)
+    if log_factor < _LOG_BAYES_FACTOR:
+        return Check(True, value, Message(Kind.CHECK, "The data do not contradict the fixed priors."))
+    if top - start < _LEAST_GAIN or abs(len(model) - record.inclusion.sum()) < _LEAST_CHANGE_OF_SIZE:
+        text = "Learned priors would fit the data better, but would change no finding."
+        return Check(True, value, Message(Kind.CHECK, text))
+    changes = {"add": np.setdiff1d(model, record.best_model), "drop": np.setdiff1d(record.best_model, model)}
+    change = " and ".join(
+        f"{verb} {listing(record.names(some), 4)}" for verb, some in changes.items() if len(some)
+    )
+    text = f"The data contradict the fixed priors, and learning them would {change}. Use "
+    return Check(
+        False, value, Message(Kind.CHECK, text, Argument("learn", True), ", and leave λ and w open.")
+    )
+
+
+def _log_ratios(fit: BestFit, learning: _Learning) -> Iterator[float]:
+    """Of the learned score to the fixed one, at evenly spread draws."""
+    models = fit.record.models
+    data = fit.record.data
+    numbers = np.searchsorted(np.cumsum(models.weight), (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    for m, count in zip(*np.unique(numbers, return_counts=True), strict=True):
+        features = models.features(m)
+        (gram,) = data.gram(data.places(features)[None])
+        yield learning.score(features, gram) - models.log_posterior[m] + math.log(count)
+
+
+def _climb(fit: BestFit, learning: _Learning) -> tuple[float, float, Ints]:
+    """The learned score of the best model, and the score and the features of the model at the end."""
+    terms = fit.problem.terms
+    best = fit.record.best_model
+    (products,) = fit.design.products(fit.residual[None])
+    promise = np.where(
+        terms.bias > -np.inf, products**2 / np.maximum(terms.diagonal, terms.constants.tiny), -1
+    )
+    promise[best] = -1
+    listed = largest(promise.astype(np.float32), _LISTED)
+    features = np.concatenate([best, listed[promise[listed] > 0]])
+    gram = fit.design.gram_between(features)
+
+    def score(places: Ints) -> float:
+        return learning.score(features[places], gram[np.ix_(places, places)])
+
+    places = np.arange(len(best))
+    start = top = score(places)
+    for _ in range(_STEPS):
+        tried = list(_steps(gram, terms.cross_y[features], places, _JITTER * fit.problem.n))
+        scores = [score(other) for other in tried]
+        if max(scores, default=-math.inf) <= top:
+            break
+        top = max(scores)
+        places = tried[scores.index(top)]
+    return start, top, features[places]
+
+
+def _steps(gram: Floats, cross_y: Floats, places: Ints, jitter: float) -> Iterator[Ints]:
+    """The model with the strongest addition, and that without its weakest member."""
+    inverse = np.linalg.inv(gram[np.ix_(places, places)] + jitter * np.eye(len(places)))
+    beta = inverse @ cross_y[places]
+    if len(places) < len(gram):
+        schur = np.diag(gram) - (gram[places] * (inverse @ gram[places])).sum(axis=0)
+        gains = (cross_y - beta @ gram[places]) ** 2 / (np.maximum(schur, 0) + jitter)
+        gains[places] = -1
+        yield np.append(places, gains.astype(np.float32).argmax())
+    if len(places):
+        yield np.delete(places, (beta**2 / np.diag(inverse)).astype(np.float32).argmin())

@@ -1,0 +1,112 @@
+"""Draws of the hyperparameters, and the log prior of every draw, which studies of sensitivity need."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.export.arviz_groups import Drawn
+from sven_ppl.export.data_summary import DataSummary
+from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.record import FitRecord
+from sven_ppl.model.learning.grid import at_positions
+from sven_ppl.model.learning.integral import log_gains
+from sven_ppl.model.terms import LEAST_RESIDUAL
+from sven_ppl.posterior.components import cells_of
+from sven_ppl.posterior.hyperparameters import beta_groups, shown_as
+from sven_ppl.posterior.mixture import Mixture, Parameters
+from sven_ppl.support.compiled import Floats, Ints
+
+
+class PriorDraws(NamedTuple):
+    posterior: dict[str, Drawn]
+    prior: dict[str, Drawn]  #: as many draws from the hyperpriors
+    log_prior: dict[str, Drawn]
+
+
+def draw_priors(
+    record: FitRecord,
+    models: WeightedModels,
+    mixture: Mixture,
+    components: Ints,
+    parameters: Parameters,
+    rng: np.random.Generator,
+) -> PriorDraws:
+    """`models`, `components` and `parameters` have one for each draw."""
+    count = len(components)
+    posterior: dict[str, Floats] = {}
+    prior: dict[str, Floats] = {}
+    log_prior = {
+        "gamma": models.log_posterior - _log_bayes_factors(record.data, models),
+        "beta": _log_slab_densities(mixture, components, parameters),
+    }
+    learned = record.data.learned
+    for number in () if learned is None else learned.of_slab:
+        assert learned is not None
+        values = learned.values[number]
+        positions = mixture.components.nodes[components, number] + rng.uniform(-0.5, 0.5, count)
+        prior_positions = rng.choice(len(values), count, p=learned.weights[number]) + rng.uniform(
+            -0.5, 0.5, count
+        )
+        for draws, at in ((posterior, positions), (prior, prior_positions)):
+            drawn = at_positions(values, at)
+            draws |= {learned.names[number]: drawn} | shown_as(learned, number, drawn)
+        log_prior[learned.names[number]] = at_positions(learned.log_densities[number], positions)
+    for group in beta_groups(record, models):
+        w = posterior[group.name] = rng.beta(*group.shapes)
+        prior[group.name] = rng.beta(group.a, group.b, count)
+        log_prior[group.name] = group.log_prior(w)
+        log_prior["gamma"] += group.log_posterior(w) - group.log_prior(w)  # from p(γ) to p(γ | w)
+    return PriorDraws(*map(_as_variables, (posterior, prior, log_prior)))
+
+
+def _as_variables(draws: dict[str, Floats]) -> dict[str, Drawn]:
+    """A slash would name a group of the file."""
+    return {name.replace("/", "_"): Drawn(values) for name, values in draws.items()}
+
+
+def _log_bayes_factors(data: DataSummary, models: WeightedModels) -> Floats:
+    """Against the empty model, with λ or g integrated out."""
+    constants = data.constants
+    factors = np.zeros(len(models.weight))
+    for numbers, members in models.by_size():
+        places = data.places(members)
+        grams = np.ascontiguousarray(data.gram(places))
+        ridge = data.ridge[places]
+        matrices = grams + ridge[:, :, None] * np.eye(places.shape[1])
+        cross_y = data.cross_y[places]
+        residuals = 1 - np.einsum(
+            "mk,mk->m", cross_y, np.linalg.solve(matrices, cross_y[:, :, None])[:, :, 0]
+        )
+        if constants.floor:  # a g-prior
+            complexity = places.shape[1] * np.log(constants.floor)
+        else:
+            complexity = np.log(ridge).sum(axis=1) - np.linalg.slogdet(matrices)[1]
+        unexplained = constants.floor + constants.shrink * np.maximum(residuals, LEAST_RESIDUAL)
+        factors[numbers] = complexity / 2 - constants.half_nu * np.log(unexplained)
+        if data.learned is not None and len(data.learned.of_slab):
+            factors[numbers] += log_gains(
+                data.learned.tables, cells_of(data, places, grams), data.learned.held
+            )
+    return factors
+
+
+def _log_slab_densities(mixture: Mixture, chosen: Ints, parameters: Parameters) -> Floats:
+    """Of the coefficients of the standardised columns, given all else."""
+    components = mixture.components
+    densities = np.zeros(len(chosen))
+    for draws, places in components.models.take(chosen).by_size():
+        own = chosen[draws]
+        size = places.shape[1]
+        cells = np.arange(size)
+        if mixture.data.constants.floor:  # a g-prior
+            precisions = mixture.data.gram(places) * (components.floor / components.shrink)[own, None, None]
+        else:
+            precisions = components.ridge[components.models.edges[own, None] + cells][:, :, None] * np.eye(
+                size
+            )
+        sigma = parameters.sigma[draws]
+        beta = parameters.beta.data[parameters.beta.indptr[draws, None] + cells] / sigma[:, None]
+        squares = np.einsum("mq,mqr,mr->m", beta, precisions, beta)
+        log_scale = size * np.log(np.sqrt(2 * np.pi) * sigma)
+        densities[draws] = (np.linalg.slogdet(precisions)[1] - squares) / 2 - log_scale
+    return densities

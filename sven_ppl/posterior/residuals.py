@@ -1,0 +1,89 @@
+"""The least squares fit of the best model, which the checks and the residual plots examine."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sven_ppl.export.record import FitRecord, weighted_average_model
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.support.compiled import Floats, Ints
+
+#: Features this correlated share one signal.
+_NEAR_COPY = 0.9
+#: So many signals are examined one by one, the most probable first.
+_MOST_SIGNALS = 100
+#: A direction with less of the columns' length is rounding.
+_RANK_SLACK = 1e-6
+#: A smaller share of y is left only by a perfect fit.
+_PERFECT = 1e-20
+
+
+class Signal(NamedTuple):
+    feature: int
+    direction: Floats  #: its column given the other signals, at unit length
+    residual: Floats  #: of ỹ, given the other signals
+
+
+class BestFit:
+    """Vectors are in the units of ỹ, and each row carries the root of its weight."""
+
+    def __init__(self, record: FitRecord, problem: SpikeSlab) -> None:
+        self.record = record
+        self.problem = problem
+        self.design = problem.dataset.design
+        self.response = problem.dataset.response
+        _, lengths, directions = np.linalg.svd(self.design.projected(record.best_model), full_matrices=False)
+        self._span = directions[lengths > _RANK_SLACK * lengths.max(initial=0)]
+        self.dof = self.response.baseline.dof - len(self._span)
+        self.residual = self.left_of(self.response.residual)
+
+    def left_of(self, vectors: Floats) -> Floats:
+        """What the intercept, the covariates and the best model leave of each row."""
+        intercept = np.sqrt(self.design.weights / self.problem.n)[None]
+        for basis in (intercept, self.design.basis, self._span):
+            vectors = vectors - vectors @ basis.T @ basis
+        return vectors
+
+    @property
+    def has_residuals(self) -> bool:
+        """Whether enough is left of y to learn anything from."""
+        return self.dof > 2 and float(self.residual @ self.residual) > _PERFECT
+
+    @property
+    def standardised(self) -> Floats:
+        """The residuals, over their standard deviation."""
+        return self.residual / np.sqrt(max(float(np.mean(self.residual**2)), _PERFECT))
+
+    @property
+    def fitted(self) -> Floats:
+        """On the scale of the user's y."""
+        return self.response.y - self.response.baseline.y_norm * self.residual / np.sqrt(self.design.weights)
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        """The features that, with their near-copies, are more likely in the model than not."""
+        features = self._signal_features()
+        columns = self.design.projected(features)
+        y = self.response.residual
+        duals = np.linalg.pinv(columns, _RANK_SLACK).T  # each is orthogonal to the other columns
+        left = y - (duals @ y) @ columns
+        directions = duals / np.maximum(np.linalg.norm(duals, axis=1, keepdims=True), _PERFECT)
+        return [
+            Signal(feature, direction, left + (direction @ y) * direction)
+            for feature, direction in zip(features.tolist(), directions, strict=True)
+        ]
+
+    def _signal_features(self) -> Ints:
+        record = self.record
+        core = record.data.core_features
+        inclusion = record.inclusion[core]
+        leaders = np.flatnonzero(
+            np.isin(core, [*record.best_model, *weighted_average_model(record.inclusion)])
+        )
+        is_near = abs(record.data.correlations()) > _NEAR_COPY
+        chosen: list[int] = []
+        for place in leaders[np.argsort(-inclusion[leaders], kind="stable")]:
+            if inclusion[is_near[place]].sum() > 0.5 and not is_near[place, chosen].any():
+                chosen.append(place)
+        return core[chosen[:_MOST_SIGNALS]]

@@ -1,0 +1,49 @@
+"""What the best model leaves of y."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sven_ppl.data.transforms import normal_scores
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.posterior.residuals import BestFit
+from sven_ppl.posterior.result import Posterior
+from sven_ppl.report.plots import canvas
+from sven_ppl.support.compiled import Floats
+
+#: Of more rows, the most extreme so many are drawn, and as many others.
+_MOST_POINTS = 2500
+_LABEL = "residual, in standard deviations"
+
+
+def plot_residuals(posterior: Posterior, *, model: SpikeSlab | None = None, ax: Axes | None = None) -> Axes:
+    """The best model's residuals against its fitted values. A loaded fit needs its `model`."""
+    fit = _best_fit(posterior, model)
+    ax = canvas.axes(ax, width=5.5, height=3.6)
+    ax.axhline(0, color=canvas.GREY, linewidth=1)
+    _scatter(ax, fit.fitted, fit.standardised)
+    ax.set_xlabel(f"fitted {canvas.short(posterior._record.schema.target)}", **canvas.LITERAL)
+    return ax
+
+
+def plot_quantiles(posterior: Posterior, *, model: SpikeSlab | None = None, ax: Axes | None = None) -> Axes:
+    """The best model's residuals against normal quantiles. A loaded fit needs the `model` that was fitted."""
+    residuals = _best_fit(posterior, model).standardised
+    ax = canvas.axes(ax, width=5.5, height=3.6)
+    ax.axline((0, 0), slope=1, color=canvas.GREY, linewidth=1)
+    _scatter(ax, normal_scores(residuals.argsort(kind="stable").argsort()), residuals)
+    ax.set_xlabel("normal quantile")
+    return ax
+
+
+def _best_fit(posterior: Posterior, model: SpikeSlab | None) -> BestFit:
+    canvas.require_posterior(posterior)
+    return BestFit(posterior._record, posterior._required_problem(model))
+
+
+def _scatter(ax: Axes, positions: Floats, residuals: Floats) -> None:
+    order = np.argsort(-abs(residuals), kind="stable")
+    shown = np.append(order[:_MOST_POINTS], order[_MOST_POINTS :: 1 + len(order) // _MOST_POINTS])
+    ax.scatter(positions[shown], residuals[shown], s=12, color=canvas.BLUE, alpha=0.5, linewidths=0)
+    ax.set_ylabel(_LABEL)
+    if len(shown) < len(order):
+        canvas.remark(ax, f"{len(shown):,} of {len(order):,} rows, with all extreme ones")
