@@ -24,6 +24,8 @@ from sven_ppl.support.threads import use_threads
 
 FOLDS = 5
 RANK_BINS = 10
+#: HDL's learned posterior has some forty features, and takes minutes at the default tolerance.
+COST_TOLERANCES = {"independent": 0.01, "human": 0.01, "wheat": 0.01, "riboflavin": 0.01, "HDL": 0.04}
 
 
 def standardised(X: np.ndarray) -> np.ndarray:
@@ -111,14 +113,14 @@ def prediction(_: int) -> Iterator[list[str]]:
 def cost(_: int) -> Iterator[list[str]]:
     """On one thread, the median of three seeds. The learned values are the medians of λ and w."""
     load_compiled_code()
-    for name in ("independent", "human", "wheat", "riboflavin", "HDL"):
+    for name, tolerance in COST_TOLERANCES.items():
         case = CASES[name]()
         assert case is not None
         learning = sv.SpikeSlab(*case, learn=True)
-        learned = [sv.fit(learning, seed=seed, threads=1) for seed in range(3)]
+        learned = [sv.fit(learning, tolerance=tolerance, seed=seed, threads=1) for seed in range(3)]
         precision, w = learned[0].hyperparameters["median"]
         held = sv.SpikeSlab(*case, prior=sv.Bernoulli(w), slab=sv.Ridge(precision))
-        fixed = [sv.fit(held, seed=seed, threads=1) for seed in range(3)]
+        fixed = [sv.fit(held, tolerance=tolerance, seed=seed, threads=1) for seed in range(3)]
         times = [median(fit.seconds for fit in fits) for fits in (learned, fixed)]
         default = sv.fit(sv.SpikeSlab(*case), threads=1)
         shares = [median(_share_of_checks(fit) for _ in range(3)) for fit in (learned[0], default)]
