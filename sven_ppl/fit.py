@@ -115,7 +115,7 @@ def fit(
             _start(sampler, _search(scorer, settings["seed"], progress), work, progress)
         else:
             sampler.restore(resume)
-            if sampler.history.done < _FIRST_RUN and resume.method == "fit":
+            if sampler.is_unexplored or (sampler.history.done < _FIRST_RUN and resume.method == "fit"):
                 # The budget cut its warm-up short too, so its moves may miss a mode.
                 _warm_up(sampler, _WARM_UP, _FIRST_RUN, work, progress)
         with Progress("Sampling", 1.0, progress) as bar:

@@ -34,6 +34,9 @@ class Findings(NamedTuple):
     draws: Ints  #: chains by draws: the number of a model
     length: int  #: of each chain, in steps or rounds
     surveyed: Floats | None = None  #: a rough and independent estimate for features that moves seldom try
+    is_unexplored: bool = (
+        False  #: whether the warm-up ended before it had looked for modes as long as it should
+    )
 
     def name(self, feature: int) -> str:
         return quote(self.scorer.problem.labels[feature])
@@ -154,6 +157,14 @@ def _length(findings: Findings) -> Objection | None:
     return Objection("the chains are too short for their errors to be estimated", Remedy.MORE_DRAWS)
 
 
+def _unexplored(findings: Findings) -> Objection | None:
+    if not findings.is_unexplored:
+        return None
+    return Objection(
+        "the budget cut the warm-up short, so the chains may have missed a mode", Remedy.NEW_PLAN
+    )
+
+
 def _missed_models(findings: Findings) -> Objection | None:
     missed = missed_share(findings.models.log_posterior, findings.draws)
     if missed <= findings.tolerance:
@@ -181,6 +192,7 @@ CHECKS: list[Callable[[Findings], Objection | None]] = [
     _saturated,
     _errors,
     _length,
+    _unexplored,
     _missed_models,
     _overlooked_feature,
 ]

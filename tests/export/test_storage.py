@@ -43,7 +43,7 @@ def assert_same(first, second, where="fit"):
         pd.testing.assert_frame_equal(first, second)
     elif isinstance(first, np.ndarray):
         np.testing.assert_array_equal(first, second, strict=True, err_msg=where)
-    elif where in ("verdict", "notes") or where.endswith((".verdict", ".notes")):
+    elif where in ("verdict", "notes") or where.endswith((".verdict", ".notes", ".message")):
         assert str(first) == str(second) or list(map(str, first)) == list(map(str, second))
     else:
         assert first == second or (first != first and second != second), where
@@ -189,9 +189,10 @@ def archived_problem():
     return sv.SpikeSlab(frame, y, **options), frame, X, y, options
 
 
-def test_the_archived_file_of_format_1_still_predicts_and_resumes(tmp_path):
+@pytest.mark.parametrize("version", range(1, sealed_file.FORMAT_VERSION + 1))
+def test_the_archived_file_of_each_format_still_predicts_and_resumes(version, tmp_path):
     model, frame, X, y, options = archived_problem()
-    loaded = sv.load(SAVED / "format_1.nc")
+    loaded = sv.load(SAVED / f"format_{version}.nc")
     assert (loaded.method, loaded.n, loaded.p) == ("fit", 40, 25) and loaded.map == ["x0", "soil[loam]"]
     assert loaded.map_log_posterior == pytest.approx(model.log_posterior(loaded.map))
     table = loaded.top_models(None)

@@ -46,6 +46,17 @@ def test_chains_too_short_for_their_errors():
     assert "too short" in sv.gibbs(sv.SpikeSlab(*regression()), steps=400, tolerance=0.9).verdict
 
 
+def test_a_warm_up_that_the_budget_cut_short(tmp_path):
+    assert judge(findings(is_unexplored=True)).objection.remedy is Remedy.NEW_PLAN
+    X, e = noise(100, 60)
+    model = sv.SpikeSlab(X, X[:, 0] + e)
+    short = sv.fit(model, budget=1e-4, tolerance=0.5)
+    assert not short.converged and "cut the warm-up short" in short.verdict
+    short.save(tmp_path / "fit.nc")
+    assert not sv.gibbs(model, resume=sv.load(tmp_path / "fit.nc"), steps=8 * 600, tolerance=0.5).converged
+    assert sv.fit(model, resume=short).converged
+
+
 def test_a_known_model_that_was_never_drawn():
     undrawn = {"models": [(2,), (0,), (1,)], "weights": (0, 1, 1)}
     objection = judge(findings(scores=(0.0, 0.0, 0.0), **undrawn)).objection

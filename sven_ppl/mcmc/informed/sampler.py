@@ -77,6 +77,8 @@ class Informed(Sampler):
         self._planner = Planner(scorer)
         self._scout = Scout(scorer, self.rng)
         self._experience = Experience(chains, scorer.width)
+        #: Whether the budget has cut every thorough warm-up short. None before the first.
+        self.is_unexplored: bool | None = None
         self._all_rounds = 0
         self._moving_work = 0.0
         self._surveyed_features: set[int] = set()
@@ -94,7 +96,11 @@ class Informed(Sampler):
 
     def findings(self, tolerance: float) -> Findings:
         surveyed = np.where(self.plan.chances < 1, self._experience.surveyed(), 0.0)
-        return super().findings(tolerance)._replace(surveyed=surveyed if self.scorer.knows_all_odds else None)
+        found = super().findings(tolerance)
+        return found._replace(
+            surveyed=surveyed if self.scorer.knows_all_odds else None,
+            is_unexplored=bool(self.is_unexplored),
+        )
 
     # The warm-up
 
@@ -135,6 +141,8 @@ class Informed(Sampler):
                 self.scout()
             if thorough and done == rounds and 2 * rounds <= self._rounds_to_explore:
                 rounds *= 2
+        if thorough and self.is_unexplored is not False:
+            self.is_unexplored = done < rounds
         self.replan()
 
     @property
@@ -278,7 +286,8 @@ class Informed(Sampler):
             epoch_seeds=self._epoch_seeds if is_within_epoch else rngs,
         )
         members = padded_rows([levels[0].tolist() for levels in self._levels])
-        return super().state() | {"rng": rngs, "members": members} | saved_state.write(self.plan, position)
+        own = {"rng": rngs, "members": members, "unexplored": np.array([bool(self.is_unexplored)])}
+        return super().state() | own | saved_state.write(self.plan, position)
 
     def restore(self, earlier: Posterior) -> None:
         super().restore(earlier)
@@ -287,6 +296,7 @@ class Informed(Sampler):
         for own, saved in zip(self._rngs, state["rng"], strict=True):
             own[0] = saved
         self._all_rounds = self.history.done
+        self.is_unexplored = bool(np.any(state.get("unexplored", False)))
         if not saved_state.has_plan(state):
             self._restore_without_plan(state)
             return
