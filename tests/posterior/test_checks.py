@@ -43,6 +43,15 @@ def test_relatives_are_a_background():
     assert failed(X, X[:, 0] + noise) == []
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_half_polygenic_trait_of_900_mice_is_a_background(mice, seed):
+    genotypes = mice[0].subset(samples=slice(900))
+    rng = np.random.default_rng(seed)
+    polygenic = genotypes.to_numpy() @ rng.normal(size=genotypes.shape[1])
+    model = sv.SpikeSlab(genotypes, polygenic / polygenic.std() + rng.normal(size=900))
+    assert not sv.sven(model, checks=True).checks.loc["background", "passed"]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_hits_in_heavy_tailed_noise_are_outliers(seed):
     X, rng = rare_markers(seed)

@@ -1,10 +1,14 @@
 """Whether many small effects, or relatedness, remain beside the best model.
 
-The statistic is the score of a polygenic variance, Σ (x_j'r)² / r'r. Weak true effects outside the best
-model raise it too, so it is compared with its values on responses that are simulated from the whole fit.
+The statistic is the share of the residuals that a ridge regression on many features explains. That is the
+most powerful test of a polygenic variance as large as the noise. The score test, Σ (x_j'r)² / r'r, is its
+limit for a tiny variance, and among relatives it rests on the few directions that the best model absorbs.
+Weak true effects outside the best model raise the statistic too, so it is compared with its values on
+responses that are simulated from the whole fit.
 """
 
 import numpy as np
+from scipy import linalg
 from scipy.special import gammaincc
 
 from sven_ppl.export.record import Check
@@ -18,7 +22,7 @@ _LEVEL = 0.005
 #: With fewer features, the fit itself weighs every effect that a background could be made of.
 _LEAST_FEATURES = 100
 #: So many features, evenly spread, show relatedness about as well as all do.
-_MOST_FEATURES = 1024
+_MOST_FEATURES = 512
 #: Enough for three moments, from which the tail is taken.
 _SIMULATIONS = 64
 #: Columns are read so many cells at a time (32 MB).
@@ -34,10 +38,7 @@ def background(fit: BestFit) -> Check:
         )
     features = varying[np.linspace(0, len(varying) - 1, min(len(varying), _MOST_FEATURES)).astype(np.int64)]
     residuals = np.vstack([fit.residual, fit.left_of(_simulated(fit))])
-    squares = np.zeros(len(residuals))
-    for part in _parts(fit, features):
-        squares += ((residuals @ fit.design.projected(features[part]).T) ** 2).sum(axis=1)
-    observed, *simulated = squares / (residuals**2).sum(axis=1)
+    observed, *simulated = _explained(fit, features, residuals)
     p_value = _upper_tail(observed, np.array(simulated))
     if p_value >= _LEVEL:
         return Check(
@@ -50,6 +51,17 @@ def background(fit: BestFit) -> Check:
         "ancestry, such as principal components."
     )
     return Check(False, p_value, Message(Kind.CHECK, text))
+
+
+def _explained(fit: BestFit, features: Ints, residuals: Floats) -> Floats:
+    """For each row. The m features together have the variance of the noise if their ridge is m."""
+    products = np.vstack(
+        [fit.design.projected(features[part]) @ residuals.T for part in _parts(fit, features)]
+    )
+    gram = fit.design.gram_between(features)
+    gram[np.diag_indices(len(gram))] += len(gram)
+    solved = linalg.solve_triangular(np.linalg.cholesky(gram), products, lower=True, check_finite=False)
+    return (solved**2).sum(axis=0) / (residuals**2).sum(axis=1)
 
 
 def _parts(fit: BestFit, features: Ints) -> list[slice]:
