@@ -69,6 +69,18 @@ def susie_seconds(X: np.ndarray, y: np.ndarray) -> float | None:
     return run_r(script, X, y)[0][0]
 
 
+def bayes_c_seconds(X: np.ndarray, y: np.ndarray, iterations: int) -> float | None:
+    if r_version("BGLR") is None:
+        return None
+    script = f"""
+    set.seed(0); setwd(folder); loadNamespace("BGLR")
+    time <- system.time(BGLR::BGLR(y, ETA = list(list(X = X, model = "BayesC")), nIter = {iterations},
+                                   burnIn = 500, verbose = FALSE))
+    cat("@", time[["elapsed"]], "\\n")
+    """
+    return run_r(script, X, y)[0][0]
+
+
 def millipede_step_seconds(X: np.ndarray, y: np.ndarray, steps: int = 40) -> tuple[float, ...] | None:
     """On one thread, without and with its Gram matrix. $MILLIPEDE_PYTHON can name a Python that has it."""
     script = """

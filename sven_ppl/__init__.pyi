@@ -2,10 +2,16 @@
 
 from . import datasets as datasets
 from .data.blocks import Blocks as Blocks
+from .data.random.effects import Grouped as Grouped
+from .data.random.effects import Kernel as Kernel
+from .data.random.effects import Polygenic as Polygenic
+from .data.random.effects import Spatial as Spatial
 from .data.transforms import rank_normal as rank_normal
 from .estimator import SvenRegressor as SvenRegressor
 from .fit import fit as fit
 from .io.genotypes import Genotypes as Genotypes
+from .io.kinship import read_kinship as read_kinship
+from .io.loco import read_loco as read_loco
 from .io.plink import read_plink as read_plink
 from .io.tables import read_table as read_table
 from .mcmc.gibbs import gibbs as gibbs
@@ -33,6 +39,7 @@ from .report.plots import plot_quantiles as plot_quantiles
 from .report.plots import plot_residuals as plot_residuals
 from .report.plots import plot_runs as plot_runs
 from .report.plots import plot_size as plot_size
+from .report.plots import plot_variance as plot_variance
 from .search.exact import exact as exact
 from .search.sven import sven as sven
 from .support.messages import SvenWarning as SvenWarning

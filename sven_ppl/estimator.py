@@ -15,6 +15,8 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sven_ppl.data import frames
+from sven_ppl.data.random.effects import Effects
 from sven_ppl.model.priors import Bernoulli
 from sven_ppl.model.slabs import Ridge
 from sven_ppl.model.spike_slab import SpikeSlab
@@ -39,6 +41,8 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         precision: λ of the ridge slab: short for `slab=Ridge(precision)`.
         w: The prior inclusion probability: short for `prior=Bernoulli(w)`.
         prior, slab, learn, max_size: As for `SpikeSlab`.
+        random: As for `SpikeSlab`. To follow the rows through cross-validation, an effect names columns of X,
+            or holds a pandas object that has the index of X.
         method: "sven", "gibbs", "metropolis", "exact", or "auto" for `fit`, which checks its probabilities.
         options: Further arguments of that backend, such as {"runs": 5}.
         model: What predicts: the "average" over models, the "map" or the "wam" model. The features
@@ -59,7 +63,8 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         w: Any = None,
         prior: Any = None,
         slab: Any = None,
-        learn: bool = False,
+        learn: bool | None = None,
+        random: Any = None,
         max_size: int | None = None,
         method: str = "sven",
         options: Mapping[str, Any] | None = None,
@@ -72,6 +77,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         self.prior = prior
         self.slab = slab
         self.learn = learn
+        self.random = random
         self.max_size = max_size
         self.method = method
         self.options = options
@@ -88,13 +94,15 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         backend = self._backend()
         arguments = self._arguments_of(backend)
         estimate = one_of("model", self.model, ESTIMATES)
+        self._effects = Effects.of(self.random)
         values, y = validate_data(
-            self, X, y, y_numeric=True, ensure_min_samples=_FEWEST_ROWS, **_ACCEPTED_INPUT
+            self, self._features_of(X), y, y_numeric=True, ensure_min_samples=_FEWEST_ROWS, **_ACCEPTED_INPUT
         )
         # Validation takes the column names off, and the posterior needs them.
         names = getattr(self, "feature_names_in_", None)
         if names is not None:
             values = X if issparse(values) else pd.DataFrame(values, columns=names, copy=False)
+        values = self._with_rows_of(X, values)
         weights = None if row_weight is None else np.asarray(row_weight)
 
         problem = SpikeSlab(values, y, weights=weights, **declaration)
@@ -108,14 +116,47 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         self._model = estimate
         return self
 
-    def predict(self, X: Any, *, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
-        """The predictive means, and with `return_std` the standard deviations of new observations."""
+    def predict(
+        self, X: Any, *, return_std: bool = False, random: Any = None
+    ) -> Floats | tuple[Floats, Floats]:
+        """The predictive means, and with `return_std` the standard deviations of new observations.
+
+        `random` is as for `Posterior.predict`.
+        """
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, **_ACCEPTED_INPUT)
-        table = self.posterior_.predict(X, interval="z" if return_std else None, model=self._model)
+        values = self._with_rows_of(
+            X, validate_data(self, self._features_of(X), reset=False, **_ACCEPTED_INPUT)
+        )
+        random = self._effects.by_index if random is None else random
+        table = self.posterior_.predict(
+            values, interval="z" if return_std else None, model=self._model, random=random
+        )
         if return_std:
             return np.array(table["mean"]), np.array(table["sd"])
         return np.array(table["mean"])
+
+    def transform(self, X: Any) -> Any:
+        """The selected features."""
+        check_is_fitted(self)
+        return super().transform(self._features_of(X))
+
+    def _features_of(self, X: Any) -> Any:
+        """Without the columns that random effects name, which may hold text."""
+        if not (self._effects.columns and frames.is_frame(X)):
+            return X
+        return frames.to_pandas(X).drop(columns=self._effects.columns, errors="ignore")
+
+    def _with_rows_of(self, X: Any, values: Any) -> Any:
+        """Random effects need the index and the columns that validation has taken off."""
+        if not (self._effects.by_name and frames.is_frame(X)) or issparse(values):
+            return values
+        frame = frames.to_pandas(X)
+        table = pd.DataFrame(np.asarray(values), frame.index, self._features_of(frame).columns, copy=False)
+        return (
+            pd.concat([table, frame.filter(self._effects.columns)], axis=1)
+            if self._effects.columns
+            else table
+        )
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
@@ -138,6 +179,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
             "prior": self.prior if self.w is None else Bernoulli(self.w),
             "slab": self.slab if self.precision is None else Ridge(self.precision),
             "learn": self.learn,
+            "random": self.random,
             "max_size": self.max_size,
             "threads": self.threads,
         }

@@ -126,6 +126,8 @@ def fit(
 
 def _enumerated(model: SpikeSlab) -> int:
     """The most features that are enumerated."""
+    if model.dataset.random is not None and model.dataset.random.count > 1:
+        return _ENUMERATED_LEARNING_SEVERAL
     if model.learned is None:
         return ENUMERATED
     return _ENUMERATED_LEARNING_SEVERAL if len(model.learned.of_slab) > 1 else _ENUMERATED_LEARNING

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sven_ppl.cli.wording import spell
 from sven_ppl.posterior import summary
+from sven_ppl.posterior.variance import variance_table
 from sven_ppl.report.run import Run
 from sven_ppl.support.version import __version__
 
@@ -53,6 +54,8 @@ def run_object(run: Run) -> dict[str, Any]:
         "seconds": posterior.seconds,
         "notes": list(map(str, run.notes)),
     }
+    if posterior._record.data.random is not None:
+        content["variance"] = variance_table(posterior._mixture("average")).to_dict("index")
     if run.comparison is not None:
         content["comparison"] = {**run.comparison.to_dict(), "verdict": run.verdict}
     return content

@@ -20,6 +20,10 @@ class Inputs:
     keep_minus_nine: bool
     table_options: dict[str, Any]  #: arguments of `read_table`
     marker_filters: dict[str, Any]  #: arguments of `read_plink`
+    chromosome: str | None
+    kinship: str | None
+    polygenic_from: str | None
+    offset: str | None
 
     @classmethod
     def from_options(cls, options: Namespace) -> Self:
@@ -32,6 +36,10 @@ class Inputs:
             keep_minus_nine=options.keep_minus_nine,
             table_options={option.name: getattr(options, option.name) for option in TABLES.options},
             marker_filters={name: value for name, value in filters.items() if was_given(value)},
+            chromosome=options.chromosome,
+            kinship=options.kinship,
+            polygenic_from=options.polygenic_from,
+            offset=options.offset,
         )
 
     @property
@@ -50,11 +58,17 @@ class Inputs:
         return path.suffix == ".npy" or any((path / name).is_file() for name in _ZARR_DESCRIPTIONS)
 
     @property
+    def loco(self) -> str | None:
+        """The offset, if it is a file and not a column."""
+        return self.offset if self.offset and ".loco" in Path(self.offset).suffixes else None
+
+    @property
     def paths(self) -> list[Path]:
         """Every file that will be read, and so must not be overwritten."""
         stem = self.plink_stem
         names = [self.data] if stem is None else [stem + suffix for suffix in _PLINK_SUFFIXES]
-        return [Path(name).expanduser() for name in [*names, self.pheno] if name]
+        names += [name for name in (self.pheno, self.kinship, self.polygenic_from, self.loco) if name]
+        return [Path(name).expanduser() for name in names]
 
 
 def fit_file(path: str) -> Path:

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from sven_ppl.cli import random
 from sven_ppl.cli.columns import with_categories
 from sven_ppl.cli.inputs import Inputs
 from sven_ppl.cli.reader import Reader
 from sven_ppl.cli.sources import Sources, row_ids
 from sven_ppl.data.columns import dummy_label
-from sven_ppl.data.dataset import Schema
+from sven_ppl.data.schema import Schema
+from sven_ppl.export.record import FitRecord
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.io.tables import match_column
 from sven_ppl.support.messages import Cure, InputError, Kind, Message
@@ -23,18 +25,22 @@ class NewRows(NamedTuple):
     X: Any
     covariates: pd.DataFrame | None
     weights: pd.Series | None
+    offset: pd.Series | float | None
+    random: dict[str, Any] | None
     ids: pd.Index
     notes: list[Message]
 
 
-def read_new_rows(schema: Schema, inputs: Inputs, weights_column: str | None) -> NewRows:
+def read_new_rows(record: FitRecord, inputs: Inputs, weights_column: str | None) -> NewRows:
+    schema = record.schema
+    covariance = record.data.random and record.data.random.covariance
     levels = {**schema.levels, **schema.covariate_levels}
     covariate_columns = _covariate_columns(schema)
-    known = [*schema.labels.tolist(), *levels, *covariate_columns]
-    if weights_column:
-        known.append(weights_column)
+    known = [*schema.labels.tolist(), *levels, *covariate_columns, *random.needed_columns(covariance)]
+    known += [name for name in (weights_column, inputs.offset) if name]
+    text_columns = [str(name) for name in (*levels, *random.group_levels(covariance))]
     # Among a few new rows nothing looks like an identifier, but a column that the fit lacks can be one.
-    sources = Reader(inputs, text_columns=list(map(str, levels)), reserved=known, all_reserved=True).read()
+    sources = Reader(inputs, text_columns=text_columns, reserved=known, all_reserved=True).read()
     sources = replace(sources, X=_named_as(sources.X, known), pheno=_named_as(sources.pheno, known))
     if isinstance(sources.X, Genotypes):
         sources = sources.joined()
@@ -47,11 +53,17 @@ def read_new_rows(schema: Schema, inputs: Inputs, weights_column: str | None) ->
         name = match_column(weights_column, sources.columns, option="--weights")
         weights = sources.gather([name])[name]
         used.append(name)
+    of_offset = random.offset_column(sources)
+    offset = random.offset_of(sources, sources.X, sources.gather(of_offset) if of_offset else pd.DataFrame())
+    effects = random.effects_of_new_rows(covariance, sources)
+    used += [*of_offset, *random.needed_columns(covariance)]
     return NewRows(
         X=with_categories(sources.X, levels) if isinstance(sources.X, pd.DataFrame) else sources.X,
         covariates=covariates,
         weights=weights,
-        ids=_ids(sources.X, covariates if covariates is not None else weights),
+        offset=0.0 if offset is None and inputs.offset else offset,
+        random=effects,
+        ids=_ids(sources.X, sources.pheno if used else None),
         notes=sources.relevant_notes(used),
     )
 
@@ -94,7 +106,7 @@ def _by_folded_name(names: Iterable[Hashable]) -> dict[str, Hashable]:
     return {key: name for name, key in folded.items() if counts[key] == 1}
 
 
-def _ids(X: Any, beside: pd.DataFrame | pd.Series | None) -> pd.Index:
+def _ids(X: Any, beside: pd.DataFrame | None) -> pd.Index:
     """An array has the IDs of the columns that are used beside it, or else its rows are counted from 1."""
     ids = row_ids(X)
     if ids is None:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from sven_ppl.cli.options.declaration import flag
+from sven_ppl.cli.options.declaration import flag, was_given
 from sven_ppl.cli.options.priors import PRIOR_KINDS, SLAB_KINDS
 from sven_ppl.model.priors import Bernoulli, BetaBinomial, Determinantal, ModelPrior, SizePrior
 from sven_ppl.model.slabs import GPrior, Ridge, Slab
@@ -14,7 +14,7 @@ def declaration(options: Namespace) -> dict[str, Any]:
     """The arguments of `SpikeSlab` that need no data, so that a wrong one stops the command at once."""
     arguments = {"prior": _prior(options), "slab": _slab(options)}
     for name in ("learn", "max_size", "missing", "memory", "threads"):
-        if (value := getattr(options, name)) is not None:
+        if was_given(value := getattr(options, name)):
             arguments[name] = value
     return arguments
 

@@ -19,7 +19,7 @@ from sven_ppl.io.plink import read_plink
 from sven_ppl.io.tables import match_column, read_table, read_table_with_notes
 from sven_ppl.report.run import InputFile
 from sven_ppl.support.messages import InputError, Kind, Notes
-from sven_ppl.support.phrases import plural, quote
+from sven_ppl.support.phrases import listing, plural, quote
 
 
 @dataclass(frozen=True)
@@ -53,15 +53,18 @@ class Reader:
         if inputs.pheno:
             pheno = self._pheno(inputs.pheno, X)
             files.append(InputFile(inputs.pheno, plural(len(pheno), "row")))
-        sources = Sources(inputs=inputs, X=X, pheno=pheno, files=files, notes=self._notes)
+        ids = row_ids(X)
+        if ids is None:
+            ids = pd.RangeIndex(n) if pheno is None else pheno.index
+        sources = Sources(inputs=inputs, X=X, pheno=pheno, files=files, notes=self._notes, data_ids=ids)
         return sources.joined() if isinstance(X, pd.DataFrame) else sources
 
     def _features(self) -> Any:
         inputs = self.inputs
         if (stem := inputs.plink_stem) is not None:
-            return read_plink(stem + ".bed", **inputs.marker_filters)
-        if inputs.marker_filters:
-            first = flag(next(iter(inputs.marker_filters)))
+            return _on_chromosome(read_plink(stem + ".bed", **inputs.marker_filters), inputs.chromosome)
+        if inputs.marker_filters or inputs.chromosome:
+            first = flag(next(iter(inputs.marker_filters), "chromosome"))
             raise InputError(Kind.USAGE, f"{first} filters PLINK markers, and {inputs.data} is no PLINK set.")
         if not inputs.is_array:
             return self._table(inputs.data)
@@ -134,3 +137,16 @@ class Reader:
                 if not for_join:  # in a join, it may name a column of the other file alone
                     raise
         return guess_id_column(table, self.reserved, trust_first=self.all_reserved)
+
+
+def _on_chromosome(genotypes: Genotypes, wanted: str | None) -> Genotypes:
+    if wanted is None:
+        return genotypes
+    chromosomes = genotypes.markers["chromosome"].astype(str)
+    is_on_it = chromosomes.str.lower().str.removeprefix("chr") == wanted.lower().removeprefix("chr")
+    if not is_on_it.any():
+        text = (
+            f"No marker lies on chromosome {quote(wanted)}. They lie on {listing(chromosomes.unique(), 30)}."
+        )
+        raise InputError(Kind.NAMES, text)
+    return genotypes.subset(markers=is_on_it.to_numpy())

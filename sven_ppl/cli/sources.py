@@ -24,6 +24,8 @@ class Sources:
     files: list[InputFile]
     #: What was done to the files. `joined` and `gather` add to it.
     notes: Notes
+    #: Of all the rows of DATA, before any join. Without IDs they are counted.
+    data_ids: pd.Index
 
     @property
     def columns(self) -> list[Hashable]:

@@ -9,6 +9,7 @@ import pandas as pd
 from sven_ppl.cli.columns import named_columns, possible_names, with_categories
 from sven_ppl.cli.inputs import Inputs
 from sven_ppl.cli.priors import declaration
+from sven_ppl.cli.random import RandomColumns, declared_effects, offset_of, reserved_names, warn_of_loco_scale
 from sven_ppl.cli.reader import Reader
 from sven_ppl.cli.sources import Sources
 from sven_ppl.cli.target import as_response, transformed, warn_of_plink_codes
@@ -36,10 +37,11 @@ class _Roles(NamedTuple):
     covariates: list[Hashable]
     weights: Hashable | None
     categorical: list[Hashable]
+    random: RandomColumns
 
     @property
     def not_features(self) -> list[Hashable]:
-        names = [self.target, *self.covariates]
+        names = [self.target, *self.covariates, *self.random.names]
         if self.weights is not None:
             names.append(self.weights)
         return list(dict.fromkeys(names))
@@ -49,9 +51,11 @@ def read_study(inputs: Inputs, options: Namespace) -> Study:
     arguments = declaration(options)
     categorical = possible_names(options.categorical)
     reserved = [options.target, options.weights, *possible_names(options.covariates), *categorical]
-    sources = Reader(inputs, text_columns=categorical, reserved=reserved).read()
+    reserved += reserved_names(options)
+    text_columns = [*categorical, *possible_names(options.grouped)]
+    sources = Reader(inputs, text_columns=text_columns, reserved=reserved).read()
     _require_a_table(sources, options.target)
-    roles = _roles(options, sources.columns)
+    roles = _roles(options, sources)
 
     categories: dict[Hashable, list[str]] = {
         name: [] for name in roles.categorical if name not in (roles.target, roles.weights)
@@ -64,12 +68,15 @@ def read_study(inputs: Inputs, options: Namespace) -> Study:
     if isinstance(X, Genotypes):
         warn_of_plink_codes(y, sources.notes)
     y = transformed(y, options.transform, sources.notes)
+    warn_of_loco_scale(y, sources)
 
     problem = SpikeSlab(
         X,
         y,
         covariates=table[roles.covariates] if roles.covariates else None,
         weights=None if roles.weights is None else table[roles.weights],
+        random=declared_effects(options, roles.random, table, sources),
+        offset=offset_of(sources, X, table),
         **arguments,
     )
     return Study(problem=problem, files=sources.files, file_notes=sources.relevant_notes(roles.not_features))
@@ -84,17 +91,20 @@ def _require_a_table(sources: Sources, target: str) -> None:
     raise InputError(Kind.RESPONSE, text)
 
 
-def _roles(options: Namespace, columns: list[Hashable]) -> _Roles:
+def _roles(options: Namespace, sources: Sources) -> _Roles:
+    columns = sources.columns
     roles = _Roles(
         target=match_column(options.target, columns),
         covariates=named_columns(options.covariates, columns, "--covariates"),
         weights=match_column(options.weights, columns, option="--weights") if options.weights else None,
         categorical=named_columns(options.categorical, columns, "--categorical", wildcards=False),
+        random=RandomColumns.of(options, sources),
     )
-    if roles.target in (*roles.covariates, roles.weights):
+    if roles.target in (*roles.covariates, roles.weights, *roles.random.names):
         raise InputError(
             Kind.NAMES,
-            f"{quote(roles.target)} is the target, so it cannot also be a covariate or the weights.",
+            f"{quote(roles.target)} is the target, so it cannot also be a covariate or the weights, "
+            "or have another role.",
         )
     return roles
 

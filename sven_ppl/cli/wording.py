@@ -23,6 +23,10 @@ _CURES = {
     Cure.SET_EXPECTED_SIZE: "--expected-size",
     Cure.TRANSFORM: "--transform rank-normal or --transform log",
     Cure.GIVE_COVARIATES: "Give a table of them with --pheno",
+    Cure.GIVE_RANDOM: "Give them with --kinship or --polygenic-from, or else predict from Python",
+    Cure.GIVE_KERNEL: "--kinship",
+    Cure.ONE_CHROMOSOME: "--chromosome",
+    Cure.ADD_POLYGENIC: "--polygenic",
     Cure.DECLARE_CATEGORICAL: "name the column in --categorical",
 }
 

@@ -1,4 +1,4 @@
-"""Step 3, align: give y, the weights and the covariates the rows of X, and settle which rows they allow."""
+"""Step 3, align: give y and all else that goes by row the rows of X, and settle which rows they allow."""
 
 from typing import Any, NamedTuple
 
@@ -8,11 +8,12 @@ import pandas as pd
 from sven_ppl.data import frames
 from sven_ppl.data.coding import Features
 from sven_ppl.data.missing import mend_gaps
-from sven_ppl.data.names import THE_WEIGHTS, THE_Y
+from sven_ppl.data.names import THE_OFFSET, THE_WEIGHTS, THE_Y
+from sven_ppl.data.random.effects import Effects, Joined
 from sven_ppl.data.rows import Rows
 from sven_ppl.matrices.dense import Dense
-from sven_ppl.support.compiled import Array, Floats
-from sven_ppl.support.messages import InputError, Kind, Notes
+from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes, Part
 from sven_ppl.support.phrases import plural, quote
 
 
@@ -20,6 +21,17 @@ class Covariates(NamedTuple):
     values: Floats
     labels: pd.Index
     levels: frames.Levels
+
+
+class Beside(NamedTuple):
+    """What the user gave beside X."""
+
+    y: Any
+    covariates: Any
+    weights: Any
+    offset: Any
+    effects: Effects
+    taken: pd.DataFrame | None  #: the columns of X that the effects name
 
 
 class Aligned(NamedTuple):
@@ -30,17 +42,29 @@ class Aligned(NamedTuple):
     y: Floats
     target: str  #: the name of y
     weights: Floats
+    offset: Floats
     covariates: Covariates
+    joined: dict[str, Joined]
+
+    def y_less_offset(self, used: Ints) -> Floats:
+        return self.y[used] - self.offset[used]
 
 
-def align(features: Features, y: Any, covariates: Any, weights: Any, missing: str, notes: Notes) -> Aligned:
+def align(features: Features, given: Beside, missing: str, notes: Notes) -> Aligned:
     rows = Rows(features.matrix.shape[0], features.rows, features.has_ids, notes)
-    name = getattr(y, "name", None)
-    y = rows.vector(y, THE_Y)
-    weights = np.ones(rows.count) if weights is None else rows.vector(weights, THE_WEIGHTS)
-    table = None if covariates is None else rows.table(covariates, "covariates")
+    name = getattr(given.y, "name", None)
+    y = rows.vector(given.y, THE_Y)
+    weights = np.ones(rows.count) if given.weights is None else rows.vector(given.weights, THE_WEIGHTS)
+    offset = np.zeros(rows.count) if given.offset is None else rows.vector(given.offset, THE_OFFSET)
+    table = None if given.covariates is None else rows.table(given.covariates, "covariates")
+    joined = {
+        key: effect.join(key, rows, given.taken, notes) for key, effect in given.effects.by_name.items()
+    }
 
     usable = _usable_rows(y, weights, rows, notes)
+    usable = _without_gaps(usable, ~np.isfinite(offset), THE_OFFSET, rows, missing, notes)
+    for key, one in joined.items():
+        usable = _without_gaps(usable, one.gaps, f"the random effect {quote(key)}", rows, missing, notes)
     coded = _code_covariates(table, usable, notes)
     is_complete = np.isfinite(coded.values)
     if not is_complete.all():
@@ -51,7 +75,16 @@ def align(features: Features, y: Any, covariates: Any, weights: Any, missing: st
         if mended.fill is not None:
             coded = coded._replace(values=np.where(is_complete, coded.values, mended.fill))
     target = "y" if name is None else str(name)
-    return Aligned(rows=rows.labels, usable=usable, y=y, target=target, weights=weights, covariates=coded)
+    return Aligned(
+        rows=rows.labels,
+        usable=usable,
+        y=y,
+        target=target,
+        weights=weights,
+        offset=offset,
+        covariates=coded,
+        joined=joined,
+    )
 
 
 def _usable_rows(y: Floats, weights: Floats, rows: Rows, notes: Notes) -> Array:
@@ -77,6 +110,23 @@ def _usable_rows(y: Floats, weights: Floats, rows: Rows, notes: Notes) -> Array:
     if weightless := int((observed & (weights == 0)).sum()):
         notes.warn(Kind.DROPPED_ROWS, f"Dropped {plural(weightless, 'row')} of weight 0.")
     return observed & (weights > 0)
+
+
+def _without_gaps(
+    usable: Array, gaps: Array | bool, name: Part, rows: Rows, missing: str, notes: Notes
+) -> Array:
+    """No mean can stand in for a group, a place or an offset, so that policy drops the rows too."""
+    lacking = usable & gaps
+    if not lacking.any():
+        return usable
+    if missing == "error":
+        row = quote(rows.labels[np.argmax(lacking)])
+        cure: list[Part] = [". Fill it in, or pass ", Argument("missing", "drop"), " to drop such rows."]
+        raise InputError(Kind.MISSING_VALUES, f"Row {row} has no value of ", name, *cure)
+    notes.warn(
+        Kind.DROPPED_ROWS, f"Dropped {plural(int(lacking.sum()), 'row')} without a value of ", name, "."
+    )
+    return usable & ~lacking
 
 
 def _code_covariates(table: pd.DataFrame | None, usable: Array, notes: Notes) -> Covariates:

@@ -103,6 +103,11 @@ class Design:
         """The orthonormal covariates, a row for each."""
         return self.covariates.basis
 
+    @property
+    def fixed_basis(self) -> Floats:
+        """The same, after a row for the intercept."""
+        return np.vstack([np.sqrt(self.weights / len(self.weights)), self.basis])
+
     def part(self, span: slice, matrix: Matrix) -> "Design":
         """The design of consecutive columns, which `matrix` holds."""
         return replace(

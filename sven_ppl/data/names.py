@@ -9,6 +9,7 @@ THE_X = Argument("X")
 THE_Y = Argument("y")
 THE_NEW_X = Argument("X_new")
 THE_WEIGHTS = Argument("weights")
+THE_OFFSET = Argument("offset")
 
 
 def has_names(index: pd.Index | None) -> bool:

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from sven_ppl.data import frames
 from sven_ppl.data.blocks import Blocks
-from sven_ppl.data.dataset import Schema
 from sven_ppl.data.names import THE_NEW_X, block_labels, has_names, same_as_text
 from sven_ppl.data.reading import DEFAULT_MEMORY, as_array, as_matrix
+from sven_ppl.data.schema import Schema
 from sven_ppl.io.arrays import opened
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.matrices.dense import Dense

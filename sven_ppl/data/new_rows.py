@@ -1,4 +1,4 @@
-"""New rows for a prediction: their features, covariates and weights, coded as they were in the fit."""
+"""New rows for a prediction: their features, covariates, weights and offset, coded as in the fit."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,32 +8,32 @@ import pandas as pd
 from scipy import sparse
 
 from sven_ppl.data import frames
-from sven_ppl.data.dataset import Schema
 from sven_ppl.data.missing import describe_gap
-from sven_ppl.data.names import THE_NEW_X, THE_WEIGHTS, has_names
+from sven_ppl.data.names import THE_NEW_X, THE_OFFSET, THE_WEIGHTS, has_names
 from sven_ppl.data.new_columns import as_table, loaded_columns, pairs_by_position, reader_of
 from sven_ppl.data.rows import Rows
+from sven_ppl.data.schema import Schema
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.matrices.loading import load
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.messages import Argument, Cure, InputError, Kind, Notes, Part
-from sven_ppl.support.phrases import listing, plural
+from sven_ppl.support.phrases import listing, plural, quote
 
 
 class NewRows:
     """Some `features` of X_new, read a block of rows at a time. `means` stand in for missing values."""
 
     def __init__(self, X: Any, schema: Schema, features: Ints, means: Floats, impute: bool) -> None:
-        self._X = as_table(X, schema.labels)
-        self._schema = schema
+        self.X = as_table(X, schema.labels)
+        self.schema = schema
         self._labels = schema.labels[features]
         self._means = means
-        self._impute = impute
-        self._reader = reader_of(self._X, schema, features)
+        self.impute = impute
+        self._reader = reader_of(self.X, schema, features)
         self.count = self._reader.height
         self.rows = Rows(self.count, self._reader.rows, self._reader.has_ids, Notes())
         # A missing genotype call stands at its marker's mean under every policy, as it does in a fit.
-        self._imputable = np.full(len(features), impute or isinstance(self._X, Genotypes))
+        self._imputable = np.full(len(features), impute or isinstance(self.X, Genotypes))
         if schema.markers is not None:
             self._imputable |= self._labels.isin(schema.markers.index)
 
@@ -43,8 +43,8 @@ class NewRows:
 
     def covariates(self, given: Any, means: Floats) -> Floats:
         """From `given`, or where that is None, from columns of X_new with the covariates' names."""
-        labels = self._schema.covariates
-        levels = self._schema.covariate_levels
+        labels = self.schema.covariates
+        levels = self.schema.covariate_levels
         if not len(labels):
             if given is not None:
                 raise InputError(Kind.ARGUMENT, "This fit has no covariates. Leave the argument out.")
@@ -54,15 +54,15 @@ class NewRows:
         if given is not None:
             name = "covariates"
             table = self._covariate_table(given, sources)
-        elif frames.is_frame(self._X) and all(isinstance(source, str) for source in sources):
+        elif frames.is_frame(self.X) and all(isinstance(source, str) for source in sources):
             name = THE_NEW_X
-            table = self._X
+            table = self.X
         else:
             raise InputError(
                 Kind.ARGUMENT, f"This fit has the covariates {listing(sources)}. ", Cure.GIVE_COVARIATES, "."
             )
         values = frames.select(table, labels, levels, name=name)
-        return self._filled(values, means, np.array(self._impute), labels, slice(None), name)
+        return self._filled(values, means, np.array(self.impute), labels, slice(None), name)
 
     def weights(self, given: Any) -> Floats:
         """Relative to the mean weight of the training rows."""
@@ -73,7 +73,24 @@ class NewRows:
         weights = self.rows.vector(given, THE_WEIGHTS)
         if not (np.isfinite(weights) & (weights > 0)).all():
             raise InputError(Kind.VALUES, THE_WEIGHTS, " of new rows must be finite and above 0.")
-        return weights / self._schema.mean_weight
+        return weights / self.schema.mean_weight
+
+    def offset(self, given: Any) -> Floats:
+        """A fit with an offset needs one, lest its predictions silently lack that part."""
+        if given is None:
+            if self.schema.has_offset:
+                text = ", or 0 for the rest of the prediction alone."
+                raise InputError(
+                    Kind.ARGUMENT, "This fit has an offset. Give the new rows' as ", THE_OFFSET, text
+                )
+            return np.zeros(self.count)
+        offset = self.rows.vector(
+            np.full(self.count, load(given)) if np.ndim(given) == 0 else given, THE_OFFSET
+        )
+        if not np.isfinite(offset).all():
+            row = quote(self.rows.labels[np.argmin(np.isfinite(offset))])
+            raise InputError(Kind.MISSING_VALUES, THE_OFFSET, f" has no finite value for the new row {row}.")
+        return offset
 
     def _covariate_table(self, given: Any, sources: pd.Index) -> pd.DataFrame:
         if self.count == 1:

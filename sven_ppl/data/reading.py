@@ -1,6 +1,6 @@
 """Step 1, read: tell what kind of thing X is, and open it. Nothing is copied that can be left in place."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -47,11 +47,17 @@ Sources = Source | dict[str, "Sources"]
 class Inputs(NamedTuple):
     X: Sources
     covariates: Any  #: their values, even where the user named them as columns of X
+    taken: pd.DataFrame | None  #: the columns that random effects name
 
 
-def read(X: Any, covariates: Any, memory: int) -> Inputs:
-    X, covariates = _split_off_covariates(opened(X), covariates)
-    return Inputs(_sources(X, memory, THE_X), covariates)
+def read(X: Any, covariates: Any, memory: int, to_take: Sequence[Hashable] = ()) -> Inputs:
+    """A column that a random effect takes is no feature. It may be a covariate too."""
+    X = opened(X)
+    taken = _named_columns(X, to_take)
+    X, covariates = _split_off_covariates(X, covariates)
+    if taken is not None:
+        X = frames.without(frames.to_pandas(X), [name for name in to_take if name in X.columns])
+    return Inputs(_sources(X, memory, THE_X), covariates, taken)
 
 
 def as_matrix(X: Any, memory: int, name: Part) -> Dense | Sparse:
@@ -124,6 +130,19 @@ def _is_sparse(frame: pd.DataFrame) -> bool:
     # Listing every dtype of a wide frame is slow, and the first column usually settles it.
     first = frame.iloc[:, :1].dtypes
     return len(first) == 1 and zeros_left_out(first.iloc[0]) and all(map(zeros_left_out, frame.dtypes))
+
+
+def _named_columns(X: Any, names: Sequence[Hashable]) -> pd.DataFrame | None:
+    if not names:
+        return None
+    if not frames.is_frame(X):
+        text = " is a DataFrame. Pass their values instead."
+        raise InputError(Kind.ARGUMENT, "A random effect can name columns only where ", THE_X, text)
+    for name in names:
+        if name not in X.columns:
+            text = f" lacks. {nearest(name, X.columns)}"
+            raise InputError(Kind.NAMES, f"A random effect names {quote(name)}, which ", THE_X, text)
+    return frames.to_pandas(X)[list(names)]
 
 
 def _split_off_covariates(X: Any, covariates: Any) -> tuple[Any, Any]:

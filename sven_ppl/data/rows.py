@@ -36,6 +36,10 @@ class Rows:
     def labels(self) -> pd.Index:
         return pd.RangeIndex(self.count) if self._index is None else self._index
 
+    @property
+    def has_labels(self) -> bool:
+        return self._index is not None
+
     def vector(self, values: Any, name: Part) -> Floats:
         """One number for each row, with NaN where there is none."""
         if frames.is_frame(values) and values.shape[1] == 1:
@@ -59,6 +63,36 @@ class Rows:
             values = pd.DataFrame(array)
         self._require_length(len(values), name)
         return frames.to_pandas(values).set_axis(self.labels)
+
+    def places_in(self, ids: pd.Index | None, count: int, name: Part) -> Ints:
+        """Of our rows, among `count` others in any order. It is -1 where they lack one.
+
+        Several of our rows may have one ID, as repeated measurements do.
+        """
+        if ids is None or self._index is None:
+            self._require_length(count, name)
+            if self._index is None and has_names(ids):
+                self._index = ids
+                self._index_owner = name
+            return np.arange(count)
+        if ids.equals(self._index):
+            return np.arange(count)
+        places = places_by_text(self._index, ids, name)
+        if not (places >= 0).all() and count == self.count and has_names(ids) != has_names(self._index):
+            self._notes.warn(
+                Kind.JOIN, "Paired ", name, " with ", THE_X, " by position, as only one has IDs."
+            )
+            return np.arange(count)
+        if (places < 0).all():
+            examples = f"{listing(self._index, 3)} against {listing(ids, 3)}"
+            text = f" have no ID in common: {examples}. IDs are compared as text, so spell them alike."
+            raise InputError(Kind.JOIN, "The rows of ", THE_X, " and ", name, text)
+        lacking = int((self.present & (places < 0)).sum())
+        if lacking:
+            self._notes.warn(Kind.DROPPED_ROWS, f"Dropped {plural(lacking, 'row')} with no ID in ", name, ".")
+        self._notes.add(Kind.JOIN, "Joined ", name, " by ID.")
+        self.present &= places >= 0
+        return places
 
     def _require_length(self, length: int, name: Part) -> None:
         if length != self.count:
@@ -140,11 +174,29 @@ class Rows:
             )
         if index.nlevels > levels:
             index = index.get_level_values(-1)
-        ids = pd.Index([tuple(map(str, label)) if levels > 1 else str(label) for label in index])
+        ids = _as_text(index)
         if not ids.is_unique:
             repeated = listing(ids[ids.duplicated()].unique())
             raise InputError(Kind.JOIN, name, f" repeats the IDs {repeated}. Keep one row each.")
         return ids
+
+
+def places_by_text(wanted: pd.Index, ids: pd.Index, name: Part) -> Ints:
+    """The place of each among some IDs, or -1. Family IDs count only where both have them."""
+    if ids.nlevels < wanted.nlevels:
+        raise InputError(
+            Kind.JOIN, "Individual IDs repeat across families, so index ", name, " by FID and IID."
+        )
+    known = _as_text(ids.get_level_values(-1) if ids.nlevels > wanted.nlevels else ids)
+    sought = _as_text(wanted)
+    is_repeated = known.duplicated(keep=False)
+    if (repeated := known[is_repeated].intersection(sought)).size:
+        raise InputError(Kind.JOIN, f"The IDs {listing(repeated)} repeat in ", name, ". Keep one row each.")
+    return np.append(np.flatnonzero(~is_repeated), -1)[known[~is_repeated].get_indexer(sought)]
+
+
+def _as_text(index: pd.Index) -> pd.Index:
+    return pd.Index([tuple(map(str, label)) if index.nlevels > 1 else str(label) for label in index])
 
 
 def _wrong_shape(name: Part, must: str, shape: tuple[int, ...]) -> InputError:

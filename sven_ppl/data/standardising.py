@@ -63,7 +63,7 @@ def standardise(
     design = Design.from_moments(found.matrix, found.weights, found.covariates, with_covariates)
     _check_columns(design, labels, found.moments.imputed, notes)
 
-    y = aligned.y[found.used]
+    y = aligned.y_less_offset(found.used)
     response = Response(y, found.baseline, found.residual, cross_y=design.standardise_products(with_y))
     if len(np.unique(y)) == 2:
         notes.warn(Kind.RESPONSE, THE_Y, " takes only two values. The model is still linear, not logistic.")
@@ -76,7 +76,7 @@ def _one_pass(matrix: Matrix, aligned: Aligned, usable: Array, fill: Floats | No
     mean_weight = float(aligned.weights[used].mean())
     weights = aligned.weights[used] / mean_weight
     covariates = CovariateSpan.of(aligned.covariates.values[used], weights)
-    baseline, residual = fit_baseline(aligned.y[used], covariates, weights)
+    baseline, residual = fit_baseline(aligned.y_less_offset(used), covariates, weights)
     matrix = matrix.restrict(None if usable.all() else used, fill)
     moments = matrix.moments(weights, np.vstack([residual, covariates.basis]) * np.sqrt(weights))
     return _Pass(matrix, used, mean_weight, weights, covariates, baseline, residual, moments)

@@ -28,6 +28,7 @@ def require_consistent(record: FitRecord) -> None:
     _check_models(record)
     _check_data(record)
     _check_learned(record)
+    _check_random(record)
     model_count = len(record.models.weight)
     if record.sample is not None:
         require(_within(record.sample.draws, model_count), "sample_model")
@@ -71,6 +72,22 @@ def _check_learned(record: FitRecord) -> None:
     require((learned.weights >= 0).all() and np.allclose(learned.weights.sum(axis=1), 1), "learned_weight")
     require(np.isin(learned.slab_of, [FIXED, *learned.of_slab]).all(), "used_slab")
     require(np.isin(learned.odds_of, [FIXED, *learned.of_odds]).all(), "used_odds")
+
+
+def _check_random(record: FitRecord) -> None:
+    data = record.data
+    if data.random is None:
+        return
+    covariance, rotated = data.random
+    rank = len(covariance.spectrum.values)
+    n = data.baseline.n
+    require(len(covariance.rows) == len(covariance.root_weights) == n, "random_root_weights")
+    require(covariance.spectrum.rotate(np.ones((1, n))).shape == (1, rank), "random_rotation")
+    require(rotated.shape == (len(data.features), rank) and covariance.y.shape == (rank,), "random_used")
+    require(covariance.fixed.shape == (n - data.baseline.dof, rank), "random_fixed")
+    require(len(covariance.nodes.log_prior) == covariance.count > 0, "random_log_prior")
+    require(len(covariance.proportions) == len(covariance.kernels) > 0, "random_proportions")
+    require(np.isfinite(rotated).all() and np.isfinite(covariance.log_weights).all(), "random_used")
 
 
 def _within(values: Array, stop: float) -> bool:

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sven_ppl.data.baseline import Baseline
 from sven_ppl.data.dataset import Dataset
+from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreConstants, ScoreTerms
@@ -17,6 +19,11 @@ from sven_ppl.support.threads import spans
 _CORE_SIZE = 600
 #: So many rare features meet few partners, so one small product gives all their pairs.
 _RARE_BLOCK = 512
+
+
+class RandomSummary(NamedTuple):
+    covariance: Covariance
+    rotated: Floats  #: by place: the column's products with the eigenvectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,7 @@ class DataSummary:
     pair_keys: Ints  #: smaller place × len(features) + larger place, sorted
     pair_values: Floats
     learned: Learned | None = None  #: `ridge` and `constants` are then those of its working model
+    random: RandomSummary | None = None  #: all other fields are as they are without random effects
 
     @property
     def core_features(self) -> Ints:
@@ -61,6 +69,10 @@ class DataSummary:
             gram[model, member, :] = values
             gram[model, :, member] = values
         return gram
+
+    def entries(self, smaller: Ints, larger: Ints) -> Floats:
+        """Of the Gram matrix, for pairs of places that share a model."""
+        return self.gram(np.column_stack([smaller, larger]))[:, 0, 1]
 
     def correlations(self) -> Floats:
         """Among the core, with the covariates projected out."""
@@ -105,6 +117,9 @@ def summarise_data(
         pair_keys=pair_keys,
         pair_values=pair_values,
         learned=learned and learned.take(features),
+        random=None
+        if dataset.random is None
+        else RandomSummary(dataset.random, dataset.rotated.of(features)),
     )
 
 

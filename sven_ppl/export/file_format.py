@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sven_ppl.data.baseline import Baseline
-from sven_ppl.data.dataset import Schema
+from sven_ppl.data.schema import Schema
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.json_values import from_index, to_index
 from sven_ppl.export.models import WeightedModels
@@ -36,11 +36,11 @@ def _all_recorded(sentences: list[str]) -> list[Message]:
     return [_recorded(sentence) for sentence in sentences]
 
 
-def _from_blocks(blocks: dict[str, slice]) -> list[list[Any]]:
+def from_blocks(blocks: dict[str, slice]) -> list[list[Any]]:
     return [[name, span.start, span.stop] for name, span in blocks.items()]
 
 
-def _to_blocks(stored: list[list[Any]]) -> dict[str, slice]:
+def to_blocks(stored: list[list[Any]]) -> dict[str, slice]:
     return {name: slice(start, stop) for name, start, stop in stored}
 
 
@@ -160,6 +160,7 @@ VALUES = {
     "learned_least_pivot": StoredValue("learned", "tiny"),
     "target": StoredValue("schema", "target"),
     "missing": StoredValue("schema", "missing"),
+    "has_offset": StoredValue("schema", "has_offset"),
     "mean_weight": StoredValue("schema", "mean_weight"),
     "levels": StoredValue("schema", "levels"),
     "covariate_levels": StoredValue("schema", "covariate_levels"),
@@ -175,10 +176,10 @@ VALUES = {
     "least_pivot": StoredValue("constants", "singular"),
     "labels": StoredValue("schema", "labels", write=from_index, read=to_index),
     "covariates": StoredValue("schema", "covariates", write=from_index, read=to_index),
-    "blocks": StoredValue("schema", "blocks", write=_from_blocks, read=_to_blocks),
+    "blocks": StoredValue("schema", "blocks", write=from_blocks, read=to_blocks),
 }
 
-# Two things are outside the tables.
+# Two things are outside the tables, beside the random effects of `random_format`.
 #: The key of the table of markers, which is written without its index where that repeats the labels.
 MARKERS = "markers"
 #: Begins the name of each array of a sampler's state. The sampler chooses the rest, and their shapes.

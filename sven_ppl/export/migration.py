@@ -10,13 +10,13 @@ from sven_ppl.export import sealed_file
 from sven_ppl.export.sealed_file import Contents
 
 
-def _without_checks(contents: Contents) -> Contents:
-    """Format 1 had no checks, and learned nothing."""
-    return contents._replace(description=contents.description | {"checks": None})
+def _from_format_1(contents: Contents) -> Contents:
+    """Format 1 had no checks, offset or random effects, and learned nothing."""
+    return contents._replace(description=contents.description | {"checks": None, "has_offset": False})
 
 
 #: By format version: the step that gives its contents the names and meanings of the next one.
-UPGRADES: dict[int, Callable[[Contents], Contents]] = {1: _without_checks}
+UPGRADES: dict[int, Callable[[Contents], Contents]] = {1: _from_format_1}
 
 
 def upgraded(contents: Contents) -> Contents:

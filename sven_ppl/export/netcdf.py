@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.export import migration, sealed_file
+from sven_ppl.export import migration, random_format, sealed_file
 from sven_ppl.export.consistency import require, require_consistent
 from sven_ppl.export.file_format import ARRAYS, MARKERS, PARTS, STATE_PREFIX, VALUES
 from sven_ppl.export.json_values import decode, encode, from_table, to_table
 from sven_ppl.export.record import FitRecord
 from sven_ppl.export.sealed_file import FilePath, Variable
+from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import Argument, InputError, Kind
 
 #: By part and then by field: the values from which the parts of a record are built.
@@ -19,7 +20,12 @@ Fields = defaultdict[str, dict[str, Any]]
 
 
 def write_record(record: FitRecord, path: FilePath) -> None:
-    sealed_file.write(path, encode(_description(record)), _variables(record))
+    description = _description(record)
+    variables = _variables(record)
+    if record.data.random is not None:
+        description[random_format.RANDOM], arrays = random_format.stored(record.data.random)
+        variables |= _prefixed(random_format.PREFIX, arrays, axes_prefix=random_format.PREFIX)
+    sealed_file.write(path, encode(description), variables)
 
 
 def read_record(path: FilePath) -> FitRecord:
@@ -33,8 +39,13 @@ def read_record(path: FilePath) -> FitRecord:
     try:
         contents = migration.upgraded(contents)
         fields: Fields = defaultdict(dict)
-        _read_description(decode(contents.description), fields)
+        description = decode(contents.description)
+        _read_description(description, fields)
         _read_variables(contents.variables, fields)
+        if random_format.RANDOM in description:
+            arrays = _with_prefix(random_format.PREFIX, contents.variables)
+            dof = round(2 * fields["constants"]["half_nu"])
+            fields["data"]["random"] = random_format.restored(description[random_format.RANDOM], arrays, dof)
         record = _built(fields)
         require_consistent(record)
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
@@ -69,10 +80,23 @@ def _variables(record: FitRecord) -> dict[str, Variable]:
         if values is not None:
             variables[name] = Variable(stored.dimensions, np.asarray(values, stored.dtype))
     if record.sample is not None:
-        for name, values in record.sample.state.items():
-            dimensions = tuple(f"{name}_axis_{axis}" for axis in range(np.ndim(values)))
-            variables[STATE_PREFIX + name] = Variable(dimensions, np.asarray(values))
+        variables |= _prefixed(STATE_PREFIX, record.sample.state, axes_prefix="")
     return variables
+
+
+def _prefixed(prefix: str, arrays: dict[str, Array], axes_prefix: str) -> dict[str, Variable]:
+    """Each with dimensions of its own."""
+    variables = {}
+    for name, values in arrays.items():
+        dimensions = tuple(f"{axes_prefix}{name}_axis_{axis}" for axis in range(np.ndim(values)))
+        variables[prefix + name] = Variable(dimensions, np.asarray(values))
+    return variables
+
+
+def _with_prefix(prefix: str, variables: dict[str, Variable]) -> dict[str, Array]:
+    return {
+        name.removeprefix(prefix): one.values for name, one in variables.items() if name.startswith(prefix)
+    }
 
 
 def _read_description(description: dict[str, Any], fields: Fields) -> None:
@@ -90,11 +114,7 @@ def _read_variables(variables: dict[str, Variable], fields: Fields) -> None:
             require(variable.dimensions == stored.dimensions and variable.values.dtype == stored.dtype, name)
             fields[stored.part][stored.field] = variable.values
     if "sample" in fields:
-        fields["sample"]["state"] = {
-            name.removeprefix(STATE_PREFIX): variable.values
-            for name, variable in variables.items()
-            if name.startswith(STATE_PREFIX)
-        }
+        fields["sample"]["state"] = _with_prefix(STATE_PREFIX, variables)
 
 
 def _built(fields: Fields) -> FitRecord:

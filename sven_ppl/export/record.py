@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sven_ppl.data.dataset import Schema
+from sven_ppl.data.schema import Schema
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.support.compiled import Array, Floats, Ints

@@ -8,6 +8,7 @@ import numpy as np
 
 from sven_ppl.matrices.bit_kernels import ALL, BOTH, MISSING, VECTOR_BYTES, combine_sums
 from sven_ppl.matrices.bit_vectors import BitLayout, BitVectors, as_bit_vectors
+from sven_ppl.matrices.byte_tables import sums_by_tables
 from sven_ppl.matrices.missing_calls import MissingCalls
 from sven_ppl.matrices.protocol import Moments, round_up
 from sven_ppl.support.compiled import Array, Floats, Ints, aligned
@@ -23,6 +24,8 @@ _CALLS_OF_BYTE = {
 # A thread's piece of work stays in cache between its planes, and so do its sums.
 _BYTES_PER_PIECE = 2**21
 _MARKERS_PER_PIECE = 4096
+_VECTORS_WORTH_TABLES = 3  # tables take as long for one as for eight
+_MARKERS_WORTH_TABLES = 1024  # in a piece: making the tables costs as much as 256 markers do
 _LARGEST_EXACT_INTEGER = 2**53  # in a float64
 
 
@@ -125,9 +128,14 @@ class Packed:
         missing = self._missing_calls
         by_sample = np.empty(0) if missing is None else missing.by_sample(vectors - as_bits.offsets[:, None])
         out = aligned((m, p))
+        are_many = m >= _VECTORS_WORTH_TABLES and self._pieces()[0].stop >= _MARKERS_WORTH_TABLES
+        by_tables = are_many and as_bits.few_words is None
 
         def add(part: slice) -> None:
-            sums = as_bits.sums(self.codes, self.markers[part], ALL)
+            if by_tables:
+                sums = sums_by_tables(self.codes, self.markers[part], as_bits.terms)
+            else:
+                sums = as_bits.sums(self.codes, self.markers[part], ALL)
             combine_sums(sums, as_bits.owners, steps, intercepts, slopes, mean[part], out, part.start)
             if missing is not None:
                 missing.add_sums(by_sample, part, mean[part] - 1, out)

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sven_ppl.mcmc.metropolis_chain import Chain
 from sven_ppl.model.learning.grid import at_positions
 from sven_ppl.model.learning.parameter import row_name
 from sven_ppl.model.priors import BetaBinomial
 from sven_ppl.model.spike_slab import SpikeSlab
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Floats
 
 
 class _Tabulated(NamedTuple):
@@ -26,6 +27,9 @@ class HyperparameterSites:
             for one in problem._hyperparameters
         ]
         self.names = [site.name for site in self._tabulated]
+        random = problem.dataset.random
+        if random is not None and random.count > 1:
+            self.names.append("share")
         #: Those of a w that the scorer has integrated out.
         self._shapes = None
         prior = problem.known_prior
@@ -33,10 +37,14 @@ class HyperparameterSites:
             self._shapes = prior.shapes(problem.space)
             self.names.append(problem.site_of_w or "w")
 
-    def draw(self, nodes: Ints, size: int, rng: np.random.Generator) -> Floats:
-        """In the order of `names`, for a chain at some nodes and a model of some size."""
+    def draw(self, chain: Chain, rng: np.random.Generator) -> Floats:
+        """In the order of `names`, for a chain that has just drawn its nodes."""
+        nodes = chain.nodes[: len(self._tabulated)]
+        size = len(chain.members)
         positions = nodes + rng.uniform(-0.5, 0.5, len(nodes))
         values = [at_positions(site.values, at) for site, at in zip(self._tabulated, positions, strict=True)]
+        if (share := chain.drawn_share()) is not None:
+            values.append(np.array(share))
         if self._shapes is not None:
             a, b = self._shapes
             return np.append(values, rng.beta(a + size, b + self._p - size))

@@ -18,12 +18,14 @@ import numpy as np
 from sven_ppl.mcmc.kernel_sites import HyperparameterSites
 from sven_ppl.mcmc.metropolis_chain import Chain
 from sven_ppl.mcmc.moves.add_delete_swap import propose
+from sven_ppl.mcmc.sharing_chain import chain_for
 from sven_ppl.model.custom_prior import CustomPrior
 from sven_ppl.model.host import on_host, several_on_host
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import ScoreTerms, is_possible
 from sven_ppl.scoring.factor import NONE, Factor, move_score
 from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.sharing_scorer import scorer_of
 from sven_ppl.support.compiled import Array, Floats, Ints, kernel
 from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.rng import exponential, new_state
@@ -42,7 +44,8 @@ _MOST_CELLS = 2**20
 
 
 def walk_for(problem: SpikeSlab, steps: int | None) -> "Walk":
-    scorer = Scorer(problem)
+    with use_threads(None):
+        scorer = scorer_of(problem)
     prior = scorer.custom_prior
     if (problem.terms.size[:-1] == -np.inf).any():
         raise InputError(
@@ -75,12 +78,12 @@ class Walk:
         self.origin = self._indicators(list(scorer.origin))
         self.sites = HyperparameterSites(scorer.problem)
         #: Where the hyperparameters start.
-        self.first_nodes = np.array(scorer.learned.held if scorer.learned else [], np.int32)
+        self.first_nodes = scorer.first_nodes.astype(np.int32)
         self._gamma = ((self.width,), np.int8)
         # Parallel chains call back at the same time, so each call borrows its own work space.
         self._idle: queue.SimpleQueue[Chain] = queue.SimpleQueue()
         with use_threads(None):
-            self._idle.put(Chain(scorer, np.random.default_rng(0)))
+            self._idle.put(chain_for(scorer, np.random.default_rng(0)))
 
     def disperse(self, seed: Any) -> Any:
         return on_host(self._disperse, self._gamma, seed)
@@ -108,7 +111,7 @@ class Walk:
         try:
             chain = self._idle.get_nowait()
         except queue.Empty:
-            chain = Chain(self._scorer, np.random.default_rng(0))
+            chain = chain_for(self._scorer, np.random.default_rng(0))
         chain.rng[:] = new_state(rng)
         chain.nodes[:] = self.first_nodes if nodes is None else nodes
         yield chain
@@ -133,7 +136,7 @@ class Walk:
         with self._borrow(rng, nodes) as chain:
             at_old_nodes = _load(chain, gamma)
             chain.redraw()
-            values = self.sites.draw(chain.nodes, len(chain.members), rng)
+            values = self.sites.draw(chain, rng)
             return chain.nodes.copy(), values, self._scorer.score(chain.members) - at_old_nodes
 
     def _advance(self, gamma: Array, nodes: Array, seed: Array) -> tuple[Array, float, float]:
@@ -176,9 +179,13 @@ class _SplitWalk(Walk):
     """
 
     def __init__(self, scorer: Scorer, steps: int, prior: CustomPrior) -> None:
-        likelihood = copy.copy(scorer)
-        likelihood.custom_prior = None
+        without_prior = copy.copy(scorer.problem)
+        without_prior.custom_prior = None
+        with use_threads(None):
+            likelihood = scorer_of(without_prior)
+        likelihood.origin = scorer.origin
         super().__init__(likelihood, steps)
+        self.problem = scorer.problem
         self._prior = prior
         self._ahead = min(steps, _MOST_PROPOSALS, max(1, _MOST_CELLS // scorer.width))
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from sven_ppl.mcmc.history import Estimates
-from sven_ppl.mcmc.metropolis_chain import Chain
 from sven_ppl.mcmc.moves.add_delete_swap import MOVES
 from sven_ppl.mcmc.resuming import (
     earlier_settings,
@@ -17,11 +16,13 @@ from sven_ppl.mcmc.resuming import (
     unpadded_rows,
 )
 from sven_ppl.mcmc.sampler import TOLERANCE, Sampler
-from sven_ppl.mcmc.trace import NO_DRAWS, Trace
+from sven_ppl.mcmc.sharing_chain import chain_for
+from sven_ppl.mcmc.trace import NO_DRAWS, Trace, rescore
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.sharing_scorer import scorer_of
 from sven_ppl.support.checks import flag, number, seed_or_fresh, whole_number
 from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import Argument, Cure, InputError, Kind, Message
@@ -50,7 +51,7 @@ class Metropolis(Sampler):
 
     def __init__(self, scorer: Scorer, chains: int, seed: int) -> None:
         super().__init__(scorer, chains, seed)
-        self.chains = [Chain(scorer, self.rng) for _ in range(chains)]
+        self.chains = [chain_for(scorer, self.rng) for _ in range(chains)]
         #: For each chain: its best score, that model, and the step at which it was first met.
         self._bests: list[tuple[float, Model, int]] = [(-math.inf, (), 0)] * chains
 
@@ -74,6 +75,8 @@ class Metropolis(Sampler):
                 chain.responder.stop()
 
         traces = in_background(lambda chain: chain.run(steps, done, thin), self.chains, stop)
+        if not self.scorer.is_closed_form:
+            rescore(traces, self.scorer.scores)
         for chain, trace in enumerate(traces):
             self.count_moves(chain, trace)
             for model, score in trace.best.trimmed().listed():
@@ -104,22 +107,23 @@ class Metropolis(Sampler):
                 "rng": np.concatenate([chain.rng for chain in self.chains]),
                 "members": padded_rows([chain.members for chain in self.chains]),
             }
-            | ({"nodes": np.array([chain.nodes for chain in self.chains])} if self.scorer.learned else {})
+            | (
+                {"nodes": np.array([chain.nodes for chain in self.chains])}
+                if not self.scorer.is_closed_form
+                else {}
+            )
         )
 
     def restore(self, earlier: Posterior) -> None:
         super().restore(earlier)
         assert earlier._record.sample is not None
         state = earlier._record.sample.state
-        for chain, members, rng in zip(
-            self.chains, unpadded_rows(state["members"]), state["rng"], strict=True
-        ):
+        models = unpadded_rows(state["members"])
+        nodes = saved_nodes(state, "nodes", self.scorer, (self.chain_count,))
+        for chain, members, own_nodes, rng in zip(self.chains, models, nodes, state["rng"], strict=True):
+            chain.nodes[:] = own_nodes
             chain.move_to(members)
             chain.rng[0] = rng
-        for chain, nodes in zip(
-            self.chains, saved_nodes(state, "nodes", self.scorer, (self.chain_count,)), strict=True
-        ):
-            chain.nodes[:] = nodes
 
 
 def metropolis(
@@ -153,7 +157,8 @@ def metropolis(
     started = time.perf_counter()
     model = model_to_continue(model, resume)
     checks = flag("checks", checks)
-    scorer = Scorer(model)
+    with use_threads(threads):
+        scorer = scorer_of(model)
     steps = _default_steps(scorer) if steps is None else whole_number("steps", steps, most=10**15)
     settings: dict[str, Any] = {
         "steps": steps,

@@ -7,7 +7,7 @@ import numpy as np
 from sven_ppl.mcmc.moves.add_delete_swap import run_steps
 from sven_ppl.mcmc.moves.hyperparameters import Learner, hold, new_learner, redraw_nodes
 from sven_ppl.mcmc.starts import grown_start, random_features
-from sven_ppl.mcmc.trace import NO_DRAWS, Trace, new_trace, rescored
+from sven_ppl.mcmc.trace import NO_DRAWS, Trace, new_trace
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.callbacks import Callbacks, Responder, load_written
 from sven_ppl.scoring.factor import Factor, new_factor, settle
@@ -24,19 +24,22 @@ _LEAST_INTERVAL = 256
 
 class Chain:
     def __init__(self, scorer: Scorer, rng: np.random.Generator) -> None:
-        self.scorer = scorer
         self.rng = new_state(rng)
         self.factor = new_factor(scorer.terms)
+        self.nodes = scorer.first_nodes
+        self.responder = Responder(scorer.terms, scorer.custom_prior, column=self._column)
+        self._adopt(scorer)
+
+    def _adopt(self, scorer: Scorer) -> None:
+        """`move_to` must follow."""
+        self.scorer = scorer
         #: At the chain's own hyperparameters, if any are learned.
         self.terms = scorer.terms
-        self.nodes = np.empty(0, np.int64)
         self._learner = None
         if scorer.learned is not None:
             self._learner, self.terms = new_learner(scorer.learned, scorer.terms)
-            self.nodes = scorer.learned.held.copy()
         self._held: dict[int, Floats] = {}
         self._gram = scorer.whole_gram(_WHOLE_GRAM_WIDTH)
-        self.responder = Responder(scorer.terms, scorer.custom_prior, column=self._column)
         self._callbacks = (
             self.responder.callbacks if self._gram is None else self.responder.with_gram(self._gram)
         )
@@ -66,24 +69,39 @@ class Chain:
         if self._learner is not None:
             _set_nodes(self._learner, self.terms, self.factor, self.nodes, self.rng, True)
 
+    def drawn_share(self) -> float | None:
+        """Of the random effects, at the last `redraw`."""
+        return None
+
     def disperse(self, rng: np.random.Generator) -> None:
         features = random_features(self.scorer, rng)
         self.scorer.cache.located(features)
         self.move_to(grown_start(self.scorer, features, self.move_to))
 
     def run(self, steps: int, done: int = 0, thin: int = NO_DRAWS, redraws: bool = True) -> Trace:
-        """`done` is the number of steps before these. Without `redraws` the hyperparameters stay."""
+        """`done` is the number of steps before these. Without `redraws` the hyperparameters stay.
+
+        The scores of the trace are those at the chain's hyperparameters.
+        """
         trace = new_trace(self.scorer.width, self.terms.limit, steps // thin + 1)
-        walk = self.terms, self.factor, self._callbacks, self.scorer.selectable, self.rng, trace
-        if self._learner is None or not redraws:
-            run_steps(*walk, done, steps, thin)
-            self.responder.check()
-            return trace
+        if redraws and len(self.nodes):
+            self._run_redrawing(trace, done, steps, thin)
+        else:
+            run_steps(*self._walk, trace, done, steps, thin)
+        self.responder.check()
+        return trace
+
+    @property
+    def _walk(self) -> tuple[ScoreTerms, Factor, Callbacks, Ints, Ints]:
+        return self.terms, self.factor, self._callbacks, self.scorer.selectable, self.rng
+
+    def _run_redrawing(self, trace: Trace, done: int, steps: int, thin: int) -> None:
+        if self._learner is None:
+            run_steps(*self._walk, trace, done, steps, thin)
+            return
         interval = max(_LEAST_INTERVAL, self.scorer.width // _FEATURES_PER_STEP)
         self._hold()
-        _run_learning(*walk, done, steps, thin, self._learner, self.nodes, interval)
-        self.responder.check()
-        return rescored(trace, self.scorer.scores)
+        _run_learning(*self._walk, trace, done, steps, thin, self._learner, self.nodes, interval)
 
     def _column(self, j: int) -> Floats:
         """The cache may drop a column at any time, so the chain holds its members' itself."""

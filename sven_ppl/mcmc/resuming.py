@@ -58,12 +58,13 @@ def require_within(positions: Array, largest_shape: tuple[int, ...], count: int)
 
 def saved_nodes(state: dict[str, Array], name: str, scorer: Scorer, shape: tuple[int, ...]) -> Ints:
     """Those of the hyperparameters, along one more axis, which is empty if nothing is learned."""
-    if scorer.learned is None:
+    counts = scorer.node_counts
+    if not len(counts):
         return np.zeros((*shape, 0), np.int64)
-    count, room = scorer.learned.values.shape
-    require_sound(name in state and state[name].shape == (*shape, count))
-    require_within(state[name], state[name].shape, room)
-    require_sound(bool((state[name] >= 0).all()))
+    require_sound(
+        name in state and state[name].shape == (*shape, len(counts)) and state[name].dtype == np.int64
+    )
+    require_sound(bool(((state[name] >= 0) & (state[name] < counts)).all()))
     return state[name].copy()
 
 

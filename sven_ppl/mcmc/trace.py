@@ -35,6 +35,10 @@ class Draws(NamedTuple):
         named = members.copy() if names is None else names[members]
         return Draws(self.used, self.edges[: count + 1], named, self.scores[:count])
 
+    def last(self) -> Model:
+        count = self.used[0]
+        return tuple(sorted(self.members[self.edges[count - 1] : self.edges[count]].tolist()))
+
     def listed(self) -> list[tuple[Model, float]]:
         """Of trimmed draws: each model with its score."""
         members = self.members.tolist()
@@ -74,14 +78,14 @@ def new_trace(width: int, largest_size: int, draws: int) -> Trace:
     )
 
 
-def rescored(trace: Trace, scores_of: Callable[[list[Model]], Floats]) -> Trace:
-    """With exact scores, in place of those at whatever hyperparameters the chain had."""
-    for draws in (trace.draws, trace.best):
-        models = [model for model, _ in draws.trimmed().listed()]
-        distinct = list(dict.fromkeys(models))
-        scores = dict(zip(distinct, scores_of(distinct).tolist(), strict=True))
+def rescore(traces: list[Trace], scores_of: Callable[[list[Model]], Floats]) -> None:
+    """Put exact scores in place of those at whatever hyperparameters the chains had."""
+    kept = [draws for trace in traces for draws in (trace.draws, trace.best)]
+    lists = [[model for model, _ in draws.trimmed().listed()] for draws in kept]
+    distinct = list(dict.fromkeys(model for models in lists for model in models))
+    scores = dict(zip(distinct, scores_of(distinct).tolist(), strict=True))
+    for draws, models in zip(kept, lists, strict=True):
         draws.scores[: len(models)] = [scores[model] for model in models]
-    return trace
 
 
 @inlined

@@ -24,6 +24,9 @@ from sven_ppl.support.phrases import quote
 LEAST_LENGTH = 100
 #: A feature was overlooked if surveys put it this many times above both its estimate and the tolerance.
 _OVERLOOKED_RATIO = 3
+#: Shares that are out of reach may hold this part of the tolerance. No plan leaves out less than the second.
+_OUT_OF_REACH = 0.2
+_LEAST_OUT_OF_REACH = 5e-4
 
 
 class Findings(NamedTuple):
@@ -34,9 +37,10 @@ class Findings(NamedTuple):
     draws: Ints  #: chains by draws: the number of a model
     length: int  #: of each chain, in steps or rounds
     surveyed: Floats | None = None  #: a rough and independent estimate for features that moves seldom try
-    is_unexplored: bool = (
-        False  #: whether the warm-up ended before it had looked for modes as long as it should
-    )
+    #: Whether the warm-up ended before it had looked for modes as long as it should.
+    is_unexplored: bool = False
+    #: The probability of shares of the random effects that the chains may not visit.
+    out_of_reach: float = 0.0
 
     def name(self, feature: int) -> str:
         return quote(self.scorer.problem.labels[feature])
@@ -183,6 +187,14 @@ def _overlooked_feature(findings: Findings) -> Objection | None:
     return Objection(reason, Remedy.NEW_PLAN)
 
 
+def _share_out_of_reach(findings: Findings) -> Objection | None:
+    if findings.out_of_reach <= max(_OUT_OF_REACH * findings.tolerance, _LEAST_OUT_OF_REACH):
+        return None
+    held = f"{findings.out_of_reach:.1%} of the posterior"
+    reason = f"the chains left out shares of the random effects that hold {held}"
+    return Objection(reason, Remedy.NEW_PLAN)
+
+
 #: Those that no sampling can cure come first.
 CHECKS: list[Callable[[Findings], Objection | None]] = [
     _size_gap,
@@ -190,6 +202,7 @@ CHECKS: list[Callable[[Findings], Objection | None]] = [
     _barred,
     _size_limit,
     _saturated,
+    _share_out_of_reach,
     _errors,
     _length,
     _unexplored,

@@ -6,26 +6,45 @@ import numpy as np
 
 from sven_ppl.data.baseline import RANK_TOLERANCE
 from sven_ppl.data.dataset import Dataset
+from sven_ppl.data.random.shares import gather
 from sven_ppl.model.learning.integral import Cells
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.learning.parameter import Hyperparameter
-from sven_ppl.model.terms import SlabTerms, score, score_constants
+from sven_ppl.model.terms import ScoreConstants, SlabTerms, score, score_constants
 from sven_ppl.support.compiled import Floats, Ints, addresses
 
 
-def log_bayes_factor(dataset: Dataset, slab: SlabTerms, features: Ints) -> float:
-    """log p(y | γ) - log p(y | the empty model).
-
-    A ridge regression is least squares with √λ_j appended to column j. So the first k pivots multiply to
-    det A, and the last, that of ỹ, is the residual R.
-    """
+def log_bayes_factor(dataset: Dataset, slab: SlabTerms, learned: Learned | None, features: Ints) -> float:
+    """log p(y | γ) - log p(y | the empty model), with whatever is learned and any share integrated out."""
     if not dataset.design.varies[features].all():
         return -math.inf
-    k = len(features)
     constants = score_constants(dataset.gram_source, slab, repulsion=0.0)
-    data = np.vstack([dataset.design.projected(features), dataset.response.residual])
+
+    def given(columns: Floats, y: Floats) -> float:
+        working = _working_score(constants, slab, features, columns, y)
+        return working if learned is None else working + _correction(learned, slab, features, columns, y)
+
+    random = dataset.random
+    if random is None:
+        return given(dataset.design.projected(features), dataset.response.residual)
+
+    def term(node: int, _: Ints) -> Floats:
+        design = dataset.rotated.at(node)
+        return np.array([random.log_weights[node] + given(design.projected(features), design.residual)])
+
+    return float(gather(term, 1, random.start, random.count).totals[0])
+
+
+def _working_score(
+    constants: ScoreConstants, slab: SlabTerms, features: Ints, columns: Floats, y: Floats
+) -> float:
+    """A ridge regression is least squares with √λ_j appended to column j.
+
+    So the first k pivots multiply to det A, and the last, that of ỹ, is the residual R.
+    """
+    k = len(features)
     penalty = np.vstack([np.diag(np.sqrt(slab.ridge[features])), np.zeros(k)])
-    pivots = _pivots(np.hstack([data, penalty]))
+    pivots = _pivots(np.hstack([np.vstack([columns, y]), penalty]))
     if (pivots[:k] <= constants.singular).any():
         return -math.inf
     additive = slab.bias[features].sum()
@@ -39,18 +58,15 @@ def learned_for(dataset: Dataset, slab: SlabTerms, parameters: list[Hyperparamet
     return Learned.of(parameters, dataset.design.varies, score_constants(dataset.gram_source, slab, 0.0))
 
 
-def correction(dataset: Dataset, slab: SlabTerms, learned: Learned | None, features: Ints) -> float:
+def _correction(learned: Learned, slab: SlabTerms, features: Ints, columns: Floats, y: Floats) -> float:
     """A model's exact score less its working one."""
-    if learned is None:
-        return 0.0
-    columns = dataset.design.projected(features)
     gram = columns @ columns.T
     cells = Cells(
         edges=np.array([0, len(features)]),
         rows=addresses(gram),
         places=np.arange(len(features)),
         diagonal=np.diag(gram).copy(),
-        cross_y=columns @ dataset.response.residual,
+        cross_y=columns @ y,
         ridge=slab.ridge[features],
         groups=learned.slab_of[features],
     )
@@ -71,7 +87,8 @@ def empty_log_likelihood(dataset: Dataset) -> float:
     half_nu = baseline.dof / 2
     spread = half_nu * (math.log(math.pi) + 2 * math.log(baseline.y_norm))
     log_weights = float(np.log(dataset.design.weights).sum())
-    return math.lgamma(half_nu) - spread + 0.5 * (log_weights - math.log(baseline.n))
+    of_random = 0.0 if dataset.random is None else dataset.random.log_gain
+    return math.lgamma(half_nu) - spread + 0.5 * (log_weights - math.log(baseline.n)) + of_random
 
 
 def _pivots(rows: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The likelihood of a model, with the intercept, the coefficients and σ integrated out."""
+"""The likelihood of a model, with all coefficients, σ and any random effects integrated out."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -10,11 +10,11 @@ from numpyro.distributions import Distribution, constraints
 
 from sven_ppl.data.dataset import Dataset, prepare, with_response
 from sven_ppl.io.arrays import opened
-from sven_ppl.model.direct import correction, empty_log_likelihood, learned_for, log_bayes_factor
+from sven_ppl.model.direct import empty_log_likelihood, learned_for, log_bayes_factor
 from sven_ppl.model.distribution import INDICATORS
 from sven_ppl.model.host import is_traced, on_host, require_fixed
 from sven_ppl.model.learning.learned import Learned
-from sven_ppl.model.slabs import Slab, as_slab
+from sven_ppl.model.slabs import Slab, as_slab, require_ridge
 from sven_ppl.model.space import Space, has_tracers
 from sven_ppl.model.static import Static
 from sven_ppl.model.terms import SlabTerms
@@ -22,7 +22,7 @@ from sven_ppl.support.compiled import Array, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind
 
 #: The arguments that JAX does not trace.
-FIXED_ARGUMENTS = ("X", "covariates", "weights", "slab", "max_size", "missing")
+FIXED_ARGUMENTS = ("X", "covariates", "weights", "offset", "random", "slab", "max_size", "missing")
 
 #: log p(y | γ) for one y, from the positions of a model's features and a slab.
 LogLikelihood = Callable[[Ints, Slab], float]
@@ -48,18 +48,23 @@ class MarginalLinear(Distribution):
         *,
         covariates: Any = None,
         weights: Any = None,
+        offset: Any = None,
+        random: Any = None,
         max_size: int | None = None,
         missing: str = "error",
         validate_args: bool | None = None,
     ) -> None:
-        require_fixed("MarginalLinear", X=X, covariates=covariates, weights=weights)
+        require_fixed("MarginalLinear", X=X, covariates=covariates, weights=weights, offset=offset)
         self.X = opened(X)
         self.gamma = gamma if isinstance(gamma, jax.Array) else np.asarray(gamma)
         self.slab = as_slab(slab)
         self.covariates = covariates
         self.weights = weights
+        self.offset = offset
+        self.random = random
         self.max_size = max_size
         self.missing = missing
+        require_ridge(self.slab, random)
         self._identity = object()
         if self.gamma.ndim == 0:  # `Space` refuses it later, and can then say how many features there are
             validate_args = False
@@ -98,11 +103,19 @@ class MarginalLinear(Distribution):
     def dataset_with(self, y: Any) -> Dataset:
         """The data with this response, checked and standardised."""
         if not isinstance(self.X, Dataset):
-            return prepare(self.X, y, covariates=self.covariates, weights=self.weights, missing=self.missing)
+            return prepare(
+                self.X,
+                y,
+                covariates=self.covariates,
+                weights=self.weights,
+                offset=self.offset,
+                random=self.random,
+                missing=self.missing,
+            )
         y = np.asarray(y)
         self._require_all_rows(y.shape)
         # JAX may have rounded the dataset's own y to float32.
-        is_own = y.dtype.kind == "f" and np.array_equal(y, self.X.response.y.astype(y.dtype))
+        is_own = y.dtype.kind == "f" and np.array_equal(y, self.X.y.astype(y.dtype))
         return self.X if is_own else with_response(self.X, y.astype(np.float64))
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
@@ -175,12 +188,7 @@ class MarginalLinear(Distribution):
         def log_likelihood(features: Ints, slab: Slab) -> float:
             if len(features) > space.largest:
                 return -np.inf
-            terms, learned = read(slab)
-            return (
-                empty
-                + log_bayes_factor(dataset, terms, features)
-                + correction(dataset, terms, learned, features)
-            )
+            return empty + log_bayes_factor(dataset, *read(slab), features)
 
         if not has_tracers(self.slab.given):
             read(self.slab)  # so that its errors come from this call

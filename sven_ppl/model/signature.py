@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.slabs import FirstRidge, Ridge
 from sven_ppl.model.spike_slab import SpikeSlab
@@ -28,6 +29,8 @@ _SUM_TOLERANCE = 1e-6
 #: A `log_prob` in float32 is rounded at each of its terms, of which a large model has hundreds.
 _TRIAL_RELATIVE_TOLERANCE = 1e-4
 _TRIAL_ABSOLUTE_TOLERANCE = 0.01
+#: Ratios and ranges that a search has fitted agree to fewer digits, so their number counts for less.
+_COVARIANCE_WEIGHT = 0.02
 #: Stands for minus infinity, so that a signature holds finite numbers alone.
 _FORBIDDEN = -1e30
 
@@ -49,6 +52,8 @@ def signature(model: SpikeSlab) -> list[float]:
     numbers = _of_terms(model.terms)
     if model.learned is not None:
         numbers[_SLAB_WIDTH] += _of_hyperpriors(model.learned)
+    if model.dataset.random is not None:
+        numbers[_SLAB_WIDTH] += _of_covariance(model.dataset.random)
     if model.custom_prior is not None:
         numbers += _two_sums(_near_origin(model.custom_prior))
         numbers += _at_trial_models(model.custom_prior, model.terms)
@@ -98,6 +103,14 @@ def _of_hyperpriors(learned: Learned) -> float:
     moments = np.append(1 + means + math.pi * spreads, 0.0)  # a fixed feature picks the last
     by_feature = moments[learned.slab_of] + math.e * moments[learned.odds_of]
     return float(np.average(by_feature, weights=np.arange(1, len(by_feature) + 1)))
+
+
+def _of_covariance(random: Covariance) -> float:
+    """It sees the spread of K's eigenvalues, how y lies among its eigenvectors, and the share's prior."""
+    values = random.spectrum.values
+    mean_share = np.exp(random.nodes.log_prior) @ random.nodes.shares
+    parts = [1 + mean_share, np.log1p(values @ values / random.dof), math.pi * np.log1p(values @ random.y**2)]
+    return _COVARIANCE_WEIGHT * float(np.sum(parts))
 
 
 def _two_sums(values: Floats) -> list[float]:

@@ -128,3 +128,10 @@ def as_slab(slab: Any) -> Slab:
             Kind.PRIOR, Argument("slab"), f" must be Ridge(...) or GPrior(...); got {slab!r:.80}."
         )
     return Ridge() if slab is None else slab
+
+
+def require_ridge(slab: Slab, random: Any) -> None:
+    """With random effects, X'X would have to follow their share."""
+    if random and isinstance(slab, GPrior):
+        text = "A g-prior cannot be used with random effects. Use the ridge slab, which is the default."
+        raise InputError(Kind.PRIOR, text)

@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.data.dataset import Dataset, prepare
+from sven_ppl.data.random.effects import Effects
 from sven_ppl.data.reading import DEFAULT_MEMORY
-from sven_ppl.model.direct import correction, gram_logdet, learned_for, log_bayes_factor
+from sven_ppl.model.direct import gram_logdet, learned_for, log_bayes_factor
 from sven_ppl.model.learning.defaults import open_prior, require_learn, settled_slab
-from sven_ppl.model.priors import ModelPrior, in_closed_form
-from sven_ppl.model.slabs import Slab, as_slab
+from sven_ppl.model.priors import Determinantal, ModelPrior, in_closed_form
+from sven_ppl.model.slabs import Slab, as_slab, require_ridge
 from sven_ppl.model.space import Space
 from sven_ppl.model.terms import MAX_MODEL_SIZE, combine, reference_level
 from sven_ppl.support.checks import byte_count, whole_number
@@ -51,6 +52,9 @@ class SpikeSlab:
         slab: `Ridge()`, the default, or `GPrior()`.
         learn: True learns from the data what is left open: λ, and by `BetaBinomial()` the number of
             features. "blocks" learns a λ and a w for each block. A prior or value that is given wins.
+            The default is True with `random`, and otherwise False.
+        random: `Polygenic`, `Kernel`, `Grouped` or `Spatial`, or a dict of several by name.
+        offset: A known part of y, such as another program's polygenic predictions.
         covariates: Columns that are in every model, or their names in X.
         weights: Relative precisions of the rows.
         max_size: Larger models have probability 0.
@@ -71,6 +75,8 @@ class SpikeSlab:
         prior: Any = None,
         slab: Slab | None = None,
         learn: bool | str | None = None,
+        random: Any = None,
+        offset: Any = None,
         covariates: Any = None,
         weights: Any = None,
         max_size: int | None = None,
@@ -84,7 +90,9 @@ class SpikeSlab:
 
             require_distribution(prior)
         slab = as_slab(slab)
-        self.learn = require_learn(learn)
+        require_ridge(slab, random)
+        _require_no_repulsion(prior, random)
+        self.learn = require_learn(bool(Effects.of(random).by_name) if learn is None else learn)
         self.max_size = None if max_size is None else whole_number("max_size", max_size)
         self.memory = byte_count("memory", memory)
         with use_threads(threads):
@@ -96,6 +104,8 @@ class SpikeSlab:
                     y,
                     covariates=covariates,
                     weights=weights,
+                    offset=offset,
+                    random=random,
                     missing=missing,
                     memory=self.memory,
                     client=client,
@@ -113,9 +123,11 @@ class SpikeSlab:
         #: The prior, where only its `log_prob` is known. `terms` then holds the likelihood alone.
         self.custom_prior = declared.custom_prior
         self.known_prior = declared.known_prior
+        require_ridge(declared.slab, self.dataset.random)
+        _require_no_repulsion(declared.known_prior, self.dataset.random)
         self._slab_terms = declared.slab.terms(self.space)
         prior_terms = self.known_prior.terms(self.space, min(self.space.largest, MAX_MODEL_SIZE))
-        #: Those of the working model, which is the posterior itself unless something is `learned`.
+        #: Without random effects, and with whatever is `learned` held at one value.
         self.terms = combine(self.dataset.gram_source, self.space.varies, prior_terms, self._slab_terms)
         self._hyperparameters = [
             *declared.slab.by_feature(self.space).learned,
@@ -139,7 +151,7 @@ class SpikeSlab:
 
         gamma = numpyro.sample("gamma", self._prior_distribution, infer={"event_dims": ["feature"]})
         likelihood = MarginalLinear(self.dataset, gamma, self.slab, max_size=self.max_size)
-        numpyro.sample("y", likelihood, obs=self.dataset.response.y)
+        numpyro.sample("y", likelihood, obs=self.dataset.y)
 
     @cached_property
     def _prior_distribution(self) -> Any:
@@ -217,13 +229,13 @@ class SpikeSlab:
     def log_posterior(self, features: Iterable[Hashable]) -> float:
         """log p(γ | y) for the model with these labels, relative to the empty model.
 
-        Whatever is learned is integrated out.
+        Whatever is learned, and the share of any random effects, is integrated out.
         """
         chosen = np.sort(self.space.positions(features))
         if len(chosen) > self.space.largest:
             return -np.inf
-        working = self._log_prior(chosen) + log_bayes_factor(self.dataset, self._slab_terms, chosen)
-        return float(working + correction(self.dataset, self._slab_terms, self.learned, chosen))
+        likelihood = log_bayes_factor(self.dataset, self._slab_terms, self.learned, chosen)
+        return float(self._log_prior(chosen) + likelihood)
 
     def _log_prior(self, chosen: Ints) -> float:
         if self.custom_prior is not None:
@@ -240,9 +252,17 @@ class SpikeSlab:
         return {"prior": prior, "slab": self.slab.describe(self.space)}
 
     def __repr__(self) -> str:
-        parts = {"n": self.n, "p": self.p, **self.describe(), "max_size": self.max_size}
+        random = self.dataset.random and self.dataset.random.describe()
+        parts = {"n": self.n, "p": self.p, **self.describe(), "random": random, "max_size": self.max_size}
         given = [f"{name}={value}" for name, value in parts.items() if value is not None]
         return f"SpikeSlab({', '.join(given)})"
+
+
+def _require_no_repulsion(prior: Any, random: Any) -> None:
+    """The scorer takes its determinant from the one Gram matrix, which random effects change."""
+    if random and isinstance(prior, Determinantal):
+        text = "A determinantal prior cannot be used with random effects. Use another prior on models."
+        raise InputError(Kind.PRIOR, text)
 
 
 def require_model(model: Any) -> SpikeSlab:

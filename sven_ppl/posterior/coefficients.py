@@ -50,19 +50,18 @@ def mean_coefficients(record: FitRecord, mixture: Mixture) -> pd.Series:
     return pd.Series(values, record.schema.labels, name="coef")
 
 
-def baseline_coefficients(
-    data: DataSummary, beta: Any, mean_response: Any, basis_coefficients: Floats
-) -> BaselineCoefficients:
+def baseline_coefficients(data: DataSummary, beta: Any, fixed_changes: Floats) -> BaselineCoefficients:
     """From the fields of `mixture.Parameters`: for one set of parameters, or for rows of draws."""
     baseline = data.baseline
+    mean_response = baseline.y_mean + fixed_changes[..., 0] / np.sqrt(baseline.n)
+    basis_coefficients = baseline.y_loadings + fixed_changes[..., 1:]
     slopes = (basis_coefficients - beta @ data.loadings.T) @ baseline.transform.T
     intercept = mean_response - beta @ (data.mean / data.scale) - slopes @ baseline.covariate_mean
     return BaselineCoefficients(intercept=intercept, covariates=slopes)
 
 
 def mean_baseline_coefficients(mixture: Mixture) -> BaselineCoefficients:
-    baseline = mixture.data.baseline
-    return baseline_coefficients(mixture.data, mixture.mean, baseline.y_mean, baseline.y_loadings)
+    return baseline_coefficients(mixture.data, mixture.mean, mixture.mean_fixed_changes)
 
 
 def coefficient_intervals(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from sven_ppl.data.dataset import Dataset
-from sven_ppl.export.arviz_groups import Drawn, Draws, RowDraws
+from sven_ppl.export.arviz_groups import Drawn, Draws
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord, Sample
 from sven_ppl.model.signature import as_it_was_fitted
@@ -14,13 +14,12 @@ from sven_ppl.model.space import positions
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.posterior.coefficients import baseline_coefficients
 from sven_ppl.posterior.mixture import Mixture, Parameters
-from sven_ppl.posterior.prediction import Block, mean_responses
 from sven_ppl.posterior.prior_draws import draw_priors
+from sven_ppl.posterior.row_draws import draw_rows
 from sven_ppl.posterior.sameness import is_fit_of
 from sven_ppl.support.checks import whole_number
 from sven_ppl.support.compiled import Ints
 from sven_ppl.support.messages import Argument, InputError, Kind, Message, warn
-from sven_ppl.support.threads import spans
 
 #: More draws than this are surely a slip, and would exhaust the memory.
 MOST_DRAWS = 10**7
@@ -35,10 +34,6 @@ _FEWEST_DRAWS_PER_CHAIN = 10
 
 #: Enumeration has no chains. Its draws are dealt into as many as R-hat is usually given.
 _EXACT_CHAINS = 4
-#: Columns of X are read this many cells at a time (32 MB).
-_READ_CELLS = 2**22
-#: Densities are computed in smaller parts, as their formula makes several temporary arrays.
-_WORK_CELLS = 2**19
 
 
 def fitted_problem(record: FitRecord, problem: Any) -> SpikeSlab:
@@ -81,7 +76,7 @@ def draw_hierarchy(
     variables = _variables(record, models, parameters, chosen_features) | priors.posterior
     by_row = None
     if dataset is not None and len(chosen_rows):
-        by_row = _draw_rows(record, dataset, chosen_rows, parameters, rng)
+        by_row = draw_rows(mixture, dataset, chosen_rows, parameters, rng)
     return Draws(
         models=numbers,
         features=chosen_features,
@@ -202,9 +197,7 @@ def _variables(
     places = data.places(features[used])
     beta = np.zeros(gamma.shape)
     beta[:, used] = parameters.beta[:, places].toarray() / data.scale[places]
-    baseline = baseline_coefficients(
-        data, parameters.beta, parameters.mean_response, parameters.basis_coefficients
-    )
+    baseline = baseline_coefficients(data, parameters.beta, parameters.fixed_changes)
     variables = {
         "gamma": Drawn(gamma, ("feature",)),
         "beta": Drawn(beta, ("feature",)),
@@ -215,36 +208,3 @@ def _variables(
     if len(record.schema.covariates):
         variables["covariate_coef"] = Drawn(baseline.covariates, ("covariate",))
     return variables
-
-
-def _draw_rows(
-    record: FitRecord, dataset: Dataset, rows: Ints, parameters: Parameters, rng: np.random.Generator
-) -> RowDraws:
-    """Given β and σ the rows are independent, as leave-one-out needs. Given γ alone they are not."""
-    design = dataset.design
-    observed = dataset.response.y[rows]
-    # The design's rows were multiplied by these, which is undone here.
-    root_weights = np.sqrt(design.weights[rows])
-    places = np.unique(parameters.beta.indices)
-    columns = np.empty((len(places), len(rows)))
-    for part in spans(len(places), _READ_CELLS // len(dataset.response.y)):
-        columns[part] = design.projected(record.data.features[places[part]])[:, rows] / root_weights
-    block = Block(
-        features=columns, covariates=(design.basis[:, rows] / root_weights).T, noise=root_weights**-2
-    )
-    means = mean_responses(block, parameters._replace(beta=parameters.beta[:, places])).T
-
-    log_likelihood = np.empty(means.shape)
-    predicted = np.empty(means.shape)
-    for part in spans(len(means), _WORK_CELLS // len(rows)):
-        sd = parameters.sigma[part, None] / root_weights
-        z = (observed - means[part]) / sd
-        log_likelihood[part] = -0.5 * z**2 - np.log(sd * np.sqrt(2 * np.pi))
-        predicted[part] = rng.normal(means[part], sd)
-    return RowDraws(
-        rows=rows,
-        labels=dataset.rows[rows],
-        observed=observed,
-        log_likelihood=log_likelihood,
-        predicted=predicted,
-    )

@@ -13,10 +13,9 @@ from sven_ppl.model.learning import grid
 from sven_ppl.model.learning.conditional import G
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.posterior.mixture import Mixture
+from sven_ppl.posterior.variance import COLUMNS, LEVELS, variance_rows
 from sven_ppl.support.compiled import Array, Floats, Ints
 
-COLUMNS = ["mean", "sd", "median", "lower", "upper"]
-_LEVELS = np.array([0.5, 0.025, 0.975])
 #: A quantile of w is found by halving this range of logits so many times.
 _LOGIT_RANGE = 700.0
 _HALVINGS = 45
@@ -77,11 +76,12 @@ def hyperparameter_table(record: FitRecord, mixture: Mixture) -> pd.DataFrame:
                 rows[name] = [
                     mean,
                     np.sqrt(weights @ (values - mean) ** 2),
-                    *grid.quantiles(values, weights, _LEVELS),
+                    *grid.quantiles(values, weights, LEVELS),
                 ]
     models = record.models.with_weight()
     for group in beta_groups(record, models):
         rows[group.name] = _summary_of_w(group, models.weight)
+    rows |= variance_rows(mixture)
     index = pd.Index(list(rows), dtype=object, name="hyperparameter")
     return pd.DataFrame(np.reshape(list(rows.values()), (-1, len(COLUMNS))), index, COLUMNS)
 
@@ -92,9 +92,9 @@ def _summary_of_w(group: BetaGroup, model_weights: Floats) -> list[Any]:
     means = a / (a + b)
     mean = weights @ means
     variance = weights @ (means * (1 - means) / (a + b + 1) + (means - mean) ** 2)
-    logits = np.zeros(len(_LEVELS))
+    logits = np.zeros(len(LEVELS))
     for step in _LOGIT_RANGE / 2 ** np.arange(1, _HALVINGS + 1):
-        logits += np.where(betainc(a, b, expit(logits)[:, None]) @ weights < _LEVELS, step, -step)
+        logits += np.where(betainc(a, b, expit(logits)[:, None]) @ weights < LEVELS, step, -step)
     return [mean, np.sqrt(variance), *expit(logits)]
 
 

@@ -4,7 +4,8 @@ Given a model γ, let A = X'X + λI for its columns, ζ = X'ỹ and R = 1 − ζ
 σ² ~ IG(ν/2, (floor + shrink · R)/2) and β ~ N(shrink · A⁻¹ζ, shrink · σ² A⁻¹). Here β and σ are in the
 units of y, for standardised columns. A *place* is a position among the features of a `DataSummary`.
 
-Where λ or g is learned, each model counts as several, one for each of its `components`.
+Where λ, g or a share of random effects is integrated out, each model counts as several, one for each of its
+`components`. Those with one share are a *stratum*, and a *slot* is a place in one stratum.
 """
 
 from collections.abc import Iterator
@@ -49,8 +50,16 @@ class Parameters(NamedTuple):
 
     sigma: Floats
     beta: sparse.csr_array  #: by place
-    mean_response: Floats  #: at the mean row
-    basis_coefficients: Floats  #: of the orthonormal covariates
+    beta_by_slot: sparse.csr_array
+    strata: Ints
+    #: The coefficients of the orthonormal intercept and covariates, less those of the baseline.
+    fixed_changes: Floats
+    errors: Floats  #: the standard normal numbers behind those
+
+
+class Slots(NamedTuple):
+    strata: Ints
+    places: Ints
 
 
 class Mixture:
@@ -69,35 +78,57 @@ class Mixture:
         #: Variances are taken in this unit, so that no scale of y overflows when squared.
         self.unit = data.baseline.y_norm
         self._models = models
+        self.share_nodes, self.strata = np.unique(self.components.shares, return_inverse=True)
         self._kept_groups: list[Group] | None = None
         if (models.sizes**2).sum() <= _KEPT_CELLS:
             self._kept_groups = list(self.groups())
 
         shrink = self.components.shrink
+        shares = self.components.shares
         means = np.zeros(len(models.members))
         variances = np.zeros(len(models.members))
         residuals = np.ones(len(self.weight))
         for group in self.groups():
-            whitened = np.einsum("mrq,mq->mr", group.roots, data.cross_y[group.places])
+            whitened = np.einsum(
+                "mrq,mq->mr",
+                group.roots,
+                self.components.entries.cross_y(group.places, shares[group.numbers]),
+            )
             cells = models.edges[group.numbers, None] + np.arange(group.places.shape[1])
             means[cells] = np.einsum("mrq,mr->mq", group.roots, whitened)
             variances[cells] = (group.roots**2).sum(axis=1)
             residuals[group.numbers] = 1 - (whitened**2).sum(axis=1) / shrink[group.numbers]
         sums_of_squares = self.components.floor + shrink * np.maximum(residuals, LEAST_RESIDUAL)
+        units = np.full(len(self.weight), self.unit)
+        if data.random is not None:
+            units *= np.array([data.random.covariance.at(node).length for node in self.share_nodes])[
+                self.strata
+            ]
 
         #: The square root of each model's sum of squares over ν, which scales its t distributions.
-        self.sigma = self.unit * np.sqrt(sums_of_squares / self.dof)
+        self.sigma = units * np.sqrt(sums_of_squares / self.dof)
         #: Models by places: the mean of β.
-        self.beta = self._by_place(self.unit * means)
+        self.beta = self._by_place(np.repeat(units, models.sizes) * means)
         #: Models by places: the variance of β, over σ².
         self.beta_variance = self._by_place(variances)
         #: The mean of β over the models.
         self.mean: Floats = self.weight @ self.beta if exact_mean is None else self.unit * exact_mean
 
-    @cached_property
-    def used(self) -> Ints:
-        """The places of the features that predictions need."""
-        return np.union1d(self._models.members, np.flatnonzero(self.mean))
+        keys = np.repeat(self.strata, models.sizes) * len(data.features) + models.members
+        slot_keys = np.union1d(keys, np.flatnonzero(self.mean) if exact_mean is not None else keys[:0])
+        #: Those that predictions need.
+        self.slots = Slots(*np.divmod(slot_keys, max(1, len(data.features))))
+        self._slot_of_cell = np.searchsorted(slot_keys, keys)
+        self.beta_by_slot = sparse.csr_array(
+            (self.beta.data, self._slot_of_cell, models.edges), shape=(len(self.weight), len(slot_keys))
+        )
+        self.mean_by_slot: Floats = (
+            self.weight @ self.beta_by_slot if exact_mean is None else self.mean[slot_keys]
+        )
+
+    def by_stratum(self, values: Floats) -> Floats:
+        """The sums of a value of each component."""
+        return np.bincount(self.strata, values).astype(np.float64)
 
     @property
     def t_variance(self) -> float:
@@ -112,27 +143,28 @@ class Mixture:
         constants = self.data.constants
         least_pivot = _LEAST_PIVOT_WITHOUT_RIDGE if constants.singular > 0 else _LEAST_PIVOT_WITH_RIDGE
         for numbers, places in self._models.by_size():
-            matrices = self.data.gram(places)
+            matrices = self.components.entries.gram(places, self.components.shares[numbers])
             diagonal = np.arange(places.shape[1])
             ridge = self.components.ridge[self._models.edges[numbers, None] + diagonal]
-            matrices[:, diagonal, diagonal] = self.data.diagonal[places] + ridge
+            matrices[:, diagonal, diagonal] += ridge
             roots = np.sqrt(self.components.shrink[numbers, None, None]) * _inverse_roots(
                 matrices, least_pivot
             )
             yield Group(numbers=numbers, places=places, roots=roots)
 
     def stacked_roots(self, group: Group) -> sparse.csr_array:
-        """A group's roots, one below the other, with a column for each place."""
+        """A group's roots, one below the other, with a column for each slot."""
         count, size = group.places.shape
-        columns = np.repeat(group.places, size, axis=0).ravel()
+        slots = self._slot_of_cell[self._models.edges[group.numbers, None] + np.arange(size)]
+        columns = np.repeat(slots, size, axis=0).ravel()
         row_edges = size * np.arange(count * size + 1)
-        shape = count * size, len(self.data.features)
+        shape = count * size, len(self.slots.places)
         return sparse.csr_array((group.roots.ravel(), columns, row_edges), shape=shape)
 
     @cached_property
     def covariance_within(self) -> sparse.csr_array:
-        """The mean over models of the squared scale matrix of β / unit."""
-        width = len(self.data.features)
+        """The mean over models of the squared scale matrix of β / unit, by slot."""
+        width = len(self.slots.places)
         factors = self.weight * (self.sigma / self.unit) ** 2
         total = sparse.csr_array((width, width))
         for group in self.groups():
@@ -144,7 +176,7 @@ class Mixture:
     def components_for(self, numbers: Ints, rng: np.random.Generator) -> Ints:
         """For each of some draws of the models that were given, a draw of one of that model's components."""
         origins = self.components.origins
-        if not self.components.nodes.size:
+        if not self.components.nodes.size and self.data.random is None:
             return numbers
         first = np.searchsorted(origins, numbers)
         stop = np.searchsorted(origins, numbers, side="right")
@@ -154,7 +186,6 @@ class Mixture:
 
     def draw(self, numbers: Ints, rng: np.random.Generator) -> Parameters:
         """One draw of the parameters for each of some models: σ, and then the coefficients given σ."""
-        baseline = self.data.baseline
         count = len(numbers)
         sigma = self.sigma[numbers] * np.sqrt(self.dof / rng.chisquare(self.dof, count))
         beta = self.beta[numbers]
@@ -165,14 +196,35 @@ class Mixture:
                 roots = group.roots[np.searchsorted(group.numbers, numbers[part])]
                 noise = np.einsum("mrq,mr->mq", roots, rng.standard_normal((len(part), size)))
                 beta.data[beta.indptr[part, None] + np.arange(size)] += sigma[part, None] * noise
-        mean_response = baseline.y_mean + sigma * rng.standard_normal(count) / np.sqrt(baseline.n)
-        noise = rng.standard_normal((count, len(baseline.y_loadings)))
-        return Parameters(
-            sigma=sigma,
-            beta=beta,
-            mean_response=mean_response,
-            basis_coefficients=baseline.y_loadings + sigma[:, None] * noise,
+        by_slot = self.beta_by_slot[numbers]
+        by_slot.data = beta.data
+        of_intercept = rng.standard_normal(count)
+        errors = np.column_stack(
+            [of_intercept, rng.standard_normal((count, len(self.data.baseline.y_loadings)))]
         )
+        strata = self.strata[numbers]
+        changes = self._fixed_changes(beta, strata, sigma[:, None] * errors)
+        return Parameters(sigma, beta, by_slot, strata, changes, errors)
+
+    @property
+    def mean_fixed_changes(self) -> Floats:
+        no_errors = np.zeros((len(self.weight), 1 + len(self.data.baseline.y_loadings)))
+        return self.weight @ self._fixed_changes(self.beta, self.strata, no_errors)
+
+    def _fixed_changes(self, beta: sparse.csr_array, strata: Ints, errors: Floats) -> Floats:
+        """Random effects make them those of generalised least squares, which depend on β."""
+        if self.data.random is None:
+            return errors
+        covariance, rotated = self.data.random
+        changes = np.empty(errors.shape)
+        for stratum, node in enumerate(self.share_nodes.tolist()):
+            whitening = covariance.at(node)
+            own = np.flatnonzero(strata == stratum)
+            left = self.unit * (whitening.loading @ covariance.y) - beta[own] @ (
+                rotated @ whitening.loading.T
+            )
+            changes[own] = (errors[own] - left) @ whitening.inverse_root
+        return changes
 
     def _by_place(self, values: Floats) -> sparse.csr_array:
         shape = len(self.weight), len(self.data.features)

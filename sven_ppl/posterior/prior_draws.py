@@ -11,9 +11,10 @@ from sven_ppl.export.record import FitRecord
 from sven_ppl.model.learning.grid import at_positions
 from sven_ppl.model.learning.integral import log_gains
 from sven_ppl.model.terms import LEAST_RESIDUAL
-from sven_ppl.posterior.components import cells_of
+from sven_ppl.posterior.components import cells_of, share_integral
 from sven_ppl.posterior.hyperparameters import beta_groups, shown_as
 from sven_ppl.posterior.mixture import Mixture, Parameters
+from sven_ppl.posterior.variance import draw_prior_shares, draw_variances
 from sven_ppl.support.compiled import Floats, Ints
 
 
@@ -56,6 +57,13 @@ def draw_priors(
         prior[group.name] = rng.beta(group.a, group.b, count)
         log_prior[group.name] = group.log_prior(w)
         log_prior["gamma"] += group.log_posterior(w) - group.log_prior(w)  # from p(γ) to p(γ | w)
+    if record.data.random is not None:
+        covariance = record.data.random.covariance
+        posterior |= draw_variances(mixture, components, parameters, rng)
+        shares = draw_prior_shares(covariance, count, rng)
+        prior |= shares
+        # Their joint density is flat, at the factorial of their number.
+        log_prior |= {name: np.full(count, np.log(number)) for number, name in enumerate(shares, start=1)}
     return PriorDraws(*map(_as_variables, (posterior, prior, log_prior)))
 
 
@@ -65,7 +73,9 @@ def _as_variables(draws: dict[str, Floats]) -> dict[str, Drawn]:
 
 
 def _log_bayes_factors(data: DataSummary, models: WeightedModels) -> Floats:
-    """Against the empty model, with λ or g integrated out."""
+    """Against the empty model, with λ or g and any share integrated out."""
+    if data.random is not None:
+        return share_integral(data, models._replace(members=data.places(models.members))).terms().totals
     constants = data.constants
     factors = np.zeros(len(models.weight))
     for numbers, members in models.by_size():

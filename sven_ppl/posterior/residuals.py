@@ -5,8 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sven_ppl.data.design import Design
+from sven_ppl.data.random.whitened import WhitenedDesign
+from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord, weighted_average_model
 from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.posterior.components import share_integral
 from sven_ppl.support.compiled import Floats, Ints
 
 #: Features this correlated share one signal.
@@ -26,22 +30,32 @@ class Signal(NamedTuple):
 
 
 class BestFit:
-    """Vectors are in the units of ỹ, and each row carries the root of its weight."""
+    """Vectors are in the units of ỹ, and each row carries the root of its weight.
+
+    With random effects they are also whitened, at the share that is most probable given the best model.
+    """
 
     def __init__(self, record: FitRecord, problem: SpikeSlab) -> None:
         self.record = record
         self.problem = problem
-        self.design = problem.dataset.design
-        self.response = problem.dataset.response
+        dataset = problem.dataset
+        self.design: Design | WhitenedDesign = dataset.design
+        #: ỹ
+        self.y = dataset.response.residual
+        if dataset.random is not None:
+            terms = share_integral(
+                record.data, WeightedModels.one(record.data.places(record.best_model))
+            ).terms()
+            self.design = dataset.rotated.at(int(terms.nodes[terms.logs.argmax()]))
+            self.y = self.design.residual
         _, lengths, directions = np.linalg.svd(self.design.projected(record.best_model), full_matrices=False)
         self._span = directions[lengths > _RANK_SLACK * lengths.max(initial=0)]
-        self.dof = self.response.baseline.dof - len(self._span)
-        self.residual = self.left_of(self.response.residual)
+        self.dof = dataset.response.baseline.dof - len(self._span)
+        self.residual = self.left_of(self.y)
 
     def left_of(self, vectors: Floats) -> Floats:
         """What the intercept, the covariates and the best model leave of each row."""
-        intercept = np.sqrt(self.design.weights / self.problem.n)[None]
-        for basis in (intercept, self.design.basis, self._span):
+        for basis in (self.design.fixed_basis, self._span):
             vectors = vectors - vectors @ basis.T @ basis
         return vectors
 
@@ -57,15 +71,21 @@ class BestFit:
 
     @property
     def fitted(self) -> Floats:
-        """On the scale of the user's y."""
-        return self.response.y - self.response.baseline.y_norm * self.residual / np.sqrt(self.design.weights)
+        """On the scale of the user's y, without any random effects."""
+        dataset = self.problem.dataset
+        residual = (
+            self.design.unwhitened(self.residual)
+            if isinstance(self.design, WhitenedDesign)
+            else self.residual
+        )
+        return dataset.y - dataset.response.baseline.y_norm * residual / np.sqrt(dataset.design.weights)
 
     @cached_property
     def signals(self) -> list[Signal]:
         """The features that, with their near-copies, are more likely in the model than not."""
         features = self._signal_features()
         columns = self.design.projected(features)
-        y = self.response.residual
+        y = self.y
         duals = np.linalg.pinv(columns, _RANK_SLACK).T  # each is orthogonal to the other columns
         left = y - (duals @ y) @ columns
         directions = duals / np.maximum(np.linalg.norm(duals, axis=1, keepdims=True), _PERFECT)

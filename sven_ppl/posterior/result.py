@@ -16,9 +16,11 @@ from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior import coefficients, credible, summary, tables
 from sven_ppl.posterior.checks.running import check_table, run_checks
 from sven_ppl.posterior.draws import MOST_DRAWS, draw_hierarchy, fitted_problem, no_training_data
+from sven_ppl.posterior.forecast import INTERVALS
 from sven_ppl.posterior.hyperparameters import hyperparameter_table
 from sven_ppl.posterior.mixture import ESTIMATES, Mixture, mixture_for
-from sven_ppl.posterior.prediction import INTERVALS, Predictor
+from sven_ppl.posterior.prediction import Predictor, Request
+from sven_ppl.posterior.random_effects import effect_table
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, share, whole_number
 from sven_ppl.support.compiled import Floats
@@ -180,6 +182,8 @@ class Posterior:
         noise: bool = True,
         covariates: Any = None,
         weights: Any = None,
+        offset: Any = None,
+        random: Any = None,
         missing: str | None = None,
         draws: int = 10_000,
         seed: int | None = 0,
@@ -193,20 +197,16 @@ class Posterior:
             noise: False gives the interval of the mean response, not of a new observation.
             covariates: Those of the new rows, unless X_new has their columns.
             weights: Precisions of the new rows, on the scale of the fit's. The default is their mean.
+            offset: That of the new rows, which a fit with an offset needs.
+            random: What the random effects need of the new rows, unless X_new has it: their groups,
+                coordinates, other features or a larger kernel. Several go in a dict by name.
             missing: "error", or "mean" to use training means. The default follows the fit.
         """
         one_of("interval", interval, INTERVALS)
         level = number("level", level, below=1)
         draws = whole_number("draws", draws, most=MOST_DRAWS)
-        predictor = Predictor(
-            self._mixture(model),
-            self._record.schema,
-            X_new,
-            noise=noise,
-            covariates=covariates,
-            weights=weights,
-            missing=missing,
-        )
+        request = Request(X_new, noise, covariates, weights, offset, random, missing)
+        predictor = Predictor(self._mixture(model), self._record.schema, request)
         return predictor.table(interval, level, draws, _generator(seed))
 
     def predictive_draws(
@@ -218,21 +218,25 @@ class Posterior:
         noise: bool = True,
         covariates: Any = None,
         weights: Any = None,
+        offset: Any = None,
+        random: Any = None,
         missing: str | None = None,
         seed: int | None = 0,
     ) -> Floats:
         """Joint draws of the new rows' responses, with a row for each draw. The options are `predict`'s."""
         draws = whole_number("draws", draws, most=MOST_DRAWS)
-        predictor = Predictor(
-            self._mixture(model),
-            self._record.schema,
-            X_new,
-            noise=noise,
-            covariates=covariates,
-            weights=weights,
-            missing=missing,
-        )
+        request = Request(X_new, noise, covariates, weights, offset, random, missing)
+        predictor = Predictor(self._mixture(model), self._record.schema, request)
         return predictor.draws(draws, _generator(seed))
+
+    def random_effects(
+        self, name: str | None = None, *, level: float = 0.95, model: str = "average"
+    ) -> pd.DataFrame:
+        """The mean, sd and normal interval of each training row's or group's random effect, in y's units.
+
+        Effects that were given in a dict, or several, come one below the other, unless `name` picks one.
+        """
+        return effect_table(self._mixture(model), name, number("level", level, below=1))
 
     def credible_sets(self, level: float = 0.95, *, min_correlation: float = 0.3) -> pd.DataFrame:
         """For each signal, a smallest set of correlated features that holds an included one.

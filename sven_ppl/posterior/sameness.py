@@ -34,7 +34,7 @@ def difference(first: FitRecord, second: FitRecord) -> Message | None:
     for name, ours, theirs in choices:
         if ours != theirs:
             return Message(Kind.OTHER_MODEL, "the ", name, f" is {ours} in one and {theirs} in the other")
-    return Message(Kind.OTHER_MODEL, "their data, covariates, weights or priors differ")
+    return Message(Kind.OTHER_MODEL, "their data, covariates, weights, random effects or priors differ")
 
 
 def _same_scores(first: FitRecord, second: FitRecord) -> bool:

@@ -78,6 +78,10 @@ def _problem(record: FitRecord) -> str:
     text = f"n = {description.n:,}, p = {description.p:,}"
     if len(record.schema.covariates):
         text += f", covariates: {layout.joined(record.schema.covariates.tolist(), _MOST_COVARIATES)}"
+    if record.data.random is not None:
+        text += f", random effects: {record.data.random.covariance.describe()}"
+    if record.schema.has_offset:
+        text += ", with an offset"
     text += f"; {description.prior}, {description.slab}"
     if description.max_size:
         text += f", max_size={description.max_size}"
@@ -95,7 +99,11 @@ def _tables(record: FitRecord, mixture: Mixture) -> list[_Table]:
     learned = hyperparameter_table(record, mixture)
     if len(learned):
         rows = [
-            [str(name), f"{row['median']:.3g}", f"{row['lower']:.3g} to {row['upper']:.3g}"]
+            [
+                str(name),
+                f"{row['median']:.3g}",
+                f"{row['lower']:.3g} to {row['upper']:.3g}" if row["upper"] > row["lower"] else "held",
+            ]
             for name, row in learned.iterrows()
         ]
         tables.append(

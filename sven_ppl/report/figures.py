@@ -41,6 +41,9 @@ def pictures(run: Run) -> dict[str, Picture]:
     drawn["size"] = _draw(plots.plot_size, posterior, width=5.5, height=2.8)
     drawn["residuals"] = _draw(plots.plot_residuals, posterior, width=5.5, height=3.4)
     drawn["quantiles"] = _draw(plots.plot_quantiles, posterior, width=5.5, height=3.4)
+    if (random := posterior._record.data.random) is not None:
+        height = 1.9 + 2 * _ROW_HEIGHT * len(random.covariance.kernels)
+        drawn["variance"] = _draw(plots.plot_variance, posterior, width=6.5, height=height)
     if (search := run.fits.get("sven")) is not None:
         drawn["path"] = _draw(plots.plot_path, search, width=7.0, height=3.5)
         if search.settings["runs"] > 1:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sven_ppl.posterior.comparison import Comparison
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.posterior.variance import variance_table
 from sven_ppl.report.figures import Picture
 from sven_ppl.report.ranking import leading
 from sven_ppl.report.run import Run
@@ -34,6 +35,7 @@ def render(run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture]) -> s
     posterior = run.main
     description = posterior._record.description
     schema = posterior._record.schema
+    random = posterior._record.data.random
     listed = leading(
         inclusion["pip"].to_numpy(), _WORTH_LISTING, fewest=_FEWEST_FEATURES, most=_MOST_FEATURES
     )
@@ -50,6 +52,11 @@ def render(run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture]) -> s
         saturated=[note for note in run.notes if note.kind is Kind.SATURATED and not description.checks],
         failed=posterior._record.failed_checks,
         learned=posterior.hyperparameters.reset_index().to_dict("records"),
+        random=[] if random is None else list(random.covariance.kernels),
+        variance=[]
+        if random is None
+        else variance_table(posterior._mixture("average")).reset_index().to_dict("records"),
+        has_offset=schema.has_offset,
         leading=inclusion.iloc[listed].reset_index().to_dict("records"),
         unlisted=inclusion["pip"].iloc[len(listed) :],
         selected=inclusion.index[inclusion["in_wam"] == 1].tolist(),

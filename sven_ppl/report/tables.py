@@ -26,6 +26,8 @@ def tables(run: Run) -> dict[str, pd.DataFrame]:
         "top_models.csv": _top_models(run.main),
         "credible_sets.csv": _credible_sets(run.main),
     }
+    if run.main._record.data.random is not None:
+        found["random_effects.csv"] = _random_effects(run.main)
     if run.comparison is not None:
         found["comparison.csv"] = _comparison(run.comparison)
     return found
@@ -77,6 +79,11 @@ def _credible_sets(posterior: Posterior) -> pd.DataFrame:
     ]
     columns = ["set", "feature", "pip", "set_probability", "min_correlation"]
     return pd.DataFrame(rows, columns=columns).set_index("set")
+
+
+def _random_effects(posterior: Posterior) -> pd.DataFrame:
+    table = posterior.random_effects()
+    return table if any(table.index.names) else table.rename_axis("label")
 
 
 def _comparison(comparison: Comparison) -> pd.DataFrame:

@@ -34,7 +34,7 @@ class Callbacks(NamedTuple):
 
     function: int
     stop: Ints  #: set from outside to end a kernel early
-    gram: int  #: the address of a whole Gram matrix, or 0 to ask for each column
+    gram: Ints  #: its one entry is the address of a whole Gram matrix, or 0 to ask for each column
     gram_stride: int
     has_custom_prior: bool
     names: Ints  #: where a kernel works on some of the features, which those are; else empty
@@ -79,7 +79,7 @@ class Responder:
         self.callbacks = Callbacks(
             function=ctypes.cast(self._function, ctypes.c_void_p).value or 0,
             stop=isolated(1),
-            gram=0,
+            gram=np.zeros(1, np.int64),
             gram_stride=0,
             has_custom_prior=custom_prior is not None,
             names=np.empty(0, np.int64),
@@ -97,7 +97,9 @@ class Responder:
     def with_gram(self, gram: Floats, features: Ints | None = None) -> Callbacks:
         """For a Gram matrix that the caller holds: of all features, or of some."""
         names = self.callbacks.names if features is None else features
-        return self.callbacks._replace(gram=gram.ctypes.data, gram_stride=gram.strides[0], names=names)
+        address = isolated(1)
+        address[0] = gram.ctypes.data
+        return self.callbacks._replace(gram=address, gram_stride=gram.strides[-2], names=names)
 
     def stop(self) -> None:
         self.callbacks.stop[0] = 1
@@ -130,8 +132,8 @@ class Responder:
 @inlined
 def column_of(callbacks: Callbacks, j: int) -> int:
     """The address of a Gram column."""
-    if callbacks.gram:
-        return callbacks.gram + j * callbacks.gram_stride
+    if callbacks.gram[0]:
+        return callbacks.gram[0] + j * callbacks.gram_stride
     return call_host(callbacks.function, _COLUMN, j)
 
 

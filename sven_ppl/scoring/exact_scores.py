@@ -1,46 +1,52 @@
 """The exact score of a model, which needs only the Gram entries among its own features."""
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from sven_ppl.model.learning.integral import Cells
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreTerms
-from sven_ppl.scoring.factor import NONE, load, new_factor
+from sven_ppl.scoring.factor import NONE, Factor, extend, model_score, new_factor
 from sven_ppl.scoring.neighbours import Model, Neighbours
-from sven_ppl.support.compiled import Floats, Ints, addresses
-
-_NO_DELETIONS = np.empty(0)
+from sven_ppl.support.compiled import Floats, Ints, addresses, kernel
 
 
-class GramBlock:
-    """Some features, in any order, and their Gram matrix. Its scores lack any custom prior."""
+class FeatureBlock(ABC):
+    """Some features, in any order, whose models can be scored. The scores lack any custom prior."""
 
-    def __init__(self, terms: ScoreTerms, learned: Learned | None, features: Ints, gram: Floats) -> None:
-        self._terms = terms.take(features)
-        self._learned = None if learned is None else learned.take(features)
+    def __init__(self, features: Ints) -> None:
         self._features = features
         self._order = np.argsort(features)
+
+    def scores(self, models: Sequence[Sequence[int]]) -> Floats:
+        return self.scores_of(*self._listed(models))
+
+    @abstractmethod
+    def scores_of(self, edges: Ints, places: Ints) -> Floats:
+        """Model m has the features at `places[edges[m]:edges[m + 1]]` in the block."""
+
+    def _listed(self, models: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+        members = np.array([j for model in models for j in model], np.int64)
+        places = self._order[np.searchsorted(self._features, members, sorter=self._order)]
+        return np.cumsum([0, *map(len, models)]), places
+
+
+class GramBlock(FeatureBlock):
+    def __init__(self, terms: ScoreTerms, learned: Learned | None, features: Ints, gram: Floats) -> None:
+        super().__init__(features)
+        self._terms = terms.take(features)
+        self._learned = None if learned is None else learned.take(features)
         self._gram = gram
         self._rows = addresses(gram)
 
-    def scores(self, models: Sequence[Sequence[int]]) -> Floats:
-        terms = self._terms
-        edges, places = self._listed(models)
-        factor = new_factor(terms, min(terms.limit, int(np.diff(edges).max(initial=0))))
-        rows = self._rows[places]
-        scores = np.full(len(models), -np.inf)
-        for m, (start, stop) in enumerate(pairwise(edges.tolist())):
-            if stop - start <= terms.limit:
-                scores[m] = load(terms, factor, places[start:stop], rows[start:stop], _NO_DELETIONS)
-        return scores if self._learned is None else scores + self.corrections(edges, places)
-
-    def corrections(self, edges: Ints, places: Ints) -> Floats:
-        """Each model's exact score less its working one. Members are given by their place in the block."""
-        assert self._learned is not None
-        return self._learned.corrections(self._cells(edges, places), places)
+    def scores_of(self, edges: Ints, places: Ints) -> Floats:
+        scores = working_scores(self._terms, edges, places, self._rows[places])
+        if self._learned is None:
+            return scores
+        return scores + self._learned.corrections(self._cells(edges, places), places)
 
     def medians(self, model: Model) -> Ints:
         """Of each hyperparameter's node, given a model."""
@@ -52,10 +58,28 @@ class GramBlock:
         assert self._learned is not None
         return self._learned.cells(self._terms, edges, places, self._rows[places], places)
 
-    def _listed(self, models: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
-        members = np.array([j for model in models for j in model], np.int64)
-        places = self._order[np.searchsorted(self._features, members, sorter=self._order)]
-        return np.cumsum([0, *map(len, models)]), places
+
+def working_scores(terms: ScoreTerms, edges: Ints, places: Ints, rows: Ints) -> Floats:
+    """`rows` has the address of each member's Gram entries."""
+    factor = new_factor(terms, min(terms.limit, int(np.diff(edges).max(initial=0))))
+    scores = np.empty(len(edges) - 1)
+    _score_all(terms, factor, edges, places, rows, scores)
+    return scores
+
+
+@kernel
+def _score_all(
+    terms: ScoreTerms, factor: Factor, edges: Ints, places: Ints, rows: Ints, scores: Floats
+) -> None:
+    for m in range(len(scores)):
+        scores[m] = -math.inf
+        if edges[m + 1] - edges[m] <= len(terms.size) - 2:
+            factor.k[0] = 0
+            full_rank = True
+            for cell in range(edges[m], edges[m + 1]):
+                full_rank &= extend(terms, factor, places[cell], rows[cell])
+            if full_rank:
+                scores[m] = model_score(terms, factor, NONE)
 
 
 def corrected(

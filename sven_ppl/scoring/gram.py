@@ -48,6 +48,11 @@ class GramCache:
         """Whether `between` has to read X."""
         return self._whole is None
 
+    @property
+    def bytes(self) -> int:
+        width = self._entries.shape[1]
+        return 8 * width * (len(self._columns) if self._whole is None else width)
+
     def __contains__(self, feature: int) -> bool:
         return self._whole is not None or feature in self._columns
 

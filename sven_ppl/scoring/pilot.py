@@ -5,6 +5,7 @@ import numpy as np
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.scoring.climb import climb
 from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.sharing_scorer import scorer_of
 
 #: The values settle once the model has a few features, so the climb need not reach the top.
 _CLIMBS = 2
@@ -13,8 +14,8 @@ _STEPS = 5
 
 def piloted_scorer(problem: SpikeSlab) -> Scorer:
     """A scorer whose sweeps propose well. Its exact scores are those of any other."""
-    scorer = Scorer(problem)
-    if scorer.learned is None:
+    scorer = scorer_of(problem)
+    if scorer.is_closed_form:
         return scorer
     # Given no feature λ has only its prior, so the strongest one stands in until the model has any.
     strongest = int(scorer.selectable[np.float32(abs(scorer.terms.cross_y[scorer.selectable])).argmax()])

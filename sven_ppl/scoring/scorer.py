@@ -12,11 +12,12 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import expit
 
+from sven_ppl.data.gram_source import GramSource
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.model.terms import MAX_MODEL_SIZE, ScoreTerms
 from sven_ppl.scoring.alternatives import Alternatives, weigh_alternatives
 from sven_ppl.scoring.cluster import ClusterSweeper
-from sven_ppl.scoring.exact_scores import GramBlock, corrected
+from sven_ppl.scoring.exact_scores import FeatureBlock, GramBlock, corrected
 from sven_ppl.scoring.factor import NONE, Factor, load, new_factor
 from sven_ppl.scoring.gram import GramCache
 from sven_ppl.scoring.neighbours import Model, Neighbours, best_neighbours
@@ -45,15 +46,20 @@ Result = TypeVar("Result")
 
 
 class Scorer:
-    """Scores for one run of a backend. It owns the Gram cache."""
+    """Scores for one run of a backend. It owns the Gram cache.
 
-    def __init__(self, problem: SpikeSlab) -> None:
+    Backends get theirs from `scorer_of`, which gives random effects a `source` of whitened data.
+    """
+
+    def __init__(self, problem: SpikeSlab, source: GramSource | None = None) -> None:
         self.problem = require_model(problem)
         _require_small_models(problem)
-        self.terms = problem.terms
+        assert source is not None or problem.dataset.random is None
+        source = source or problem.dataset.gram_source
+        self.terms = problem.terms._replace(diagonal=source.diagonal, cross_y=source.cross_y)
         self.learned = problem.learned
         self.custom_prior = problem.custom_prior
-        self.entries = problem.dataset.gram_source.entries
+        self.entries = source.entries
         #: The number of columns, constant ones too.
         self.width = len(self.terms.bias)
         #: Where searches start: the empty model, unless a custom prior forbids it.
@@ -69,14 +75,34 @@ class Scorer:
             return ClusterSweeper(self.problem.dataset.design, self.terms, self._budget)
         return LocalSweeper(self.cache, self.terms)
 
+    @property
+    def is_closed_form(self) -> bool:
+        """Whether the working model is the posterior itself."""
+        return self.learned is None
+
+    @property
+    def first_nodes(self) -> Ints:
+        """Where a chain's hyperparameters start."""
+        return np.empty(0, np.int64) if self.learned is None else self.learned.held.copy()
+
+    @property
+    def node_counts(self) -> Ints:
+        """How many nodes each has."""
+        return np.empty(0, np.int64) if self.learned is None else np.full(*self.learned.values.shape)
+
     def hold_for(self, model: Model) -> None:
         """Hold the working model's hyperparameters at their medians given a model."""
-        assert self.learned is not None
-        nodes = self.block(np.array(model, np.int64)).medians(model)
+        if self.learned is None:
+            return
+        members = np.array(model, np.int64)
+        nodes = GramBlock(self.terms, self.learned, members, self.cache.between(members)).medians(model)
         if (nodes != self.learned.held).any():
-            self.terms = self.learned.terms_at(self.terms, nodes)
+            self._hold(self.learned.terms_at(self.terms, nodes))
             self.learned = self.learned.holding(nodes)
-            vars(self).pop("_sweeper", None)
+
+    def _hold(self, terms: ScoreTerms) -> None:
+        self.terms = terms
+        vars(self).pop("_sweeper", None)
 
     @cached_property
     def prior_keys(self) -> list[Array]:
@@ -117,7 +143,7 @@ class Scorer:
     def score(self, model: Sequence[int]) -> float:
         return float(self.scores([model])[0])
 
-    def scores(self, models: Sequence[Sequence[int]], block: GramBlock | None = None) -> Floats:
+    def scores(self, models: Sequence[Sequence[int]], block: FeatureBlock | None = None) -> Floats:
         """Exact scores, from the models' own columns alone, or from a block that has them all."""
         if block is not None:
             scores = block.scores(models)
@@ -128,7 +154,7 @@ class Scorer:
             scores += self.custom_prior.of_models(models)
         return scores
 
-    def block(self, features: Ints, gram: Floats | None = None) -> GramBlock:
+    def block(self, features: Ints, gram: Floats | None = None) -> FeatureBlock:
         """`gram` is theirs, if the caller has it."""
         return GramBlock(
             self.terms, self.learned, features, self.cache.between(features) if gram is None else gram
@@ -149,6 +175,10 @@ class Scorer:
         at = np.array([columns[j].address for j in model], np.int64)
         load(terms, factor, np.array(model, np.int64), at, _NO_DELETIONS)
         return factor, [columns[j].values for j in model]
+
+    def read_columns(self, places: Sequence[tuple[Model, tuple[int, ...]]]) -> object:
+        """In one pass over X, all that `alternatives` needs for some models and nodes. Hold the result."""
+        return self.cache.located([j for model, _ in places for j in model])
 
     def alternatives(
         self, model: Model, nodes: Sequence[int] = (), with_custom_prior: bool = True
@@ -207,16 +237,20 @@ class Scorer:
 
         A pass over X also fetches the Gram columns of some features that are `likely` to be needed next.
         """
-        if self.learned is None:
+        if self.is_closed_form:
             return self._working_neighbours(models, count, likely)
         proposals = max(_LEAST_PROPOSALS, _PROPOSALS_PER_NEIGHBOUR * count)
+        lists = self._corrected(models, self._working_neighbours(models, proposals, likely))
+        return [best_neighbours([listed], count) for listed in lists]
+
+    def _corrected(self, models: Sequence[Model], lists: list[Neighbours]) -> list[Neighbours]:
+        """With exact scores for their working ones."""
+        assert self.learned is not None
         found = []
-        for model, listed in zip(models, self._working_neighbours(models, proposals, likely), strict=True):
-            entries = self.cache.rows_at(
-                model, np.append(model, np.maximum(listed.features, 0)).astype(np.int64)
-            )
+        for model, listed in zip(models, lists, strict=True):
+            features = np.append(model, np.maximum(listed.features, 0)).astype(np.int64)
             found.append(
-                best_neighbours([corrected(self.terms, self.learned, model, listed, entries)], count)
+                corrected(self.terms, self.learned, model, listed, self.cache.rows_at(model, features))
             )
         return found
 

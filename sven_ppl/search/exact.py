@@ -13,6 +13,7 @@ from sven_ppl.posterior.assembly import assemble
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.factor import NONE, Factor, extend, model_score, new_factor, settle
 from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.sharing_scorer import SharingScorer, scorer_of
 from sven_ppl.support.checks import flag
 from sven_ppl.support.compiled import Floats, Ints, addresses, inlined, kernel
 from sven_ppl.support.messages import Cure, InputError, Kind, Message
@@ -21,6 +22,8 @@ from sven_ppl.support.threads import in_parallel, spans, use_threads
 
 #: 33 million models, which take some seconds. Each further feature doubles that.
 MAX_FEATURES = 25
+#: The same where each model's score is a sum over the share of random effects: a minute or two.
+_MAX_SHARING = 20
 #: Of more models than `_LISTED`, the result lists the `_BEST` and a weighted sample of the rest.
 _LISTED = 2**15
 _BEST = 2**11
@@ -48,21 +51,21 @@ class _Sums(NamedTuple):
 def exact(
     model: SpikeSlab, *, checks: bool = False, threads: int | None = None, progress: bool | None = None
 ) -> Posterior:
-    """Score every model of up to 25 features. The inclusion probabilities are exact.
+    """Score every model of up to 25 features, or 20 with a share to integrate out. Probabilities are exact.
 
     Args:
         checks: Whether to check that the model fits the data, as `fit` does.
     """
     started = time.perf_counter()
-    scorer = Scorer(model)
+    scorer = scorer_of(model)
     checks = flag("checks", checks)
     features = scorer.selectable
     p = len(features)
-    if p > MAX_FEATURES:
+    most = _MAX_SHARING if isinstance(scorer, SharingScorer) else MAX_FEATURES
+    if p > most:
         raise InputError(
             Kind.LIMIT,
-            f"exact enumerates 2^p models and takes at most p = {MAX_FEATURES} features, but X has {p:,}. "
-            "Use ",
+            f"exact enumerates 2^p models and takes at most p = {most} features, but X has {p:,}. Use ",
             Cure.USE_FIT,
             ", which samples.",
         )
@@ -73,6 +76,7 @@ def exact(
         inclusion[features] = np.minimum(averages[:p], 1.0)
         mean = np.zeros(scorer.width)
         mean[features] = scorer.terms.constants.shrink * averages[p:]
+        is_posteriors_own = scorer.is_closed_form and model.dataset.random is None
         return assemble(
             model,
             _listed(sums, features),
@@ -83,7 +87,7 @@ def exact(
             converged=True,
             inclusion=inclusion,
             error=np.zeros(scorer.width),
-            exact_mean=mean if scorer.learned is None else None,  # it is the working model's
+            exact_mean=mean if is_posteriors_own else None,
             checks=checks,
             diagnostics={"log_total": sums.shift + math.log(sums.totals[0])},
         )
@@ -109,8 +113,8 @@ def _sum_chunk(scorer: Scorer, gram: Floats, chunk: slice) -> _Sums:
     scores = np.empty(len(masks))
     totals = np.zeros(1 + 2 * p)
     _visit(terms, factor, addresses(gram), faults, masks, scores, totals[:0])
-    _add_custom_prior(scorer, masks, scores)
     _correct(scorer, gram, masks, scores)
+    _add_custom_prior(scorer, masks, scores)
     shift = max(float(scores.max()), _LOWEST)
     counted = scores > shift - _NEGLIGIBLE
     _visit(terms, factor, addresses(gram), faults, masks[counted], np.exp(scores[counted] - shift), totals)
@@ -133,12 +137,12 @@ def _add_custom_prior(scorer: Scorer, masks: Ints, scores: Floats) -> None:
 
 def _correct(scorer: Scorer, gram: Floats, masks: Ints, scores: Floats) -> None:
     """From the working model's scores to the exact ones."""
-    if scorer.learned is None:
+    if scorer.is_closed_form:
         return
     allowed = np.flatnonzero(scores > -np.inf)
     members = (masks[allowed, None] >> np.arange(len(gram)) & 1).astype(bool)
     edges = np.append(0, np.cumsum(members.sum(axis=1)))
-    scores[allowed] += scorer.block(scorer.selectable, gram).corrections(edges, np.nonzero(members)[1].copy())
+    scores[allowed] = scorer.block(scorer.selectable, gram).scores_of(edges, np.nonzero(members)[1].copy())
 
 
 def _merge(parts: list[_Sums]) -> _Sums:

@@ -75,6 +75,10 @@ class Cure(Enum):
     USE_FIT = "fit"
     SET_EXPECTED_SIZE = "Bernoulli(expected_size=...)"
     GIVE_COVARIATES = "Pass theirs as covariates="
+    GIVE_RANDOM = "Pass them as random=, in a dict by name if there are several effects"
+    GIVE_KERNEL = "random="
+    ONE_CHROMOSOME = "genotypes.subset(markers=...)"
+    ADD_POLYGENIC = "random=Polygenic()"
     TRANSFORM = "rank_normal(y) or its logarithm"
     DECLARE_CATEGORICAL = "a categorical dtype"
 

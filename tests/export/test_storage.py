@@ -204,6 +204,30 @@ def test_the_archived_file_of_each_format_still_predicts_and_resumes(version, tm
     assert abs(longer.pip - loaded.pip).max() < 0.1
 
 
+def archived_mixed_problem():
+    """With every kind of random effect, and an offset."""
+    _, frame, X, y, _ = archived_problem()
+    other = np.round(2 * X[:, 14:24])
+    random = {
+        "soil": sv.Grouped("soil"),
+        "place": sv.Spatial(["x22", "x23"], range=0.3),
+        "kinship": sv.Kernel(pd.DataFrame(X[:, 6:14] @ X[:, 6:14].T)),
+        "others": sv.Polygenic(other[:36]),
+        "all": sv.Polygenic(),
+    }
+    model = sv.SpikeSlab(frame[:36], y[:36], random=random, offset=X[:36, 1])
+    return model, frame[36:], {"offset": X[36:, 1], "random": {"others": other[36:]}}
+
+
+def test_the_archived_file_with_random_effects_still_predicts_and_resumes():
+    model, X_new, new = archived_mixed_problem()
+    loaded = sv.load(SAVED / "format_2_random.nc")
+    assert loaded.map_log_posterior == pytest.approx(model.log_posterior(loaded.map), abs=1e-2)
+    longer = sv.fit(model, resume=loaded, tolerance=0.05)
+    np.testing.assert_allclose(loaded.predict(X_new, **new), longer.predict(X_new, **new), atol=0.05)
+    np.testing.assert_allclose(loaded.random_effects(), longer.random_effects(), atol=0.05)
+
+
 def test_the_docs_state_every_name_of_the_format():
     page = (Path(__file__).parents[2] / "docs" / "saved-fits.md").read_text(encoding="utf-8")
     names = [*file_format.ARRAYS, *file_format.VALUES, file_format.MARKERS]
@@ -341,3 +365,5 @@ if __name__ == "__main__":
     SAVED.mkdir(exist_ok=True)
     archived = sv.fit(archived_problem()[0], chains=2, tolerance=0.05)
     archived.save(SAVED / f"format_{sealed_file.FORMAT_VERSION}.nc")
+    mixed = sv.fit(archived_mixed_problem()[0], chains=2, tolerance=0.05)
+    mixed.save(SAVED / f"format_{sealed_file.FORMAT_VERSION}_random.nc")

@@ -37,6 +37,18 @@ def test_products_with_markers_and_with_any_vectors(monkeypatch, n, missing, kep
         assert_allclose(matrix.cross(vectors, centre=None), vectors @ numbers, atol=1e-11 * n)
 
 
+@pytest.mark.parametrize("bits", [1, 2])
+@pytest.mark.parametrize("count", [3, 8, 19])
+def test_many_vectors_with_many_markers_go_through_tables(monkeypatch, bits, count):
+    monkeypatch.setattr("sven_ppl.matrices.bit_vectors.sum_bits", None)
+    rng = np.random.default_rng(0)
+    X = calls(203, 1100, missing=0.02) if bits == 2 else rng.integers(2, size=(203, 1100)).astype(float)
+    rows = np.flatnonzero(rng.random(203) < 0.9)
+    matrix = Packed(pack(X.T, bits), bits, markers=np.arange(1100)[::-1].copy(), samples=rows)
+    vectors = centred(rng.normal(size=(len(rows), count)))
+    assert_allclose(matrix.cross(vectors, centre=None), vectors @ imputed(X[rows])[:, ::-1], atol=1e-10)
+
+
 @pytest.mark.parametrize(("kept_bytes", "searches"), [(0, 3), (2**26, 1)])
 def test_missing_calls_are_found_once_if_their_lists_fit(monkeypatch, kept_bytes, searches):
     made = []

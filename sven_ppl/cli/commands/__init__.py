@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sven_ppl.cli.options import data, methods, output, prediction, priors
+from sven_ppl.cli.options import data, methods, output, prediction, priors, random
 from sven_ppl.cli.options.declaration import Group
 
 
@@ -22,10 +22,18 @@ def all_commands() -> list[Command]:
         examples=[
             "sven-ppl fit patients.csv --target pressure --learn --out results",
             "sven-ppl fit trial.xlsx --target yield --covariates site,year --categorical year --missing mean",
-            "sven-ppl fit mice.bed --pheno phenotypes.csv --target HDL --covariates sex --out results",
+            "sven-ppl fit mice.bed --pheno phenotypes.csv --target HDL --covariates sex --polygenic",
             "sven-ppl fit wide.csv.gz --target y --method sven --expected-size 5 --json",
         ],
-        groups=[data.DATA, output.OUTPUT, methods.one_method(), priors.PRIORS, data.TABLES, data.PLINK],
+        groups=[
+            data.DATA,
+            output.OUTPUT,
+            methods.one_method(),
+            priors.PRIORS,
+            random.RANDOM,
+            data.TABLES,
+            data.PLINK,
+        ],
     )
     compare = Command(
         name="compare",
@@ -35,7 +43,15 @@ def all_commands() -> list[Command]:
             "sven-ppl compare patients.csv --target pressure",
             "sven-ppl compare patients.csv --target pressure --methods sven,gibbs,exact --out results",
         ],
-        groups=[data.DATA, output.OUTPUT, methods.several_methods(), priors.PRIORS, data.TABLES, data.PLINK],
+        groups=[
+            data.DATA,
+            output.OUTPUT,
+            methods.several_methods(),
+            priors.PRIORS,
+            random.RANDOM,
+            data.TABLES,
+            data.PLINK,
+        ],
     )
     predict = Command(
         name="predict",
@@ -45,7 +61,7 @@ def all_commands() -> list[Command]:
             "sven-ppl predict results/fit.nc new.csv --out predictions.csv",
             "sven-ppl predict results new.bed --pheno covariates.csv --level 0.9",
         ],
-        groups=[prediction.PREDICTION, data.TABLES, data.PLINK_WITHOUT_FILTERS],
+        groups=[prediction.PREDICTION, random.RANDOM_OF_NEW_ROWS, data.TABLES, data.PLINK_WITHOUT_FILTERS],
     )
     demo = Command(
         name="demo",

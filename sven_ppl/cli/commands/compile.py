@@ -4,6 +4,7 @@ import time
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import jax
@@ -12,6 +13,7 @@ from numpyro.infer import MCMC
 from scipy import sparse
 
 from sven_ppl.cli.console import Console
+from sven_ppl.data.random.effects import Polygenic
 from sven_ppl.fit import fit
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.mcmc.kernel import AddDeleteSwap
@@ -26,6 +28,8 @@ from sven_ppl.support.messages import InputError, Kind, SvenWarning
 _SHAPE = 40, 2000
 #: Any length compiles the same code.
 _STEPS = 100
+#: Genotypes are multiplied with so many vectors in a way of its own.
+_COVARIATES = 8
 
 
 def run(options: Namespace, console: Console) -> None:
@@ -43,9 +47,10 @@ def run(options: Namespace, console: Console) -> None:
         console.say("Compiling the search, for every kind of X.")
         for X in _kinds_of(calls):
             sven(SpikeSlab(X, y), steps=_STEPS, progress=False).predict(X, interval="exact")
+        SpikeSlab(Genotypes.from_array(calls), y, covariates=rng.normal(size=(len(y), _COVARIATES)))
         console.say("Compiling the samplers and enumeration.")
-        for learn in (True, False):
-            model = SpikeSlab(calls, y, learn=learn)
+        for random, learn in product((Polygenic(), None), (True, False)):
+            model = SpikeSlab(calls, y, learn=learn, random=random)
             fit(model, progress=False)
             metropolis(model, steps=_STEPS, progress=False)
         exact(SpikeSlab(calls[:, :3], y), progress=False)

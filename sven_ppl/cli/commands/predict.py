@@ -81,10 +81,17 @@ def _settings(options: Namespace) -> dict[str, Any]:
 
 def _answer(options: Namespace, inputs: Inputs, console: Console) -> _Answer:
     posterior = load(fit_file(options.fit))
-    rows = read_new_rows(posterior._record.schema, inputs, options.weights)
+    rows = read_new_rows(posterior._record, inputs, options.weights)
     console.notes(rows.notes)
     settings = _settings(options)
-    table = posterior.predict(rows.X, covariates=rows.covariates, weights=rows.weights, **settings)
+    table = posterior.predict(
+        rows.X,
+        covariates=rows.covariates,
+        weights=rows.weights,
+        offset=rows.offset,
+        random=rows.random,
+        **settings,
+    )
     table.index = rows.ids
     if posterior.converged is False:
         console.say(f"Warning: this fit has not converged. {posterior.verdict}")

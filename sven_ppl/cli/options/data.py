@@ -56,6 +56,7 @@ MARKER_FILTERS = [
 _KEEP_MINUS_NINE = Option(
     "keep_minus_nine", action="store_true", help="-9 in --pheno is a value, not PLINK's missing code"
 )
+_CHROMOSOME = Option("chromosome", metavar="NAME", help="use only the markers on this one")
 
-PLINK = Group("PLINK", [_KEEP_MINUS_NINE, *MARKER_FILTERS])
-PLINK_WITHOUT_FILTERS = Group("PLINK", [_KEEP_MINUS_NINE])
+PLINK = Group("PLINK", [_KEEP_MINUS_NINE, _CHROMOSOME, *MARKER_FILTERS])
+PLINK_WITHOUT_FILTERS = Group("PLINK", [_KEEP_MINUS_NINE, _CHROMOSOME])

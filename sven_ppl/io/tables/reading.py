@@ -87,6 +87,11 @@ def read_table_with_notes(
     return frame
 
 
+def text_lines(path: Path) -> list[str]:
+    """Those that are not blank, of a file that a program wrote. It may be compressed."""
+    return [line for line in decode(load(path), None, Notes()).split("\n") if line and not line.isspace()]
+
+
 @contextmanager
 def errors_naming(path: str | os.PathLike[str]) -> Iterator[None]:
     """Put the file's name before any failure to read it. The steps of reading call the file "it"."""

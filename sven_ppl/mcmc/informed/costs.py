@@ -3,6 +3,7 @@
 The coefficients follow the operations of each move, and are right to a factor of about two.
 """
 
+from sven_ppl.mcmc.informed.plan import Plan
 from sven_ppl.mcmc.informed.rounds import Moves
 from sven_ppl.scoring.scorer import Scorer
 
@@ -12,19 +13,26 @@ _STRETCH = 5e5
 PRIOR_CALL = 4e4
 
 
-def round_cost(moves: Moves, pool: int, size: float) -> float:
+def round_cost(moves: Moves, pool: int, plan: Plan) -> float:
+    size = plan.size
     change = 2 * size**2  # of the factor, by one member
     flip = pool * (4 + size / 4) + 400 + 2 * change
     redraw = 6000 + 200 * size + 5 * size**2 + 4 * change
     refresh = pool * size**2 / 7 + size * change / 2
     turns = (2 * size * moves.durations + 1) * flip + moves.redraws * redraw + refresh
+    if plan.window:  # the step on the share, and the exact score of a draw
+        turns += 2 * size * change + len(plan.window) * (1000 + size * (200 + change))
     return turns[0] + turns[1:].sum() / moves.hot_interval + moves.jumps * (200 + 3 * change)
 
 
-def epoch_cost(scorer: Scorer, pool: int, outsiders: int, size: float) -> float:
+def epoch_cost(scorer: Scorer, pool: int, outsiders: int, plan: Plan) -> float:
     """Of one chain's pool and survey, without the Gram columns of its members."""
     n, p = scorer.entries.shape
-    gram = n * (2 * pool + pool * outsiders / 20)
+    size = plan.size
+    per_layer = 2 * pool + pool * outsiders / 20
+    gram = n * per_layer
+    if random := scorer.problem.dataset.random:
+        gram += len(plan.window) * len(random.spectrum.values) * per_layer
     survey = p * (20 + size * (4 + size / 2))
     return _STRETCH + gram + survey
 

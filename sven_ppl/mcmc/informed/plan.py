@@ -19,6 +19,8 @@ STEPS_PER_ROUND = 8
 POOL_PROBABILITY = 0.01
 #: That is raised until a pool has no more features than this, as every flip weighs them all.
 _LARGEST_POOL = 512
+#: With random effects, each pair in a pool also costs a product in every layer.
+_LARGEST_LAYERED_POOL = 160
 #: So many features of no known interest are in a pool, on average.
 _STRANGERS = 32
 #: A feature that would be in more than this share of the pools is made a candidate.
@@ -60,14 +62,15 @@ class Plan(NamedTuple):
     archive: Archive
     size: float  #: the mean size of a model
     epoch: int  #: its rounds
+    window: range = range(0)  #: the nodes of the share of any random effects
 
 
-def choose_chances(scorer: Scorer, interest: Floats) -> tuple[Floats, Ints]:
+def choose_chances(scorer: Scorer, interest: Floats, has_layers: bool = False) -> tuple[Floats, Ints]:
     """Each feature's π, and the candidates, most interesting first."""
     selectable = scorer.selectable
     own = interest[selectable]
     scale = POOL_PROBABILITY
-    while np.minimum(own / scale, 1).sum() > _LARGEST_POOL:
+    while np.minimum(own / scale, 1).sum() > (_LARGEST_LAYERED_POOL if has_layers else _LARGEST_POOL):
         scale *= 1.25
     chances = np.zeros(scorer.width)
     chances[selectable] = np.maximum(own / scale, _STRANGERS / len(selectable))
@@ -121,6 +124,7 @@ def moves_of(plan: Plan, gram: Floats, explores: bool) -> Moves:
     # Each member leaves once in a unit of time, and as many enter.
     flips_per_time = 2 * max(size, _LEAST_SIZE)
     jumps_per_region = np.clip(size - 1, 1, _MOST_JUMPS_PER_REGION)
+    block_grams = gram[..., plan.blocks[:, :, None], plan.blocks[:, None, :]]
     return Moves(
         powers=np.exp(-np.arange(_LEVELS) * _LADDER_STEP / math.sqrt(max(size, _LEAST_LADDER_SIZE))),
         reference=min(0.0, math.log(_HOT_GROWTH * (size + _HOT_EXTRA) / pool)),
@@ -129,6 +133,6 @@ def moves_of(plan: Plan, gram: Floats, explores: bool) -> Moves:
         hot_interval=1 if explores else _HOT_INTERVAL,
         jumps=round(jumps_per_region * len(plan.archive.regions)),
         blocks=plan.blocks,
-        block_grams=gram[plan.blocks[:, :, None], plan.blocks[:, None, :]],
+        block_grams=np.ascontiguousarray(block_grams).reshape(-1, BLOCK, BLOCK),
         archive=plan.archive,
     )

@@ -16,6 +16,7 @@ from sven_ppl.mcmc.informed.plan import (
     closeness_among,
     relatives_of,
 )
+from sven_ppl.mcmc.informed.window import DRAWS, choose_window
 from sven_ppl.mcmc.pairs.scan import HiddenPair
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.neighbours import Model
@@ -66,7 +67,8 @@ class Planner:
             interest[relatives] = np.maximum(interest[relatives], POOL_PROBABILITY)
         interest = interest.astype(np.float32).astype(np.float64)  # copies then tie, however X is stored
 
-        chances, candidates = choose_chances(scorer, interest)
+        window = choose_window(scorer, *_likely_models(experience, good, scorer.origin))
+        chances, candidates = choose_chances(scorer, interest, has_layers=bool(window))
         gram = scorer.cache.between(candidates)
         closeness = closeness_among(scorer, gram)
         own = interest[candidates]
@@ -75,7 +77,17 @@ class Planner:
         blocks = choose_blocks(closeness, own, together)
         regions = choose_regions(closeness, own, own >= min(_IN_REGIONS, own.max()))
         archive = collect_cores(regions, _visits(experience, good, candidates, scorer.width))
-        return Plan(chances, candidates, blocks, archive, size, epoch), gram
+        return Plan(chances, candidates, blocks, archive, size, epoch, window), gram
+
+
+def _likely_models(experience: Experience, good: WeightedModels, origin: Model) -> tuple[list[Model], Floats]:
+    """A few draws and a few of the best known models, with weights."""
+    stretches = experience.cold_draws[:: 1 + len(experience.cold_draws) // DRAWS]
+    drawn = [draws.last() for draws in stretches if draws.used[0]]
+    known = good.take(np.arange(min(DRAWS, len(good.weight))))
+    weights = [np.full(len(drawn), 1 / max(1, len(drawn))), _KNOWN_WEIGHT * known.weight]
+    models = [*drawn, *known.tuples()]
+    return (models, np.concatenate(weights)) if models else ([origin], np.ones(1))
 
 
 def _visits(experience: Experience, good: WeightedModels, candidates: Ints, width: int) -> Visits:

@@ -10,10 +10,13 @@ Drawing S given γ, and then moving γ given S, is a Gibbs sampler whose γ has 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from sven_ppl.mcmc.moves.share import Layers
+from sven_ppl.mcmc.trace import Trace, rescore
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.scorer import Scorer
@@ -26,7 +29,8 @@ class Pool(NamedTuple):
     terms: ScoreTerms  #: of those features, without their boost
     learned: Learned | None
     boost: Floats  #: −log π
-    gram: Floats
+    gram: Floats  #: with `layers`, one for each
+    layers: Layers | None = None
 
     def places(self, features: Ints) -> Ints:
         order = np.argsort(self.features)
@@ -43,7 +47,7 @@ class Pools:
         self._scorer = scorer
         self._candidates = candidates
         self._chances = chances
-        self._gram = gram
+        self.gram = gram
         # Points fall at rate 1 on a line where each outsider has a stretch of length −log(1 − π). One that
         # gets a point is in. That takes time in the size of the pool, not in p.
         self._ends = np.cumsum(-np.log1p(-np.where(chances < 1, chances, 0.0)))
@@ -54,6 +58,17 @@ class Pools:
         if self._scorer.cache.reads_blocks:
             self._scorer.entries.read_ahead(np.unique(np.concatenate([self._candidates, *outsiders])))
         return in_parallel(self._pool_with, outsiders)
+
+    def within_reach(self, nodes: Ints) -> Ints:
+        """The nearest nodes of the hyperparameters that these pools serve."""
+        return nodes
+
+    def rescore(self, pools: list[Pool], traces: list[Trace]) -> None:
+        """Give the chains' models their exact scores."""
+        scorer = self._scorer
+        if not scorer.is_closed_form:
+            for pool, trace in zip(pools, traces, strict=True):
+                rescore([trace], partial(scorer.scores, block=scorer.block(pool.features, pool.gram)))
 
     def _draw_outsiders(self, members: Ints, rng: np.random.Generator) -> Ints:
         length = self._ends[-1]
@@ -73,9 +88,12 @@ class Pools:
     def _gram_of(self, features: Ints) -> Floats:
         count = len(self._candidates)
         if len(features) == count:
-            return self._gram
-        gram = np.empty((len(features), len(features)))
-        gram[:count, :count] = self._gram
-        gram[count:] = self._scorer.cache.between(features[count:], features)
-        gram[:count, count:] = gram[count:, :count].T
+            return self.gram
+        gram = np.empty((*self.gram.shape[:-2], len(features), len(features)))
+        gram[..., :count, :count] = self.gram
+        gram[..., count:, :] = self._between(features[count:], features)
+        gram[..., :count, count:] = gram[..., count:, :count].swapaxes(-1, -2)
         return gram
+
+    def _between(self, rows: Ints, columns: Ints) -> Floats:
+        return self._scorer.cache.between(rows, columns)

@@ -17,6 +17,7 @@ from sven_ppl.mcmc.moves.exchange import Ladder, exchange, new_ladder, write_lev
 from sven_ppl.mcmc.moves.flip import flip_for
 from sven_ppl.mcmc.moves.hyperparameters import Learner, hold, new_learner, redraw_nodes
 from sven_ppl.mcmc.moves.jump import Archive, jump
+from sven_ppl.mcmc.moves.share import Layers, add_level, enter_layer, move_share
 from sven_ppl.mcmc.moves.walker import BLOCK_MOVE, EXCHANGE, FLIP, JUMP, Walker, new_walker
 from sven_ppl.mcmc.trace import Draws, Trace, new_draws, new_trace, note_best, note_draw
 from sven_ppl.scoring.callbacks import Responder, load_written, present_score
@@ -36,7 +37,7 @@ class Moves(NamedTuple):
     hot_interval: int  #: a hotter level has a turn once in so many rounds
     jumps: int
     blocks: Ints  #: a row each, filled up with NONE
-    block_grams: Floats
+    block_grams: Floats  #: of each block, layer after layer
     archive: Archive
 
 
@@ -98,7 +99,19 @@ def run_stretch(stretch: Stretch, responder: Responder) -> Outcome:
     hot_draws = new_draws(room * (len(ladder.powers) - 1), largest)
     space = new_block_space(walker.factor)
     span = stretch.done, stretch.done + stretch.rounds
-    _run_rounds(walker, learner, stretch.moves, boosts, space, ladder, trace, hot_draws, *span, stretch.thin)
+    _run_rounds(
+        walker,
+        learner,
+        pool.layers,
+        stretch.moves,
+        boosts,
+        space,
+        ladder,
+        trace,
+        hot_draws,
+        *span,
+        stretch.thin,
+    )
     responder.check()
     return Outcome(
         levels=[pool.features[members] for members in ladder.models()],
@@ -159,7 +172,8 @@ def _take_turn(
     load_written(walker.terms, factor, walker.callbacks, ladder.written, ladder.slots[level])
     for _ in range(moves.redraws):
         b = below(walker.rng, len(moves.blocks))
-        changed = redraw_block(walker, moves.blocks[b], moves.block_grams[b], space, power)
+        gram = moves.block_grams[walker.layer[0] * len(moves.blocks) + b]
+        changed = redraw_block(walker, moves.blocks[b], gram, space, power)
         trace.proposed[BLOCK_MOVE] += is_cold
         trace.accepted[BLOCK_MOVE] += is_cold and changed
     flips = flip_for(walker, moves.durations[level], power, trace.tally, boosts.boosted_faint_odds, is_cold)
@@ -177,9 +191,17 @@ def _take_turn(
 
 @routine
 def _adopt_nodes(
-    walker: Walker, learner: Learner | None, boosts: Boosts, ladder: Ladder, level: int, anew: bool
+    walker: Walker,
+    learner: Learner | None,
+    layers: Layers | None,
+    boosts: Boosts,
+    ladder: Ladder,
+    level: int,
+    anew: bool,
 ) -> None:
     """Give the walker a level's hyperparameters, drawn `anew` or not. It compiles away without any."""
+    if layers is not None:
+        enter_layer(walker, layers, ladder, level)
     if learner is not None:
         nodes = ladder.nodes[level]
         if anew:
@@ -189,12 +211,17 @@ def _adopt_nodes(
         hold(learner, walker.terms, walker.factor, nodes)
         for j in range(len(boosts.boost)):
             boosts.plain_bias[j] = walker.terms.bias[j] - boosts.boost[j]
+    if layers is not None:
+        if anew:
+            move_share(walker, layers, ladder, level)
+        add_level(walker, layers)
 
 
 @kernel
 def _run_rounds(
     walker: Walker,
     learner: Learner | None,
+    layers: Layers | None,
     moves: Moves,
     boosts: Boosts,
     space: BlockSpace,
@@ -207,14 +234,14 @@ def _run_rounds(
 ) -> None:
     levels = len(ladder.powers)
     for level in range(levels):
-        _adopt_nodes(walker, learner, boosts, ladder, level, np.bool_(False))
+        _adopt_nodes(walker, learner, layers, boosts, ladder, level, np.bool_(False))
         at = ladder.slots[level]
         ladder.scores[level] = load_written(walker.terms, walker.factor, walker.callbacks, ladder.written, at)
     for number in range(start, stop):
         for level in range(levels - 1, -1, -1):  # level 0 comes last, as its hyperparameters serve the jumps
             if level and (number + level) % moves.hot_interval:
                 continue
-            _adopt_nodes(walker, learner, boosts, ladder, level, np.bool_(True))
+            _adopt_nodes(walker, learner, layers, boosts, ladder, level, np.bool_(True))
             score = _take_turn(walker, moves, boosts, space, ladder, level, trace)
             if walker.callbacks.stop[0]:
                 return

@@ -1,7 +1,5 @@
 """The informed sampler's chains, from epoch to epoch."""
 
-from functools import partial
-
 import numpy as np
 
 from sven_ppl.export.models import best_first
@@ -10,21 +8,22 @@ from sven_ppl.mcmc.informed import costs, saved_state
 from sven_ppl.mcmc.informed.experience import Experience
 from sven_ppl.mcmc.informed.plan import Plan, moves_of
 from sven_ppl.mcmc.informed.planner import Planner
-from sven_ppl.mcmc.informed.pool import Pool, Pools
+from sven_ppl.mcmc.informed.pool import Pool
 from sven_ppl.mcmc.informed.rounds import Outcome, Stretch, run_sent_stretch, run_stretch
 from sven_ppl.mcmc.informed.scout import Scout
 from sven_ppl.mcmc.informed.survey import Place, Surveyor
+from sven_ppl.mcmc.informed.window import DRAWS, mass_outside, pools_for
 from sven_ppl.mcmc.moves.walker import MOVES
 from sven_ppl.mcmc.resuming import padded_rows, unpadded_rows
 from sven_ppl.mcmc.sampler import Sampler
 from sven_ppl.mcmc.starts import grown_start, random_features
-from sven_ppl.mcmc.trace import rescored
 from sven_ppl.mcmc.verdict import Findings
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.callbacks import Responder
 from sven_ppl.scoring.copies import groups_of_copies
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.sharing_scorer import SharingScorer
 from sven_ppl.scoring.subsets import SUBSETS
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.progress import Progress
@@ -44,6 +43,8 @@ _LONGEST_EXPLORATION = 800
 _EPOCH_SHARE = 1 / 16
 _SHORTEST_EPOCH = 64
 _LONGEST_EPOCH = 256
+#: With a layer for each share of the random effects, a pool costs as much as so many rounds.
+_SHORTEST_LAYERED_EPOCH = 128
 #: A shorter batch spends more time in Python than in moves. It is lengthened, as long as so many remain.
 _WORTHWHILE_BATCH = 32
 _LEAST_BATCHES = 16
@@ -69,9 +70,7 @@ class Informed(Sampler):
         #: By chain and level: the features of the present model.
         self._levels: list[list[Ints]] = []
         #: By chain and level: the nodes of its hyperparameters.
-        self._nodes = np.zeros((chains, 1, 0), np.int64)
-        if scorer.learned is not None:
-            self._nodes = np.tile(scorer.learned.held, (chains, 1, 1))
+        self._nodes = np.tile(scorer.first_nodes, (chains, 1, 1))
         self._groups = groups_of_copies(scorer)
         self._surveyor = Surveyor(scorer)
         self._planner = Planner(scorer)
@@ -81,7 +80,8 @@ class Informed(Sampler):
         self.is_unexplored: bool | None = None
         self._all_rounds = 0
         self._moving_work = 0.0
-        self._surveyed_features: set[int] = set()
+        #: Features, each with the layer in which a survey needed its Gram column.
+        self._surveyed_features: set[tuple[int, int]] = set()
 
     @property
     def work(self) -> float:
@@ -97,9 +97,11 @@ class Informed(Sampler):
     def findings(self, tolerance: float) -> Findings:
         surveyed = np.where(self.plan.chances < 1, self._experience.surveyed(), 0.0)
         found = super().findings(tolerance)
+        some_draws = found.models.take(found.draws.ravel()[:: 1 + found.draws.size // DRAWS]).tuples()
         return found._replace(
             surveyed=surveyed if self.scorer.knows_all_odds else None,
             is_unexplored=bool(self.is_unexplored),
+            out_of_reach=mass_outside(self.scorer, self.plan.window, some_draws),
         )
 
     # The warm-up
@@ -158,7 +160,8 @@ class Informed(Sampler):
         experience = self._experience
         best = self._best_known() or ()
         size = experience.mean_size if experience.rounds else len(best)
-        epoch = int(np.clip(_EPOCH_SHARE * self._all_rounds, _SHORTEST_EPOCH, _LONGEST_EPOCH))
+        shortest = _SHORTEST_LAYERED_EPOCH if isinstance(self.scorer, SharingScorer) else _SHORTEST_EPOCH
+        epoch = int(np.clip(_EPOCH_SHARE * self._all_rounds, shortest, _LONGEST_EPOCH))
         self._adopt(
             *self._planner.plan(experience, self.known, self._scout.pairs, size, epoch, explores), explores
         )
@@ -172,11 +175,12 @@ class Informed(Sampler):
 
     def _adopt(self, plan: Plan, gram: Floats, explores: bool = False) -> None:
         self.plan = plan
-        self._moves = moves_of(plan, gram, explores)
-        self._pool_source = Pools(self.scorer, plan.candidates, plan.chances, gram)
+        self._pool_source = pools_for(self.scorer, plan, gram)
+        self._moves = moves_of(plan, self._pool_source.gram, explores)
         count = len(self._moves.powers)
         self._levels = [(levels + levels[-1:] * count)[:count] for levels in self._levels]
-        self._nodes = self._nodes[:, np.minimum(np.arange(count), self._nodes.shape[1] - 1)]
+        nodes = self._nodes[:, np.minimum(np.arange(count), self._nodes.shape[1] - 1)]
+        self._nodes = self._pool_source.within_reach(nodes)
         self._pools: list[Pool] = []
 
     # Epochs
@@ -212,12 +216,13 @@ class Informed(Sampler):
                 np.multiply(survey.faint, outsiders, out=faint)
         for pool in self._pools:
             drawn = len(pool.features) - len(self.plan.candidates)
-            self._moving_work += costs.epoch_cost(self.scorer, len(pool.features), drawn, self.plan.size)
+            self._moving_work += costs.epoch_cost(self.scorer, len(pool.features), drawn, self.plan)
 
     def _end_epoch(self) -> None:
         self._pools = []
         places = _cold_places(self._levels, self._nodes)
-        self._surveyed_features.update(*(place.model for place in places))
+        for model, nodes in places:
+            self._surveyed_features.update((j, nodes[-1] if self.plan.window else 0) for j in model)
         if len(self.plan.candidates) < len(self.scorer.selectable):
             self._experience.add_surveys(self._surveyor.survey(places))
 
@@ -236,20 +241,16 @@ class Informed(Sampler):
                 )
             ]
         )
+        self._pool_source.rescore(self._pools, [outcome.trace for outcome in outcomes])
         tallies = rounds * self._faint
         for chain, (pool, outcome) in enumerate(zip(self._pools, outcomes, strict=True)):
             tallies[chain, pool.features] += outcome.trace.tally
             self._levels[chain] = outcome.levels
             self._nodes[chain] = outcome.nodes
             self._rngs[chain] = outcome.rng
-            if pool.learned is not None:
-                rescored(
-                    outcome.trace,
-                    partial(self.scorer.scores, block=self.scorer.block(pool.features, pool.gram)),
-                )
             self.count_moves(chain, outcome.trace)
             self._note_best(outcome)
-            self._moving_work += rounds * costs.round_cost(self._moves, len(pool.features), self.plan.size)
+            self._moving_work += rounds * costs.round_cost(self._moves, len(pool.features), self.plan)
         cold = [outcome.trace.draws for outcome in outcomes]
         self._experience.add_stretch(rounds, tallies, cold, [outcome.hot_draws for outcome in outcomes])
         self._all_rounds += rounds

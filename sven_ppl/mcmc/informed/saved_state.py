@@ -6,8 +6,10 @@ import numpy as np
 
 from sven_ppl.mcmc.informed.archive import archive_of
 from sven_ppl.mcmc.informed.plan import Plan
+from sven_ppl.mcmc.informed.window import NO_WINDOW
 from sven_ppl.mcmc.resuming import padded_rows, require_sound, require_within, saved_nodes, unpadded_rows
 from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.sharing_scorer import SharingScorer
 from sven_ppl.scoring.subsets import BLOCK
 from sven_ppl.support.compiled import Array, Ints
 
@@ -23,20 +25,27 @@ class Position(NamedTuple):
 def write(plan: Plan, position: Position) -> dict[str, Array]:
     archive = plan.archive
     nodes = {"nodes": position.nodes.copy(), "epoch_nodes": position.epoch_nodes.copy()}
-    return (nodes if position.nodes.size else {}) | {
-        "chances": plan.chances,
-        "candidates": plan.candidates,
-        "blocks": plan.blocks,
-        "size_and_epoch": np.array([plan.size, plan.epoch]),
-        "regions": archive.regions.astype(np.int8),
-        "region_edges": archive.first,
-        "core_log_weights": archive.log_weights,
-        "core_edges": archive.edges,
-        "core_members": archive.members,
-        "levels": padded_rows([level.tolist() for levels in position.levels for level in levels]),
-        "epoch_start": padded_rows([level.tolist() for levels in position.epoch_start for level in levels]),
-        "epoch_seeds": position.epoch_seeds,
-    }
+    window = {"window": np.array([plan.window.start, plan.window.stop])} if plan.window else {}
+    return (
+        (nodes if position.nodes.size else {})
+        | window
+        | {
+            "chances": plan.chances,
+            "candidates": plan.candidates,
+            "blocks": plan.blocks,
+            "size_and_epoch": np.array([plan.size, plan.epoch]),
+            "regions": archive.regions.astype(np.int8),
+            "region_edges": archive.first,
+            "core_log_weights": archive.log_weights,
+            "core_edges": archive.edges,
+            "core_members": archive.members,
+            "levels": padded_rows([level.tolist() for levels in position.levels for level in levels]),
+            "epoch_start": padded_rows(
+                [level.tolist() for levels in position.epoch_start for level in levels]
+            ),
+            "epoch_seeds": position.epoch_seeds,
+        }
+    )
 
 
 def has_plan(state: dict[str, Array]) -> bool:
@@ -67,12 +76,21 @@ def read(state: dict[str, Array], scorer: Scorer, chains: int) -> tuple[Plan, Po
     require_sound(bool(((members >= 0) & (members < len(candidates))).all()))
     archive = archive_of(regions, first, state["core_log_weights"], edges, members)
 
-    plan = Plan(chances, candidates, state["blocks"], archive, size, int(epoch))
     levels = _read_levels(state["levels"], scorer, chains)
     epoch_start = _read_levels(state["epoch_start"], scorer, chains)
     require_sound(state["epoch_seeds"].shape == (chains,))
     nodes = [saved_nodes(state, name, scorer, (chains, len(levels[0]))) for name in ("nodes", "epoch_nodes")]
+    plan = Plan(chances, candidates, state["blocks"], archive, size, int(epoch), _read_window(state, scorer))
     return plan, Position(levels, epoch_start, nodes[0], nodes[1], state["epoch_seeds"])
+
+
+def _read_window(state: dict[str, Array], scorer: Scorer) -> range:
+    if not isinstance(scorer, SharingScorer):
+        return NO_WINDOW
+    require_sound("window" in state and state["window"].shape == (2,) and state["window"].dtype == np.int64)
+    first, stop = state["window"].tolist()
+    require_sound(0 <= first < stop <= scorer.covariance.count)
+    return range(first, stop)
 
 
 def _are_edges(edges: Ints, count: int) -> bool:

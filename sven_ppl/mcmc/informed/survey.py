@@ -49,7 +49,7 @@ class Surveyor:
 
     def survey(self, places: Sequence[Place]) -> list[Survey]:
         new = [place for place in dict.fromkeys(places) if place not in self._remembered]
-        held = self._scorer.cache.located([j for place in new for j in place.model])  # in one pass over X
+        held = self._scorer.read_columns(new)
         self._remembered.update(zip(new, in_parallel(self._survey_of, new), strict=True))
         del held
         found = [self._remembered[place] for place in places]

@@ -90,7 +90,7 @@ def redraw_nodes(
 ) -> None:
     """Given the factor's members. `hold` must follow."""
     _load(learner, terms, factor)
-    for number in range(len(nodes)):
+    for number in range(len(learner.tables.kinds)):
         if learner.tables.kinds[number] == W:
             _weigh_w(learner, factor, number, power)
         else:
@@ -115,7 +115,7 @@ def hold(learner: Learner, terms: ScoreTerms, factor: Factor, nodes: Ints) -> No
             bias += tables.bias[odds * tables.room + nodes[odds]]
         terms.bias[j] = bias
     factor.bias[0] = 0.0
-    for number in range(len(nodes)):
+    for number in range(len(tables.kinds)):
         factor.bias[0] += tables.level[number * tables.room + nodes[number]]
     if tables.kinds[0] == G:
         factor.residual[0] = 1 + tables.ridge[nodes[0]]

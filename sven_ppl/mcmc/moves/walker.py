@@ -7,7 +7,7 @@ from sven_ppl.scoring.additions import Additions, new_additions
 from sven_ppl.scoring.callbacks import Callbacks
 from sven_ppl.scoring.factor import Factor, new_factor
 from sven_ppl.support.choice import Choice, new_choice
-from sven_ppl.support.compiled import Ints
+from sven_ppl.support.compiled import Ints, isolated
 from sven_ppl.support.records import record
 
 FLIP, BLOCK_MOVE, EXCHANGE, JUMP = range(4)
@@ -20,6 +20,7 @@ class Walker(NamedTuple):
     factor: Factor
     callbacks: Callbacks
     rng: Ints
+    layer: Ints  #: which of the pool's Gram matrices is in use, as its only entry
     # Scratch space.
     additions: Additions
     births: Choice
@@ -33,6 +34,7 @@ def new_walker(terms: ScoreTerms, callbacks: Callbacks, rng: Ints) -> Walker:
         factor=factor,
         callbacks=callbacks,
         rng=rng,
+        layer=isolated(1),
         additions=new_additions(factor, width),
         births=new_choice(width),
     )

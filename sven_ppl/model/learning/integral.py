@@ -21,7 +21,7 @@ _GENERATOR = 33
 #: So many times each parameter is moved to its conditional median, before the conditionals are kept.
 _SWEEPS = 3
 #: Multiples of these, modulo 1, spread evenly: the fractions of the golden ratio and of √2.
-_GOLDEN = 0.6180339887498949
+GOLDEN = 0.6180339887498949
 _SILVER = 0.41421356237309515
 
 
@@ -158,7 +158,7 @@ def _draw(tables: Tables, space: _Space, count: int, m: int, edges: Ints, drawn:
         if not is_active:
             _condition(tables, space, group)
         for d in range(draws):
-            level = (d + (0.5 + m * _GOLDEN) % 1) / draws
+            level = (d + (0.5 + m * GOLDEN) % 1) / draws
             if is_active and count > 1:
                 node = space.points[locate(space.ratios, level * space.ratios.running[-1]), group]
             elif is_active or not count:

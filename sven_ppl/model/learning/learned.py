@@ -146,11 +146,17 @@ class Learned:
 
     def corrections(self, cells: Cells, features: Ints) -> Floats:
         """Each model's exact score less its working one. `features` has that of each cell."""
-        total = (
+        return self.slab_corrections(cells) + self.odds_corrections(cells.edges, features)
+
+    def slab_corrections(self, cells: Cells) -> Floats:
+        return (
             log_gains(self.tables, cells, self.held) if len(self.of_slab) else np.zeros(len(cells.edges) - 1)
         )
+
+    def odds_corrections(self, edges: Ints, features: Ints) -> Floats:
+        total = np.zeros(len(edges) - 1)
         for number in self.of_odds:
-            counts = self.counts(number, cells.edges, features)
+            counts = self.counts(number, edges, features)
             sizes = np.arange(counts.max(initial=0) + 1)
             held_bias = self.row(self.tables.bias, number)[self.held[number]]
             gains = logsumexp(self.log_joint_of_w(number, sizes), axis=1) - sizes * held_bias

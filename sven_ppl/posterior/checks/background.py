@@ -15,7 +15,7 @@ from sven_ppl.export.record import Check
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import Kind, Message
+from sven_ppl.support.messages import Cure, Kind, Message
 from sven_ppl.support.threads import spans
 
 _LEVEL = 0.005
@@ -31,7 +31,10 @@ _READ_CELLS = 2**22
 
 def background(fit: BestFit) -> Check:
     """Its value is a p-value."""
-    varying = np.flatnonzero(fit.design.varies)
+    dataset = fit.problem.dataset
+    if dataset.random is not None and dataset.random.has_polygenic_x:
+        return Check(True, np.nan, Message(Kind.CHECK, "The model has a polygenic effect of all features."))
+    varying = np.flatnonzero(dataset.design.varies)
     if len(varying) < _LEAST_FEATURES or not fit.has_residuals:
         return Check(
             True, np.nan, Message(Kind.CHECK, "There are too few features or rows to show a background.")
@@ -47,10 +50,9 @@ def background(fit: BestFit) -> Check:
     text = (
         "Many small effects, or relatedness among the rows, remain beside the best model: the features "
         f"explain {observed / np.mean(simulated):.2f} times as much of its residuals as they should. "
-        "Selected features may only stand in for those. Add covariates that describe the rows' families or "
-        "ancestry, such as principal components."
+        "Selected features may only stand in for those. Add a random effect for them, with "
     )
-    return Check(False, p_value, Message(Kind.CHECK, text))
+    return Check(False, p_value, Message(Kind.CHECK, text, Cure.ADD_POLYGENIC, "."))
 
 
 def _explained(fit: BestFit, features: Ints, residuals: Floats) -> Floats:

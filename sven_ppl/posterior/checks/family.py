@@ -24,7 +24,7 @@ _LEAST_ROWS = 60
 
 def family(fit: BestFit) -> Check:
     """Its value is the skewness of y."""
-    y = fit.response.y
+    y = fit.problem.dataset.y
     centred = (y - y.mean()) / np.ptp(y)
     skewness = float(np.mean(centred**3) / np.mean(centred**2) ** 1.5)
     is_binary = bool(((y == y.min()) | (y == y.max())).all())
@@ -48,7 +48,7 @@ def family(fit: BestFit) -> Check:
 
 
 def _harms(fit: BestFit, skewness: float, is_binary: bool) -> Iterator[str]:
-    y = fit.response.y
+    y = fit.problem.dataset.y
     if abs(skewness) > _MOST_SKEWNESS:
         yield "one of its values is rare" if is_binary else "it is very skewed"
     if not fit.has_residuals:

@@ -89,6 +89,8 @@ def priors(fit: BestFit) -> Check:
     problem = fit.problem
     if problem.learned is not None:
         return Check(True, np.nan, Message(Kind.CHECK, "The priors are learned from the data."))
+    if problem.dataset.random is not None:
+        return Check(True, np.nan, Message(Kind.CHECK, "Fixed priors are not tested beside random effects."))
     if np.ptp(problem.terms.ridge):
         return Check(True, np.nan, Message(Kind.CHECK, "The slab differs by feature, and was not tested."))
     record = fit.record

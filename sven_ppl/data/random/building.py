@@ -1,0 +1,164 @@
+"""From the effects that were declared to their `Covariance`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sven_ppl.data.random.covariance import Covariance
+from sven_ppl.data.random.effects import Effects, Grouped, Joined
+from sven_ppl.data.random.kernels import GroupKernel, PlaceKernel, RowKernel
+from sven_ppl.data.random.kernels.protocol import spread_of
+from sven_ppl.data.random.proportions import (
+    Fitted,
+    Ranged,
+    dense_solver,
+    fit_proportions,
+    group_solver,
+    summed,
+    weighted,
+)
+from sven_ppl.data.random.shares import Nodes
+from sven_ppl.data.random.spectrum import Spectrum
+from sven_ppl.data.standardising import Standardised
+from sven_ppl.support.compiled import Floats
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
+from sven_ppl.support.phrases import listing, quote
+
+#: The eigendecomposition then takes some 13 GB, and half an hour.
+MOST_ROWS = 20_000
+#: A kernel with less spread than this, beside its mean diagonal entry, is a constant.
+_LEAST_SPREAD = 1e-10
+#: Where the log likelihood changes less over shares up to 0.99, the data say nothing of the share.
+_FLAT = 1e-3
+_HIGH_RATIO = 100
+
+_ALONE = Fitted(proportions=np.ones(1), root=np.zeros((1, 1)), ranges=np.empty(0))
+
+
+def require_few_rows(effects: Effects, rows: int) -> None:
+    """Before X is read. Groups alone need no matrix of rows by rows."""
+    if not all(isinstance(effect, Grouped) for effect in effects.by_name.values()):
+        _require_small(rows, "rows")
+
+
+def _require_small(count: int, unit: str) -> None:
+    if count > MOST_ROWS:
+        raise InputError(
+            Kind.LIMIT,
+            f"These random effects need an eigendecomposition, which takes at most {MOST_ROWS:,} {unit}; "
+            f"there are {count:,}. Predict them with a program made for that size, such as REGENIE, and give "
+            "its predictions as ",
+            Argument("offset"),
+            ".",
+        )
+
+
+def covariance_of(
+    effects: Effects,
+    joined: dict[str, Joined],
+    data: Standardised,
+    rows: pd.Index,
+    notes: Notes,
+) -> Covariance:
+    design = data.design
+    dof = data.response.baseline.dof
+    kernels = {name: one.kernel(data.used, design) for name, one in joined.items()}
+    shares = [effect.share for effect in effects.by_name.values()]
+    root_weights = np.sqrt(design.weights)
+    vectors = np.vstack([design.fixed_basis, data.response.residual])
+    decompose = _of_groups if _has_few_groups(kernels, len(rows)) else _of_matrices
+    fitted, spectrum = decompose(kernels, shares, root_weights, vectors, dof)
+    rotated = spectrum.rotate(vectors)
+    fixed = sum(share for share in shares if share is not None)
+    covariance = Covariance(
+        kernels=kernels,
+        is_named=effects.is_named,
+        proportions=fitted.proportions,
+        proportion_root=fitted.root,
+        spectrum=spectrum,
+        nodes=Nodes.fixed(fixed) if fixed else Nodes.of(spectrum.values, dof, len(kernels)),
+        rows=rows,
+        root_weights=root_weights,
+        fixed=rotated[:-1],
+        y=rotated[-1],
+        dof=dof,
+    )
+    _note_what_is_held(covariance, notes)
+    return covariance
+
+
+def with_residual(covariance: Covariance, residual: Floats) -> Covariance:
+    """For another response. What was fitted and held stays as it is."""
+    return replace(covariance, y=covariance.spectrum.rotate(residual[None])[0])
+
+
+def _has_few_groups(kernels: dict[str, RowKernel], n: int) -> bool:
+    counts = [len(kernel.levels) for kernel in kernels.values() if isinstance(kernel, GroupKernel)]
+    if len(counts) < len(kernels):
+        return False
+    if len(counts) > 1:
+        _require_small(min(n, sum(counts)), "groups of several groupings")
+    return sum(counts) <= n
+
+
+def _of_groups(
+    kernels: dict[str, RowKernel], shares: list[float | None], root_weights: Floats, vectors: Floats, dof: int
+) -> tuple[Fitted, Spectrum]:
+    roots = [
+        kernel.indicators @ sparse.diags_array(root_weights / np.sqrt(kernel.spread))
+        for kernel in kernels.values()
+        if isinstance(kernel, GroupKernel)
+    ]
+    fitted = _ALONE if len(roots) == 1 else fit_proportions(group_solver(roots, vectors), dof, shares, [])
+    return fitted, Spectrum.of_groups(
+        [np.sqrt(part) * root for part, root in zip(fitted.proportions, roots, strict=True)]
+    )
+
+
+def _of_matrices(
+    kernels: dict[str, RowKernel], shares: list[float | None], root_weights: Floats, vectors: Floats, dof: int
+) -> tuple[Fitted, Spectrum]:
+    """`kernels` get their spreads and ranges."""
+    matrices = {name: _matrix(name, kernel, root_weights) for name, kernel in kernels.items()}
+    ranged = {name: matrix for name, matrix in matrices.items() if isinstance(matrix, Ranged)}
+    listed = list(matrices.values())
+    if len(listed) == 1 and not isinstance(listed[0], Ranged):
+        return _ALONE, Spectrum.of_dense(listed[0])
+    fitted = fit_proportions(
+        dense_solver(listed, vectors), dof, shares, [one.limits for one in ranged.values()]
+    )
+    for (name, one), distance in zip(ranged.items(), fitted.ranges.tolist(), strict=True):
+        kernels[name] = one.held_at(distance)
+    return fitted, Spectrum.of_dense(summed(listed, fitted.proportions, fitted.ranges))
+
+
+def _matrix(name: str, kernel: RowKernel, root_weights: Floats) -> Floats | Ranged:
+    if isinstance(kernel, PlaceKernel) and kernel.is_range_fitted:
+        return Ranged(kernel, root_weights)
+    K = kernel.dense()
+    kernel.spread = spread_of(K)
+    if not kernel.spread > _LEAST_SPREAD * np.trace(K) / len(K):
+        text = f"The random effect {quote(name)} is the same for all rows, which the intercept covers."
+        raise InputError(Kind.VALUES, text, " Leave it out.")
+    return weighted(K, kernel.spread, root_weights)
+
+
+def _note_what_is_held(covariance: Covariance, notes: Notes) -> None:
+    held = [
+        f"the range of {quote(name)} at {kernel.range:.3g}"
+        for name, kernel in covariance.kernels.items()
+        if isinstance(kernel, PlaceKernel) and kernel.is_range_fitted
+    ]
+    if covariance.proportion_root.any():
+        held.append(f"the ratio of the shares of {listing(list(covariance.kernels))}")
+    if held:
+        notes.add(Kind.PRIOR, f"Fitted once, without features, and then held: {' and '.join(held)}.")
+    levels = covariance.levels[covariance.nodes.ratios < _HIGH_RATIO]
+    if len(levels) > 1 and np.ptp(levels) < _FLAT:
+        notes.warn(
+            Kind.PRIOR,
+            "The random effect cannot be told from the noise or the covariates, so its share cannot be "
+            "learned, and keeps its prior.",
+        )

@@ -1,0 +1,144 @@
+"""All that is known of the random effects before any feature is selected. A saved fit keeps it.
+
+Vectors carry the roots of the weights, and V = I + τK. With U the eigenvectors and s = τd/(1 + τd), the
+inverse of V is I − U' diag(s) U. C holds the intercept and the covariates as orthonormal rows, and
+M = V⁻¹ − V⁻¹C'(CV⁻¹C')⁻¹CV⁻¹ integrates their coefficients out. For vectors that are orthogonal to C,
+
+    a'M b = a'b − Σ s (Ua)(Ub) − (L Ua)'(L Ub), with L the `loading` of a `Whitening`.
+
+So at any τ the problem is the plain one, with that inner product.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from scipy.special import logsumexp
+
+from sven_ppl.data.random.kernels import FeatureKernel, RowKernel
+from sven_ppl.data.random.shares import Nodes
+from sven_ppl.data.random.spectrum import Spectrum
+from sven_ppl.support.compiled import Floats
+
+#: What is left of ỹ at a large τ is a difference, and below this it is rounding.
+_LEAST_SQUARES = 1e-15
+
+
+class Whitening(NamedTuple):
+    """One node. Its arguments are rotated vectors, a row each."""
+
+    ratio: float  #: τ
+    taken: Floats  #: s
+    inverse_root: Floats  #: of CV⁻¹C', lower triangular
+    loading: Floats
+    length: float  #: the root of ỹ'Mỹ
+
+    def loss(self, some: Floats, others: Floats) -> Floats:
+        """a'b − a'Mb, for each pair."""
+        return (some * self.taken) @ others.T + (some @ self.loading.T) @ (others @ self.loading.T).T
+
+    def own_loss(self, some: Floats) -> Floats:
+        return np.einsum("md,md,d->m", some, some, self.taken) + ((some @ self.loading.T) ** 2).sum(axis=1)
+
+    def lost(self, some: Floats) -> Floats:
+        """The rotated vectors whose products with any others are their `loss`."""
+        return some * self.taken + (some @ self.loading.T) @ self.loading
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    kernels: dict[str, RowKernel]
+    is_named: bool  #: whether results name the effects, as they do for several
+    proportions: Floats  #: K is the sum of each kernel, over its spread, times these. They sum to 1.
+    proportion_root: Floats  #: its product with a standard normal vector is an error of their logs
+    spectrum: Spectrum
+    nodes: Nodes
+    rows: pd.Index
+    root_weights: Floats
+    fixed: Floats  #: UC', a row for each row of C
+    y: Floats  #: Uỹ
+    dof: int
+
+    @property
+    def count(self) -> int:
+        return len(self.nodes.ratios)
+
+    @property
+    def has_polygenic_x(self) -> bool:
+        """Whether one effect is that of the features of X themselves."""
+        return any(isinstance(one, FeatureKernel) and one.schema is None for one in self.kernels.values())
+
+    def at(self, node: int) -> Whitening:
+        if node not in self._whitenings:
+            self._whitenings[node] = self._whitening(node)
+        return self._whitenings[node]
+
+    @cached_property
+    def _whitenings(self) -> dict[int, Whitening]:
+        return {}
+
+    def _whitening(self, node: int) -> Whitening:
+        ratio = float(self.nodes.ratios[node])
+        taken = 1 - 1 / (1 + ratio * self.spectrum.values)
+        weighted = self.fixed * taken
+        identity = np.eye(len(self.fixed))
+        root = np.linalg.cholesky(identity - weighted @ self.fixed.T)
+        inverse_root = linalg.solve_triangular(root, identity, lower=True, check_finite=False)
+        whitening = Whitening(ratio, taken, inverse_root, inverse_root @ weighted, length=1.0)
+        squares = 1 - whitening.own_loss(self.y[None])[0]
+        return whitening._replace(length=float(np.sqrt(max(squares, _LEAST_SQUARES))))
+
+    @cached_property
+    def _log_likelihoods(self) -> Floats:
+        """Of the empty model at each node, over that without random effects."""
+
+        def of(whitening: Whitening) -> float:
+            logdet = np.log1p(whitening.ratio * self.spectrum.values).sum()
+            return (
+                np.log(np.diag(whitening.inverse_root)).sum()
+                - logdet / 2
+                - self.dof * np.log(whitening.length)
+            )
+
+        return np.array([of(self._whitening(node)) for node in range(self.count)])
+
+    @cached_property
+    def log_gain(self) -> float:
+        """The empty model's log Bayes factor for having the random effects."""
+        return float(logsumexp(self._log_likelihoods + self.nodes.log_prior))
+
+    @cached_property
+    def levels(self) -> Floats:
+        """By node: the empty model's log likelihood there, over that with the share integrated out."""
+        return self._log_likelihoods - self.log_gain
+
+    @cached_property
+    def log_weights(self) -> Floats:
+        """By node: its log posterior probability, given the empty model."""
+        return self.levels + self.nodes.log_prior
+
+    @property
+    def start(self) -> int:
+        """The most probable node, given the empty model."""
+        return int(np.round(self.log_weights, 6).argmax())
+
+    def cross_y(self, node: int, plain: Floats, rotated: Floats) -> Floats:
+        """The paper's ζ at a node, from the plain one and the rotated columns."""
+        whitening = self.at(node)
+        return (plain - rotated @ whitening.lost(self.y[None])[0]) / whitening.length
+
+    def rotate(self, covariances: Any) -> Any:
+        """From those of any rows with the training rows, which may be sparse."""
+        return self.spectrum.rotate(covariances * self.root_weights)
+
+    def row_name(self, quantity: str, effect: str) -> str:
+        return f"{quantity}[{effect}]" if self.is_named else quantity
+
+    def describe(self) -> str:
+        return ", ".join(self.kernels)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_whitenings"}

@@ -1,0 +1,238 @@
+"""The random effects that a user declares, and how each finds its kernel among the rows in use."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.data.baseline import CovariateSpan
+from sven_ppl.data.coding import code
+from sven_ppl.data.design import Design
+from sven_ppl.data.names import has_names
+from sven_ppl.data.random.kernels import FeatureKernel, GivenKernel, GroupKernel, PlaceKernel, RowKernel
+from sven_ppl.data.random.kernels.given import Square
+from sven_ppl.data.random.kernels.places import as_coordinates
+from sven_ppl.data.reading import DEFAULT_MEMORY, read
+from sven_ppl.data.rows import Rows
+from sven_ppl.data.schema import Schema
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.support.checks import number
+from sven_ppl.support.compiled import Array, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
+from sven_ppl.support.phrases import call_text, listing, quote
+
+
+class Joined(NamedTuple):
+    """An effect, beside all the rows of X."""
+
+    kernel: Callable[[Ints, Design], RowKernel]  #: from the rows in use, and their design
+    gaps: Array | bool = False  #: the rows that lack a label or a coordinate
+
+
+class RandomEffect(ABC):
+    """`share` fixes its share of the variance that the features leave. By default that is learned."""
+
+    usual_name: ClassVar[str]
+    #: What describes the rows: labels, coordinates, a matrix, or names of columns of X.
+    values: Any
+
+    def __init__(self, values: Any, share: float | None) -> None:
+        self.values = values
+        self.share = None if share is None else number("share", share, below=1)
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """Those of X that it takes for itself."""
+        return []
+
+    @abstractmethod
+    def join(self, name: str, rows: Rows, taken: pd.DataFrame | None, notes: Notes) -> Joined:
+        """`taken` has the columns that were split off X."""
+
+    def _table(self, name: str, rows: Rows, taken: pd.DataFrame | None) -> pd.DataFrame:
+        if taken is not None and self.columns:
+            return taken[self.columns].set_axis(rows.labels)
+        return rows.table(self.values, f"the random effect {quote(name)}")
+
+    def __repr__(self) -> str:
+        return call_text(self, share=self.share)
+
+
+class Polygenic(RandomEffect):
+    """Every feature has a small effect, beside the large ones that are selected. This allows for relatives.
+
+    The kernel is XX' of the standardised columns: those of X, or of `other`, which is any kind of X.
+    """
+
+    usual_name = "polygenic"
+
+    def __init__(self, other: Any = None, *, share: float | None = None) -> None:
+        super().__init__(other, share)
+
+    def join(self, name: str, rows: Rows, taken: pd.DataFrame | None, notes: Notes) -> Joined:
+        if self.values is None:
+            return Joined(lambda _, design: _feature_kernel(design, None, None))
+        called = f"the features of {quote(name)}"
+        other = code(read(self.values, None, DEFAULT_MEMORY).X, DEFAULT_MEMORY, notes, called)
+        places = rows.places_in(other.rows, other.matrix.shape[0], called)
+        schema = Schema.of_features(other.labels, other.levels, other.markers, other.blocks)
+
+        def kernel(used: Ints, _: Design) -> RowKernel:
+            stored, order = np.unique(places[used], return_inverse=True)
+            matrix = other.matrix.restrict(stored, None)
+            weights = np.ones(len(stored))
+            moments = matrix.moments(weights, np.zeros((1, len(stored))))
+            if not np.isfinite(moments.squares).all():
+                gaps = listing(other.labels[~np.isfinite(moments.squares)])
+                raise InputError(Kind.MISSING_VALUES, f"Among {called}, {gaps} have gaps. Fill them in.")
+            no_covariates = CovariateSpan.of(np.empty((len(stored), 0)), weights)
+            design = Design.from_moments(
+                matrix, weights, no_covariates, moments._replace(products=moments.products[:0])
+            )
+            return _feature_kernel(design, order, schema)
+
+        return Joined(kernel)
+
+
+def _feature_kernel(design: Design, order: Ints | None, schema: Schema | None) -> FeatureKernel:
+    """Its spread is settled once K is made."""
+    return FeatureKernel(design.matrix, order, design.mean, design.scale, schema, spread=np.nan)
+
+
+class Kernel(RandomEffect):
+    """A covariance matrix of your own, such as a kinship matrix. Its scale does not matter.
+
+    A DataFrame is joined to the rows by the IDs in its index, and its other samples can be predicted.
+    """
+
+    usual_name = "kernel"
+
+    def __init__(self, K: Any, share: float | None = None) -> None:
+        super().__init__(K, share)
+
+    def join(self, name: str, rows: Rows, taken: pd.DataFrame | None, notes: Notes) -> Joined:
+        called = f"The kernel {quote(name)}"
+        square = Square.of(self.values, called)
+        places = rows.places_in(square.ids, len(square.values), f"the kernel {quote(name)}")
+        is_by_position = np.array_equal(places, np.arange(len(square.values)))
+        if is_by_position and not has_names(square.ids):
+            # Rows that are only counted would be mistaken for new ones, which are counted from 0 too.
+            square = square._replace(ids=rows.labels if has_names(rows.labels) else None)
+        return Joined(lambda used, _: GivenKernel.of(square, places[used], called))
+
+
+class Grouped(RandomEffect):
+    """A random intercept for each group. `labels` has a group for each row, or names a column of X."""
+
+    usual_name = "grouped"
+
+    def __init__(self, labels: Any, share: float | None = None) -> None:
+        super().__init__(labels, share)
+
+    @property
+    def columns(self) -> list[Hashable]:
+        return [self.values] if isinstance(self.values, str) else []
+
+    def join(self, name: str, rows: Rows, taken: pd.DataFrame | None, notes: Notes) -> Joined:
+        table = self._table(name, rows, taken)
+        if table.shape[1] != 1:
+            raise InputError(
+                Kind.SHAPE, f"{quote(name)} needs one label a row. Give each grouping a Grouped."
+            )
+        labels = table.iloc[:, 0]
+
+        def kernel(used: Ints, _: Design) -> RowKernel:
+            found = GroupKernel.of(labels.iloc[used], _names_of(table))
+            if len(found.levels) == 1 or (len(found.levels) == len(used) and self.share is None):
+                problem = "one group, which the intercept covers"
+                if len(found.levels) > 1:
+                    problem = "one row in each group, which is the same as noise"
+                text = f"{quote(name)} has {problem}, so its share cannot be learned. Leave it out."
+                raise InputError(Kind.VALUES, text)
+            return found
+
+        return Joined(kernel, labels.isna().to_numpy())
+
+
+class Spatial(RandomEffect):
+    """Nearby rows are alike, by a Matérn 3/2 kernel of their Euclidean distance.
+
+    `coordinates` has a row for each row, or names columns of X. `range` is the distance at which the
+    correlation has fallen to 0.48. By default it is fitted once, and held.
+    """
+
+    usual_name = "spatial"
+
+    def __init__(self, coordinates: Any, share: float | None = None, *, range: float | None = None) -> None:
+        super().__init__(coordinates, share)
+        self.range = None if range is None else number("range", range)
+
+    @property
+    def columns(self) -> list[Hashable]:
+        names = [self.values] if isinstance(self.values, str) else self.values
+        are_names = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+        return list(names) if are_names else []
+
+    def join(self, name: str, rows: Rows, taken: pd.DataFrame | None, notes: Notes) -> Joined:
+        table = self._table(name, rows, taken)
+        coordinates = as_coordinates(table, name)
+
+        def kernel(used: Ints, _: Design) -> RowKernel:
+            if not np.ptp(coordinates[used], axis=0).any():
+                raise InputError(Kind.VALUES, f"All rows of {quote(name)} are at one place. Leave it out.")
+            return PlaceKernel.of(coordinates[used], self.range, _names_of(table))
+
+        return Joined(kernel, np.asarray(np.isnan(coordinates).any(axis=1)))
+
+
+def _names_of(table: pd.DataFrame) -> list[Hashable]:
+    names = table.columns.tolist()
+    return names if all(isinstance(name, str) for name in names) else []
+
+
+class Effects(NamedTuple):
+    """The argument `random`, checked."""
+
+    by_name: dict[str, RandomEffect]
+    is_named: bool  #: whether results name the effects, as they do for a dict or for several
+
+    @classmethod
+    def of(cls, random: Any) -> "Effects":
+        """From one effect, a list, a dict or None."""
+        is_named = isinstance(random, Mapping)
+        listed = [] if random is None else list(random.values()) if is_named else random
+        listed = list(listed) if isinstance(listed, list | tuple) else [listed]
+        if not all(isinstance(effect, RandomEffect) for effect in listed):
+            accepted = "Polygenic(), Kernel(K), Grouped(labels) or Spatial(coordinates), or a dict of them"
+            raise InputError(Kind.ARGUMENT, Argument("random"), f" must be {accepted}; got {random!r:.80}.")
+        names = list(map(str, random) if is_named else map(_usual_name, listed))
+        if len(set(names)) < len(names):
+            raise InputError(Kind.NAMES, "Two random effects have one name. Give them in a dict, by name.")
+        shares = [effect.share for effect in listed if effect.share is not None]
+        if shares and (len(shares) < len(listed) or sum(shares) >= 1):
+            text = "Fix the share of every random effect or of none, and let fixed shares sum to under 1."
+            raise InputError(Kind.ARGUMENT, text)
+        return cls(dict(zip(names, listed, strict=True)), is_named or len(listed) > 1)
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """Those of X that they take."""
+        return list(dict.fromkeys(name for effect in self.by_name.values() for name in effect.columns))
+
+    @property
+    def by_index(self) -> dict[str, Any] | None:
+        """The values that have an index, in which new rows can be found too. A fit keeps a kernel itself."""
+        labelled = {
+            name: effect.values
+            for name, effect in self.by_name.items()
+            if isinstance(effect.values, pd.Series | pd.DataFrame | Genotypes)
+            and not isinstance(effect, Kernel)
+        }
+        return labelled or None
+
+
+def _usual_name(effect: RandomEffect) -> str:
+    own = getattr(effect.values, "name", effect.values) if isinstance(effect, Grouped) else None
+    return own if isinstance(own, str) else effect.usual_name

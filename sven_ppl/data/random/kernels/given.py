@@ -1,0 +1,154 @@
+"""A covariance matrix that the user brings, such as a kinship matrix."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+
+from sven_ppl.data import frames
+from sven_ppl.data.names import THE_NEW_X
+from sven_ppl.data.random.kernels.protocol import NewData, Rotation, RowKernel, Targets, spread_of
+from sven_ppl.data.rows import Rows, places_by_text
+from sven_ppl.matrices.loading import load
+from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import Cure, InputError, Kind
+from sven_ppl.support.phrases import listing, quote
+
+# Both are shares of the mean diagonal entry. Rounding to three decimals stays within them, and so does
+# a kinship matrix whose pairs of samples have different missing calls.
+_ASYMMETRY = 2e-3
+_NEGATIVITY = 0.05
+
+
+class Square(NamedTuple):
+    values: Floats
+    ids: pd.Index | None
+
+    @classmethod
+    def of(cls, K: Any, name: str) -> "Square":
+        """A DataFrame's index has the IDs. Its columns may have the same in another order."""
+        ids = K.index if isinstance(K, pd.DataFrame) else None
+        try:
+            given = (
+                K.toarray() if sparse.issparse(K) else frames.to_pandas(K) if frames.is_frame(K) else load(K)
+            )
+            values = np.asarray(given, np.float64)
+        except (TypeError, ValueError) as error:
+            text = f"{name} must hold numbers alone, with any IDs as its index: {error}."
+            raise InputError(Kind.VALUES, text) from None
+        if values.ndim != 2 or values.shape[0] != values.shape[1]:
+            raise InputError(Kind.SHAPE, f"{name} must be a square matrix; got the shape {values.shape}.")
+        if ids is not None and K.columns.nlevels == ids.nlevels and K.columns.is_unique:
+            order = places_by_text(ids, K.columns, name)
+            if (order >= 0).all() and (np.diff(order) != 1).any():
+                values = values[:, order]
+        return cls(values, ids)
+
+    def among(self, places: Ints, name: str) -> Floats:
+        """Made exactly symmetric, once it is found to be nearly so."""
+        values = self.values[np.ix_(places, places)]
+        if not np.isfinite(values).all():
+            first = places[np.argmin(np.isfinite(values).all(axis=1))]
+            row = first if self.ids is None else self.ids[first]
+            raise InputError(Kind.VALUES, f"{name} has a missing or infinite entry in row {quote(row)}.")
+        asymmetry = abs(values - values.T).max()
+        if asymmetry > _ASYMMETRY * abs(np.diag(values)).mean():
+            raise InputError(
+                Kind.VALUES,
+                f"{name} is not symmetric: an entry differs from its mirror image by {asymmetry:.3g}. "
+                "Give the whole matrix, with its rows and columns in one order.",
+            )
+        values += values.T
+        values /= 2
+        return values
+
+
+@dataclass(eq=False)
+class GivenKernel(RowKernel):
+    kind = "given"
+    matrix: Floats  #: of the rows in use, and then of any others that can be predicted
+    count: int  #: of the rows in use
+    ids: pd.Index | None
+    spread: float
+    columns: list[Hashable] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, square: Square, places: Ints, name: str) -> "GivenKernel":
+        """`places` has those of the rows in use. Other rows are kept if they have IDs, and no gaps."""
+        others = np.setdiff1d(np.arange(0 if square.ids is None else len(square.ids)), places)
+        others = others[np.isfinite(square.values[np.ix_(others, places)]).all(axis=1)]
+        others = others[np.isfinite(square.values[np.ix_(others, others)]).all(axis=1)]
+        kept = np.concatenate([places, others])
+        matrix = square.among(kept, name)
+        used = matrix[: len(places), : len(places)]
+        _require_covariance(used, name)
+        return cls(matrix, len(places), None if square.ids is None else square.ids[kept], spread_of(used))
+
+    def dense(self) -> Floats:
+        return self.matrix[: self.count, : self.count].copy()
+
+    def training(self, rows: pd.Index, rotate: Rotation) -> Targets:
+        return self._targets(rows, self.matrix, np.arange(self.count), rotate)
+
+    def new(self, data: NewData, rotate: Rotation) -> Targets:
+        name = f"The kernel {quote(data.name)}"
+        if data.given is None:
+            if self.ids is None:
+                raise data.lack_of("covariances, in a square matrix of the fit's rows and then the new ones,")
+            first = np.flatnonzero(~self.ids.duplicated())  # rows of one sample have its ID
+            places = first[_find(data.rows, self.ids[first], name)]
+            return self._targets(data.rows.labels, self.matrix, places, rotate)
+        square = Square.of(data.given, name)
+        total = self.count + data.rows.count
+        if square.ids is not None and self.ids is not None:
+            training = places_by_text(self.ids[: self.count], square.ids, name)
+            if (training < 0).any():
+                absent = listing(self.ids[: self.count][training < 0])
+                raise InputError(Kind.JOIN, f"{name} must also have the rows of the fit, but lacks {absent}.")
+            places = np.concatenate([training, _find(data.rows, square.ids, name)])
+        elif len(square.values) == total:
+            places = np.arange(total)
+        else:
+            text = f"{name} must have the {self.count:,} rows of the fit, "
+            raise InputError(Kind.SHAPE, text, f"and then the {data.rows.count:,} new ones.")
+        return self._targets(
+            data.rows.labels, square.among(places, name), np.arange(self.count, total), rotate
+        )
+
+    def _targets(self, labels: pd.Index, matrix: Floats, places: Ints, rotate: Rotation) -> Targets:
+        return Targets(
+            labels=labels,
+            rotated=lambda some: rotate(matrix[places[some], : self.count]),
+            variances=lambda some: matrix[places[some], places[some]],
+            among=lambda: matrix[np.ix_(places, places)],
+        )
+
+
+def _find(rows: Rows, ids: pd.Index, name: str) -> Ints:
+    if not rows.has_labels:
+        text = " needs sample IDs, such as the index of a DataFrame, by which to find its rows in the kernel."
+        raise InputError(Kind.JOIN, THE_NEW_X, text)
+    places = places_by_text(rows.labels, ids, name)
+    if (places < 0).any():
+        text = f"{name} lacks the new rows {listing(rows.labels[places < 0])}. Give one with both those and "
+        raise InputError(Kind.JOIN, text, "the rows of the fit as ", Cure.GIVE_KERNEL, ".")
+    return places
+
+
+def _require_covariance(K: Floats, name: str) -> None:
+    level = abs(np.diag(K)).mean() or np.finfo(float).tiny
+    shifted = K.copy()
+    shifted[np.diag_indices(len(K))] += _NEGATIVITY * level
+    try:
+        linalg.cholesky(shifted.T, overwrite_a=True, check_finite=False)
+    except linalg.LinAlgError:
+        values = np.linalg.eigvalsh(K)
+        raise InputError(
+            Kind.VALUES,
+            f"{name} is not a covariance matrix: its eigenvalues run from {values[0]:.3g} to "
+            f"{values[-1]:.3g}, and rounding cannot make one so negative. Is it a matrix of distances, or "
+            "were small entries cut?",
+        ) from None

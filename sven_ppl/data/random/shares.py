@@ -1,0 +1,132 @@
+"""The values of τ over which the share is integrated, and the sum over them.
+
+The *nodes* follow the Fisher information of log τ, which depends on the eigenvalues alone. So they are about
+one posterior standard deviation apart wherever the posterior turns out to be, and there the trapezoid rule
+converges faster than any power.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, log_expit, logsumexp
+
+from sven_ppl.support.compiled import Floats, Ints
+
+#: In standard deviations. A normal density is then summed to 2 exp(−2π²/1.3²), which is 2 · 10⁻⁵.
+_SPACING = 1.3
+#: Where the data say little, nodes are this far apart in log τ, which sums the prior as well.
+_PRIOR_SPACING = 1.1
+#: Beyond where the likelihood changes, the spacing grows by this share of the distance.
+_TAIL_GROWTH = 0.35
+#: Noise with under a millionth of the variance cannot be told from none in double precision.
+_HIGHEST = math.log(1e6)
+#: The lowest τ is this far below, in logs, where the likelihood stops changing.
+_LOW_TAIL = 12.0
+_TABULATED = 2000
+#: The information is worked out from so many quantiles of the eigenvalues.
+_QUANTILES = 512
+#: A sum stops where its terms have fallen this far below the largest. The next is then under 10⁻⁶ of it.
+_DROP = 9.0
+#: With no more nodes than this, the data are too few to rule out a second peak, and all are summed.
+_FEW_NODES = 32
+#: Quantiles ignore the nodes at either end that are this much less probable than the best.
+_UNSEEN = 1e-9
+_POINTS_PER_NODE = 32
+
+
+class Nodes(NamedTuple):
+    ratios: Floats  #: τ, increasing
+    log_prior: Floats  #: the log of each one's weight
+
+    @classmethod
+    def fixed(cls, share: float) -> "Nodes":
+        return cls(np.array([share / (1 - share)]), np.zeros(1))
+
+    @classmethod
+    def of(cls, eigenvalues: Floats, dof: int, effects: int) -> "Nodes":
+        """With the noise, the shares are Dirichlet(1, …, 1). So the effects' sum is Beta(effects, 1)."""
+        low = -math.log(eigenvalues.sum())
+        line = np.linspace(low - _LOW_TAIL, _HIGHEST, _TABULATED)
+        high = max(0.0, -math.log(eigenvalues.min()))
+        beyond = np.logaddexp(0, low - line) + np.logaddexp(0, line - high)
+        for_prior = 1 / (_PRIOR_SPACING**2 / effects + (_TAIL_GROWTH * beyond) ** 2)
+        density = np.sqrt(_information(line, eigenvalues, dof) / _SPACING**2 + for_prior)
+        counts = np.append(0, np.cumsum(density[1:] + density[:-1])) * (line[1] - line[0]) / 2
+        total = math.ceil(counts[-1])
+        logs = np.interp((np.arange(total) + 0.5) * counts[-1] / total, counts, line)
+        log_prior = effects * log_expit(logs) + log_expit(-logs) - np.log(np.interp(logs, line, density))
+        return cls(np.exp(logs), log_prior - logsumexp(log_prior))
+
+    @property
+    def shares(self) -> Floats:
+        return self.ratios / (1 + self.ratios)
+
+    def quantiles(self, probabilities: Floats, levels: Floats) -> Floats:
+        """Of the share, whose density is a smooth curve through the probabilities of the nodes."""
+        from scipy.interpolate import CubicSpline  # slow to import
+
+        seen = np.flatnonzero(probabilities > _UNSEEN * probabilities.max())
+        nodes = np.arange(seen[0], seen[-1] + 1)
+        if len(nodes) == 1:
+            return np.full(len(levels), self.shares[nodes[0]])
+        logs = np.log(np.maximum(probabilities[nodes], _UNSEEN * probabilities.max()))
+        curves = CubicSpline(nodes, np.column_stack([logs, np.log(self.ratios[nodes])]))
+        edges = np.linspace(nodes[0], nodes[-1], _POINTS_PER_NODE * len(nodes))
+        running = np.append(0, np.cumsum(np.exp(curves((edges[1:] + edges[:-1]) / 2)[:, 0])))
+        return expit(curves(np.interp(levels * running[-1], running, edges))[:, 1])
+
+
+def _information(logs: Floats, eigenvalues: Floats, dof: int) -> Floats:
+    """Of log τ, with σ unknown: half the sum of squares of τd/(1 + τd) about its mean."""
+    count = min(len(eigenvalues), dof)
+    ordered = np.sort(eigenvalues)[-count:]
+    parts = np.array_split(np.log(ordered), min(count, _QUANTILES))
+    sizes = np.array([len(part) for part in parts])
+    taken = expit(logs[:, None] + [part.mean() for part in parts])
+    return np.maximum(taken**2 @ sizes - (taken @ sizes) ** 2 / dof, 0) / 2
+
+
+class Terms(NamedTuple):
+    """The terms that matter of several sums over the nodes."""
+
+    nodes: Ints  #: consecutive
+    logs: Floats  #: sums by nodes; minus infinity where a term was left out
+
+    @property
+    def totals(self) -> Floats:
+        return logsumexp(self.logs, axis=1)
+
+    @property
+    def probabilities(self) -> Floats:
+        """Of the nodes, in each sum. One without any term has zeros."""
+        totals = self.totals
+        return np.exp(self.logs - np.where(totals > -np.inf, totals, 0.0)[:, None])
+
+
+def gather(term: Callable[[int, Ints], Floats], sums: int, start: int, count: int) -> Terms:
+    """Walk out from a node both ways, for each sum until it is well past its peak.
+
+    `term(node, chosen)` gives the log terms of some of the sums, and there are `count` nodes.
+    """
+    everyone = np.arange(sums)
+    found = {start: term(start, everyone)}
+    highest = found[start].copy()
+    for step in (1, -1):
+        node = start
+        alive = everyone[highest > -np.inf]
+        rising = np.ones(sums, bool)
+        while 0 <= node + step < count:
+            if count > _FEW_NODES:
+                alive = alive[rising[alive] | (found[node][alive] > highest[alive] - _DROP)]
+            if not len(alive):
+                break
+            logs = np.full(sums, -np.inf)
+            logs[alive] = term(node + step, alive)
+            rising = logs > found[node]
+            node += step
+            found[node] = logs
+            np.maximum(highest, logs, out=highest)
+    nodes = np.array(sorted(found))
+    return Terms(nodes, np.column_stack([found[node] for node in nodes]))

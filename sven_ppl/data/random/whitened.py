@@ -1,0 +1,207 @@
+"""X at one value of τ, as a plain design. It stays as it is stored: a Gram column is X'(M x_j)."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sven_ppl.data.baseline import RANK_TOLERANCE
+from sven_ppl.data.design import Design
+from sven_ppl.data.gram_source import GramSource
+from sven_ppl.data.random.covariance import Covariance
+from sven_ppl.data.random.products import read_rows, times_transpose, working_type
+from sven_ppl.data.response import Response
+from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.threads import spans
+
+#: Columns are read so many cells at a time (64 MB).
+_READ_CELLS = 2**23
+#: One pass over X gives the diagonals of so many nodes around the one that is asked for.
+_NODES_IN_A_PASS = 48
+
+
+class RotatedColumns:
+    """Each column's products with the eigenvectors. As many are kept as a budget holds."""
+
+    def __init__(self, design: Design, response: Response, covariance: Covariance, budget: int) -> None:
+        self.design = design
+        self.response = response
+        self.covariance = covariance
+        self._rank = len(covariance.spectrum.values)
+        self._room = max(1, budget // (8 * self._rank))
+        self._kept: OrderedDict[int, Floats] = OrderedDict()
+        #: A row for every feature, once the diagonal has needed them, if the budget holds them.
+        self.whole: Floats | None = None
+        self._own_losses: dict[int, Floats] = {}
+        self._designs: dict[int, WhitenedDesign] = {}
+        self._lock = threading.RLock()
+
+    def of(self, features: Ints) -> Floats:
+        """A row for each feature."""
+        if self.whole is not None:
+            return self.whole[features]
+        with self._lock:
+            wanted = features.tolist()
+            found = {j: self._kept[j] for j in wanted if j in self._kept}
+            missing = np.array([j for j in dict.fromkeys(wanted) if j not in found], np.int64)
+            for part in spans(len(missing), _READ_CELLS // self.design.shape[0]):
+                rotated = self._rotate(missing[part])
+                found.update(zip(missing[part].tolist(), map(np.array, rotated), strict=True))
+            for j, row in found.items():
+                self._kept[j] = row
+                self._kept.move_to_end(j)
+            while len(self._kept) > self._room:
+                self._kept.popitem(last=False)
+        return np.array([found[j] for j in wanted]).reshape(len(wanted), self._rank)
+
+    def _rotate(self, features: Ints) -> Floats:
+        design = self.design
+        columns = read_rows(design.projected, design.matrix, features, design.shape[0], np.float64)
+        return self.covariance.spectrum.rotate(columns)
+
+    def at(self, node: int) -> "WhitenedDesign":
+        with self._lock:
+            return self._designs.setdefault(node, WhitenedDesign(self, node))
+
+    def diagonal(self, node: int) -> Floats:
+        """x_j'M x_j, for all features."""
+        with self._lock:
+            if node not in self._own_losses:
+                first = max(0, min(node - _NODES_IN_A_PASS // 2, self.covariance.count - _NODES_IN_A_PASS))
+                near = range(first, min(first + _NODES_IN_A_PASS, self.covariance.count))
+                nodes = [other for other in near if other not in self._own_losses]
+                self._own_losses.update(zip(nodes, self._losses(nodes), strict=True))
+            return without_rounding(self.design.diagonal - self._own_losses[node], self.design.diagonal)
+
+    def _losses(self, nodes: list[int]) -> Floats:
+        """Nodes by features. This is the one step that rotates all of X."""
+        n, p = self.design.shape
+        rotation = self.covariance.spectrum.rotation
+        dtype = working_type(0 if rotation is None else rotation.size * p)
+        if self.whole is None and dtype is np.float64 and p <= self._room:
+            self._keep_whole()
+        rotate = self._rotator(dtype)
+        whitenings = [self.covariance.at(node) for node in nodes]
+        taken = np.array([whitening.taken for whitening in whitenings], dtype)
+        loadings = np.vstack([whitening.loading for whitening in whitenings]).astype(dtype)
+        losses = np.empty((len(nodes), p), dtype)
+        for part in spans(p, _READ_CELLS // n):
+            rotated = rotate(np.arange(part.start, part.stop))
+            along_fixed = ((loadings @ rotated.T) ** 2).reshape(len(nodes), -1, len(rotated))
+            losses[:, part] = taken @ np.square(rotated, out=rotated).T + along_fixed.sum(axis=1)
+        return losses
+
+    def _rotator(self, dtype: Any) -> Callable[[Ints], Array]:
+        """As `of`, in a type, and without keeping anything."""
+        if self.whole is not None:
+            return self.of
+        design = self.design
+        spectrum = self.covariance.spectrum
+        if spectrum.groups is not None or spectrum.rotation is None:
+            return lambda features: self._rotate(features).astype(dtype, copy=False)
+        # Weighting and projecting the eigenvectors once spares doing so to every column.
+        projected = spectrum.rotation - spectrum.rotation @ design.basis.T @ design.basis
+        vectors = (projected * np.sqrt(design.weights)).astype(dtype)
+        n = design.shape[0]
+        return lambda features: times_transpose(
+            read_rows(design.standardised, design.matrix, features, n, dtype), vectors
+        )
+
+    def _keep_whole(self) -> None:
+        n, p = self.design.shape
+        whole = np.empty((p, self._rank))
+        for part in spans(p, _READ_CELLS // n):
+            whole[part] = self._rotate(np.arange(part.start, part.stop))
+        self._kept.clear()
+        self.whole = whole
+
+
+def without_rounding(diagonal: Floats, plain: Floats) -> Floats:
+    """A difference can round to below 0."""
+    return np.maximum(diagonal, RANK_TOLERANCE**2 * plain)
+
+
+class WhitenedDesign:
+    """Its columns are V^(-1/2) x_j, less their part along V^(-1/2) C. It implements `GramEntries`."""
+
+    #: Vectors without a marker's few distinct values are multiplied as floats, even with packed genotypes.
+    _LEAST_CELL_COST = 0.1
+    #: The products with X may run on a cluster, but sweeps do not.
+    is_remote = False
+
+    def __init__(self, rotated: RotatedColumns, node: int) -> None:
+        self._rotated = rotated
+        self._plain = rotated.design
+        self._spectrum = rotated.covariance.spectrum
+        self._node = node
+        self.whitening = rotated.covariance.at(node)
+        self.shape = self._plain.shape
+        self.batch = self._plain.batch
+        self.column_cost = max(
+            self._plain.column_cost, self._LEAST_CELL_COST * np.prod(self.shape, dtype=float)
+        )
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        return self._rotated.diagonal(self._node)
+
+    @cached_property
+    def residual(self) -> Floats:
+        """ỹ, at unit length."""
+        return self._whiten(self._rotated.response.residual[None])[0] / self.whitening.length
+
+    @cached_property
+    def cross_y(self) -> Floats:
+        rotated = self._rotated
+        if rotated.whole is None:
+            return self.products(self.residual[None])[0]
+        return rotated.covariance.cross_y(self._node, rotated.response.cross_y, rotated.whole)
+
+    @property
+    def gram_source(self) -> GramSource:
+        baseline = self._rotated.response.baseline
+        return GramSource(self, self.diagonal, self.cross_y, baseline.n, baseline.dof)
+
+    @cached_property
+    def fixed_basis(self) -> Floats:
+        """The intercept and the covariates, as orthonormal rows."""
+        return self.whitening.inverse_root @ self.power(self._plain.fixed_basis, -0.5)
+
+    def power(self, vectors: Floats, exponent: float) -> Floats:
+        """Each row times V to a power."""
+        changes = (1 + self.whitening.ratio * self._spectrum.values) ** exponent - 1
+        return vectors + self._spectrum.combine(self._spectrum.rotate(vectors) * changes)
+
+    def unwhitened(self, residual: Floats) -> Floats:
+        """From what a fit leaves of this ỹ, to what it leaves of the plain one."""
+        return self.whitening.length * self.power(residual[None], 0.5)[0]
+
+    def _off_fixed(self, vectors: Floats) -> Floats:
+        return vectors - vectors @ self.fixed_basis.T @ self.fixed_basis
+
+    def _whiten(self, vectors: Floats) -> Floats:
+        return self._off_fixed(self.power(vectors, -0.5))
+
+    def projected(self, features: Ints) -> Floats:
+        return self._whiten(self._plain.projected(features))
+
+    def products(self, vectors: Floats) -> Floats:
+        return self._plain.products(self.power(self._off_fixed(vectors), -0.5))
+
+    def gram_columns(self, features: Ints) -> Floats:
+        lost = self._spectrum.combine(self.whitening.lost(self._rotated.of(features)))
+        return self._plain.products(self._plain.projected(features) - lost)
+
+    def gram_between(self, rows: Ints, columns: Ints | None = None) -> Floats:
+        some = self._rotated.of(rows)
+        others = some if columns is None else self._rotated.of(columns)
+        return self._plain_between(rows, columns) - self.whitening.loss(some, others)
+
+    def _plain_between(self, rows: Ints, columns: Ints | None) -> Floats:
+        return self._plain.gram_between(rows, columns)
+
+    def read_ahead(self, features: Ints) -> None:
+        self._plain.read_ahead(features)

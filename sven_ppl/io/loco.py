@@ -1,0 +1,101 @@
+"""REGENIE's polygenic predictions, each with one chromosome left out.
+
+The first line has FID_IID and the samples. Each later one has a chromosome and their predictions.
+"""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.plink.fam import FAM_FIELDS
+from sven_ppl.io.plink.fields import read_fields
+from sven_ppl.io.tables.reading import errors_naming, text_lines
+from sven_ppl.support.messages import Cure, InputError, Kind
+from sven_ppl.support.phrases import listing, plural, quote
+
+#: As REGENIE numbers them.
+_SEX_CHROMOSOMES = {"X": "23", "XY": "23", "Y": "23", "PAR1": "23", "PAR2": "23"}
+
+
+def read_loco(path: str | os.PathLike[str], genotypes: Genotypes, *, chromosome: Any = None) -> pd.Series:
+    """An `offset` for genotypes that lie on one chromosome, with NaN for a sample that the file lacks.
+
+    It is in standard deviations of the trait given REGENIE's covariates, so y must be on that scale too.
+    `chromosome` is for genotypes that do not say where they lie.
+    """
+    if not isinstance(genotypes, Genotypes) or genotypes.samples is None:
+        text = "A .loco file needs genotypes with sample IDs, such as a PLINK set. Otherwise give a column."
+        raise InputError(Kind.ARGUMENT, text)
+    wanted = _only_chromosome(genotypes, chromosome)
+    with errors_naming(path):
+        header, *lines = text_lines(Path(path).expanduser()) or ["?"]
+        first, *ids = header.split()
+        if first != "FID_IID":
+            raise InputError(Kind.FILE_FORMAT, "It is no .loco file of REGENIE, whose first word is FID_IID.")
+        by_chromosome = {chromosome_number(line.split(None, 1)[0]): line for line in lines}
+        if wanted not in by_chromosome:
+            raise InputError(Kind.NAMES, f"It lacks chromosome {wanted}, and has {listing(by_chromosome)}.")
+        predictions = pd.Series(_numbers(by_chromosome[wanted], len(ids)), ids)
+        if not predictions.index.is_unique:
+            raise InputError(
+                Kind.NAMES, f"It repeats {listing(predictions.index[predictions.index.duplicated()])}."
+            )
+        keys = max(_spellings(genotypes), key=lambda keys: keys.isin(predictions.index).sum())
+        if not keys.isin(predictions.index).any():
+            examples = f"{listing(ids, 3)} against {listing(keys, 3)}"
+            raise InputError(Kind.JOIN, f"It has no sample in common with the genotypes: {examples}.")
+    return predictions.reindex(keys).set_axis(genotypes.samples).rename("offset")
+
+
+def chromosome_number(name: Any) -> str:
+    """So chr7, 7 and 7.0 are one."""
+    text = str(name).upper().removeprefix("CHR").removesuffix(".0")
+    return _SEX_CHROMOSOMES.get(text, text)
+
+
+def _only_chromosome(genotypes: Genotypes, given: Any) -> str:
+    named = [] if given is None else [given]
+    if "chromosome" in genotypes.markers:
+        named += genotypes.markers["chromosome"].unique().tolist()
+    found = list(dict.fromkeys(map(chromosome_number, named)))
+    if not found:
+        raise InputError(Kind.ARGUMENT, "These genotypes have no chromosomes. Name theirs with chromosome=.")
+    if len(found) > 1:
+        raise InputError(
+            Kind.ARGUMENT,
+            f"A .loco file has an offset for each chromosome, but these markers lie on {len(found)}: "
+            f"{listing(found, 4)}. Fit one at a time, with ",
+            Cure.ONE_CHROMOSOME,
+            ".",
+        )
+    return found[0]
+
+
+def _numbers(line: str, count: int) -> np.ndarray:
+    name, *cells = line.replace("NA", "nan").split()
+    if len(cells) != count:
+        text = f"Chromosome {quote(name)} has {plural(len(cells), 'value')} for {count:,} samples."
+        raise InputError(Kind.FILE_FORMAT, text, " Is it cut short?")
+    try:
+        return np.array(cells, np.float64)
+    except ValueError as error:
+        raise InputError(
+            Kind.FILE_FORMAT, f"Chromosome {quote(name)} has text among its numbers: {error}."
+        ) from None
+
+
+def _spellings(genotypes: Genotypes) -> list[pd.Index]:
+    """Of the samples, as the file may have them. Without a .fam the family is one of PLINK's defaults."""
+    samples = genotypes.samples
+    assert samples is not None
+    if samples.nlevels > 1:
+        return [pd.Index([f"{family}_{individual}" for family, individual in samples])]
+    fam = None if genotypes.path is None else genotypes.path.with_suffix(".fam")
+    if fam is not None and fam.is_file():
+        families = read_fields(fam, FAM_FIELDS).set_index("IID")["FID"]
+        return [pd.Index([f"{family}_{individual}" for individual, family in families[samples].items()])]
+    return [samples + "_" + samples, "0_" + samples, samples]

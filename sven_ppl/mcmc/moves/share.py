@@ -1,0 +1,86 @@
+"""The Metropolis step on the share of the random effects, given the model and the other hyperparameters.
+
+Each node of the share has a Gram matrix of its own, a *layer*. A chain carries its node beside its model, and
+makes its other moves in that layer, so its models alone have the posterior with the share integrated out.
+A nearby node is proposed symmetrically. A hotter level has the likelihood to a power, and the prior as it is.
+"""
+
+import math
+from typing import NamedTuple
+
+from sven_ppl.mcmc.moves.exchange import Ladder
+from sven_ppl.mcmc.moves.walker import Walker
+from sven_ppl.scoring.callbacks import load_written
+from sven_ppl.support.compiled import Floats, Ints, inlined, routine
+from sven_ppl.support.records import record
+from sven_ppl.support.rng import below, uniform
+
+#: Nodes are about a standard deviation apart, so longer steps would seldom be accepted.
+_LONGEST_STEP = 2
+_ATTEMPTS = 2
+
+
+@record
+class Layers(NamedTuple):
+    """Of the features of a pool, at some consecutive nodes."""
+
+    first: int  #: the node of layer 0
+    log_prior: Floats
+    levels: Floats  #: what every model's score gains
+    diagonal: Floats  #: layers by features
+    cross_y: Floats
+    addresses: Ints  #: of the Gram matrices
+
+
+@inlined
+def _layer_of(layers: Layers, ladder: Ladder, level: int) -> int:
+    return ladder.nodes[level, ladder.nodes.shape[1] - 1] - layers.first
+
+
+@routine
+def enter_layer(walker: Walker, layers: Layers, ladder: Ladder, level: int) -> None:
+    """Give the walker the Gram matrix at a level's node. `add_level` must follow, before any score counts."""
+    layer = _layer_of(layers, ladder, level)
+    walker.layer[0] = layer
+    walker.callbacks.gram[0] = layers.addresses[layer]
+    walker.factor.bias[0] = 0.0
+    for j in range(len(walker.terms.bias)):
+        walker.terms.diagonal[j] = layers.diagonal[layer, j]
+        walker.terms.cross_y[j] = layers.cross_y[layer, j]
+
+
+@inlined
+def add_level(walker: Walker, layers: Layers) -> None:
+    """Scores in different layers can then be compared."""
+    walker.factor.bias[0] += layers.levels[walker.layer[0]]
+
+
+@routine
+def _log_target(walker: Walker, layers: Layers, ladder: Ladder, level: int, layer: int) -> float:
+    at = ladder.slots[level]
+    for q in range(at + 1, at + 1 + ladder.written[at]):
+        j = ladder.written[q]
+        walker.terms.diagonal[j] = layers.diagonal[layer, j]
+        walker.terms.cross_y[j] = layers.cross_y[layer, j]
+    walker.callbacks.gram[0] = layers.addresses[layer]
+    score = load_written(walker.terms, walker.factor, walker.callbacks, ladder.written, at)
+    return ladder.powers[level] * (score + layers.levels[layer]) + layers.log_prior[layer]
+
+
+@routine
+def move_share(walker: Walker, layers: Layers, ladder: Ladder, level: int) -> None:
+    """Move a level's node, and enter its layer."""
+    layer = _layer_of(layers, ladder, level)
+    present = _log_target(walker, layers, ladder, level, layer)
+    for _ in range(_ATTEMPTS):
+        step = below(walker.rng, 2 * _LONGEST_STEP) - _LONGEST_STEP
+        other = layer + step + (step >= 0)
+        if 0 <= other < len(layers.levels):
+            proposed = _log_target(walker, layers, ladder, level, other)
+            if math.log(1 - uniform(walker.rng)) <= proposed - present:
+                layer = other
+                present = proposed
+    ladder.nodes[level, ladder.nodes.shape[1] - 1] = layers.first + layer
+    others_level = walker.factor.bias[0]
+    enter_layer(walker, layers, ladder, level)
+    walker.factor.bias[0] = others_level

@@ -1,0 +1,102 @@
+"""Where the variance goes, in a fit with random effects.
+
+A *share* is of the variance that the covariates and the selected features leave. `explained` is the features'
+own share of what the covariates leave.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.data.random.covariance import Covariance
+from sven_ppl.data.random.kernels import PlaceKernel
+from sven_ppl.posterior.mixture import Mixture, Parameters
+from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
+
+COLUMNS = ["mean", "sd", "median", "lower", "upper"]
+LEVELS = np.array([0.5, 0.025, 0.975])
+#: Summaries of draws are then right to about a fiftieth of a standard deviation.
+_DRAWS = 4096
+
+
+def share_names(covariance: Covariance) -> list[str]:
+    return [covariance.row_name("share", name) for name in covariance.kernels]
+
+
+def draw_variances(
+    mixture: Mixture, chosen: Ints, parameters: Parameters, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """Each share, and then `explained`, for draws of some components and their parameters."""
+    assert mixture.data.random is not None
+    covariance = mixture.data.random.covariance
+    components = mixture.components
+    nodes = components.shares[chosen]
+    # A draw of a node becomes one of a smooth distribution, at the same rank.
+    probabilities = components.share_probabilities
+    levels = np.cumsum(probabilities)[nodes] - rng.random(len(nodes)) * probabilities[nodes]
+    total = covariance.nodes.quantiles(probabilities, levels)
+    errors = rng.standard_normal((len(nodes), len(covariance.kernels))) @ covariance.proportion_root.T
+    parts = covariance.proportions * np.exp(errors)
+    shares = total * (parts / parts.sum(axis=1, keepdims=True)).T
+
+    by_features = np.zeros(len(chosen))
+    for draws, places in components.models.take(chosen).by_size():
+        cells = parameters.beta.indptr[draws, None] + np.arange(places.shape[1])
+        beta = parameters.beta.data[cells] / parameters.sigma[draws, None]
+        by_features[draws] = np.einsum("mq,mqr,mr->m", beta, mixture.data.gram(places), beta)
+    by_features /= mixture.data.baseline.n - 1
+    explained = by_features / (by_features + 1 + covariance.nodes.ratios[nodes])
+    return dict(zip(share_names(covariance), shares, strict=True)) | {"explained": explained}
+
+
+def draw_prior_shares(covariance: Covariance, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """None, if they are fixed."""
+    if covariance.count == 1:
+        return {}
+    shares = rng.dirichlet(np.ones(len(covariance.kernels) + 1), count).T
+    return dict(zip(share_names(covariance), shares[:-1], strict=True))
+
+
+def variance_rows(mixture: Mixture) -> dict[str, list[Any]]:
+    """For the table of hyperparameters. What is held has neither sd nor interval."""
+    if mixture.data.random is None:
+        return {}
+    covariance = mixture.data.random.covariance
+    rows = {name: _summary(draws) for name, draws in _draws(mixture).items()}
+    if len(covariance.kernels) == 1:  # it is known without draws
+        probabilities = mixture.components.share_probabilities
+        shares = covariance.nodes.shares
+        mean = probabilities @ shares
+        sd = math.sqrt(probabilities @ (shares - mean) ** 2)
+        rows[share_names(covariance)[0]] = [mean, sd, *covariance.nodes.quantiles(probabilities, LEVELS)]
+    for name, kernel in covariance.kernels.items():
+        if isinstance(kernel, PlaceKernel) and kernel.is_range_fitted:
+            rows[covariance.row_name("range", name)] = [kernel.range, np.nan, kernel.range, np.nan, np.nan]
+    return rows
+
+
+def variance_table(mixture: Mixture) -> pd.DataFrame:
+    """The parts of all that the covariates leave: the features', each random effect's, and the noise's."""
+    if mixture.data.random is None:
+        raise InputError(
+            Kind.UNAVAILABLE, "This fit has no random effects. Declare some with ", Argument("random"), "=."
+        )
+    *shares, explained = _draws(mixture).values()
+    left = 1 - explained
+    parts = [explained, *(left * share for share in shares), left * (1 - sum(shares))]
+    names = ["selected features", *mixture.data.random.covariance.kernels, "noise"]
+    return pd.DataFrame(map(_summary, parts), pd.Index(names, name="source"), COLUMNS)
+
+
+def _draws(mixture: Mixture) -> dict[str, Floats]:
+    rng = np.random.default_rng(0)
+    running = np.cumsum(mixture.weight)
+    chosen = np.searchsorted(running, running[-1] * (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    return draw_variances(mixture, chosen, mixture.draw(chosen, rng), rng)
+
+
+def _summary(draws: Floats) -> list[Any]:
+    return [draws.mean(), draws.std(), *np.quantile(draws, LEVELS)]
