@@ -35,10 +35,6 @@ class Draws(NamedTuple):
         named = members.copy() if names is None else names[members]
         return Draws(self.used, self.edges[: count + 1], named, self.scores[:count])
 
-    def last(self) -> Model:
-        count = self.used[0]
-        return tuple(sorted(self.members[self.edges[count - 1] : self.edges[count]].tolist()))
-
     def listed(self) -> list[tuple[Model, float]]:
         """Of trimmed draws: each model with its score."""
         members = self.members.tolist()

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import sven_ppl as sv
-from sven_ppl.posterior import mixture, prediction
+from sven_ppl.posterior import forecast, mixture
 from tests.direct import Direct, bernoulli, regression
 from tests.posterior.conjugate import Conjugate, of_fit
 from tests.shared import reference, shared
@@ -96,7 +96,7 @@ def test_monte_carlo_converges_to_exact(counts):
 
 def test_draws_are_joint_across_rows_and_across_blocks(counts, monkeypatch):
     X, y, posterior, _ = counts
-    monkeypatch.setattr(prediction, "_WORK_CELLS", 1)
+    monkeypatch.setattr(forecast, "_WORK_CELLS", 1)
     draws = posterior.predictive_draws(X[[0, 1, 0]], draws=40_000, noise=False)
     assert_allclose(draws[:, 0], draws[:, 2])
     mean, sd, *_ = of_fit(posterior, X, y, precision=1.0).summary(np.append(0, X[0] - X[1]))
@@ -226,7 +226,7 @@ def test_more_than_600_features_in_use(wide, tmp_path, monkeypatch):
     assert_allclose(posterior.predict(X[:3], covariates=fixed[:3], interval="exact"), expected)
     posterior.save(tmp_path / "fit.nc")
     monkeypatch.setattr(mixture, "_KEPT_CELLS", 0)
-    monkeypatch.setattr(prediction, "_READ_CELLS", 1)
+    monkeypatch.setattr(forecast, "_READ_CELLS", 1)
     assert_allclose(
         sv.load(tmp_path / "fit.nc").predict(X[:3], covariates=fixed[:3], interval="exact"), expected
     )
@@ -286,7 +286,7 @@ KINDS = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_matrix(counts, kind, tmp_path, monkeypatch):
     X, _, posterior, expected = counts
-    monkeypatch.setattr(prediction, "_READ_CELLS", 20)
+    monkeypatch.setattr(forecast, "_READ_CELLS", 20)
     assert_allclose(posterior.predict(KINDS[kind](X[:6], tmp_path), interval="exact"), expected)
 
 

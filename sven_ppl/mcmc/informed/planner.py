@@ -82,8 +82,8 @@ class Planner:
 
 def _likely_models(experience: Experience, good: WeightedModels, origin: Model) -> tuple[list[Model], Floats]:
     """A few draws and a few of the best known models, with weights."""
-    stretches = experience.cold_draws[:: 1 + len(experience.cold_draws) // DRAWS]
-    drawn = [draws.last() for draws in stretches if draws.used[0]]
+    drawn = [model for draws in experience.cold_draws for model, _ in draws.listed()]
+    drawn = drawn[:: 1 + len(drawn) // DRAWS]
     known = good.take(np.arange(min(DRAWS, len(good.weight))))
     weights = [np.full(len(drawn), 1 / max(1, len(drawn))), _KNOWN_WEIGHT * known.weight]
     models = [*drawn, *known.tuples()]

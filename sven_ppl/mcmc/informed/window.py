@@ -20,8 +20,11 @@ from sven_ppl.support.compiled import Floats, Ints, addresses
 
 #: The probability that a window is planned to leave out on either side.
 _TAIL = 5e-5
+#: With few features layers are cheap, and a rare model can move the share far. So many more nodes are added.
+_FEW_FEATURES = 64
+_MARGIN = 3
 #: So many evenly spread draws show where the share lies.
-DRAWS = 48
+DRAWS = 64
 NO_WINDOW = range(0)
 
 
@@ -32,7 +35,8 @@ def choose_window(scorer: Scorer, models: Sequence[Model], weights: Floats) -> r
     if not running[-1] > 0:  # no model is possible yet
         return range(scorer.node, scorer.node + 1)
     first, last = np.searchsorted(running / running[-1], [_TAIL, 1 - _TAIL])
-    return range(int(first), int(last) + 1)
+    margin = _MARGIN if scorer.width <= _FEW_FEATURES else 0
+    return range(max(0, int(first) - margin), min(int(last) + 1 + margin, len(running)))
 
 
 def mass_outside(scorer: Scorer, window: range, models: Sequence[Model]) -> float:
