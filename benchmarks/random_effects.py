@@ -119,9 +119,8 @@ def traits(_: int) -> Iterator[list[str]]:
 def errors(count: int) -> Iterator[list[str]]:
     """Whether `pip_error` is the spread of the probabilities across seeds."""
     genotypes, phenotypes = mice()
-    cases = {"Wheat": table("wheat", "yield"), "Mice, HDL": (genotypes, phenotypes["Biochem.HDL"])}
-    for name, case in cases.items():
-        model = sv.SpikeSlab(*case, random=sv.Polygenic())
+    for name in ("Biochem.HDL", "Biochem.ALP"):
+        model = sv.SpikeSlab(genotypes, phenotypes[name], random=sv.Polygenic())
         fits = [sv.fit(model, seed=seed, checks=False) for seed in range(count)]
         yield [name, f"{sum(bool(fit.converged) for fit in fits)} of {count}", spread_over_error(fits)]
 

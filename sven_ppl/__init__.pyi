@@ -9,10 +9,11 @@ from .data.random.effects import Spatial as Spatial
 from .data.transforms import rank_normal as rank_normal
 from .estimator import SvenRegressor as SvenRegressor
 from .fit import fit as fit
+from .io.formats import read_genotypes as read_genotypes
+from .io.formats import read_plink as read_plink
 from .io.genotypes import Genotypes as Genotypes
 from .io.kinship import read_kinship as read_kinship
 from .io.loco import read_loco as read_loco
-from .io.plink import read_plink as read_plink
 from .io.tables import read_table as read_table
 from .mcmc.gibbs import gibbs as gibbs
 from .mcmc.kernel import AddDeleteSwap as AddDeleteSwap
@@ -39,8 +40,12 @@ from .report.plots import plot_quantiles as plot_quantiles
 from .report.plots import plot_residuals as plot_residuals
 from .report.plots import plot_runs as plot_runs
 from .report.plots import plot_size as plot_size
+from .report.plots import plot_traits as plot_traits
 from .report.plots import plot_variance as plot_variance
 from .search.exact import exact as exact
 from .search.sven import sven as sven
 from .support.messages import SvenWarning as SvenWarning
 from .support.version import __version__ as __version__
+from .traits.fitting import fit_traits as fit_traits
+from .traits.result import Traits as Traits
+from .traits.result import load_traits as load_traits

@@ -167,3 +167,16 @@ def test_credible_sets_follow_the_joint_posterior():
     assert all(holds(set(first.features) - {j}) < 0.95 for j in first.features)
     assert first.min_correlation == pytest.approx(abs(np.corrcoef(X[:, first.features].T)).min())
     assert sv.exact(sv.SpikeSlab(X[:, 4:8], y)).credible_sets().empty
+
+
+@pytest.mark.parametrize("key", ["prior", "slab"])
+def test_copies_with_different_priors_keep_their_own_probabilities(key):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 8))
+    X[:, 1] = X[:, 0]
+    values = np.array([0.02, 0.4, *[0.1] * 6])
+    options = {"prior": sv.Bernoulli(values)} if key == "prior" else {"slab": sv.Ridge(values)}
+    model = sv.SpikeSlab(X, X[:, 0] + rng.normal(size=60), **options)
+    expected = sv.exact(model).pip
+    assert expected[1] > expected[0] + 0.3
+    np.testing.assert_allclose(sv.gibbs(model).pip, expected, atol=0.03)

@@ -16,6 +16,7 @@ LAYERS = [
     {"__main__"},
     {"cli"},
     {"estimator", "report", "datasets"},
+    {"traits"},
     {"fit"},
     {"mcmc"},
     {"search"},

@@ -29,14 +29,27 @@ def analyse(
         folder.check(possible_files(list(plan)))
     run = _run(read(), plan, options, console)
 
-    # The answer is printed first, and neither a closed pipe nor a full disk costs the other copy.
+    def save(folder: Folder) -> None:
+        # Matplotlib, Jinja and netCDF load only here.
+        from sven_ppl.report.export import export
+
+        export(run, folder)
+
+    text = answers.as_json(answers.run_object(run)) if options.json else answers.run_text(run)
+    print_and_save(text, folder, save, console)
+
+
+def print_and_save(
+    text: str, folder: Folder | None, save: Callable[[Folder], None], console: Console
+) -> None:
+    """The answer is printed first, and neither a closed pipe nor a full disk costs the other copy."""
     printing_error = None
     try:
-        console.result(answers.as_json(answers.run_object(run)) if options.json else answers.run_text(run))
+        console.result(text)
     except OSError as error:
         printing_error = error
     if folder is not None:
-        _save(run, folder, console)
+        _save(save, folder, console)
     if printing_error is not None:
         raise printing_error
 
@@ -48,17 +61,14 @@ def _run(study: Study, plan: Plan, options: Namespace, console: Console) -> Run:
     if len(fits) > 1:
         comparison = compare(**fits)
         fits = _overruled(fits, comparison)
-    resumed = vars(options).get("resume")
-    # A resumed fit keeps the seed that it had.
-    used_default_seed = options.seed is None and not resumed and any(map(takes_seed, plan))
     return Run(
-        fits={method: _as_reported(fit, study.file_notes) for method, fit in fits.items()},
+        fits={method: as_reported(fit, study.file_notes) for method, fit in fits.items()},
         comparison=comparison,
         verdict="" if comparison is None else worded(comparison._verdict),
         files=study.files,
         notes=[message for message in console.shown if message.kind not in (Kind.VERDICT, Kind.CHECK)],
-        command=_command(options.arguments, used_default_seed),
-        resumed=resumed,
+        command=command_of(options, plan),
+        resumed=vars(options).get("resume"),
     )
 
 
@@ -79,7 +89,7 @@ def _overruled(fits: dict[str, Posterior], comparison: Comparison) -> dict[str, 
     return {**fits, reference.name: replace(fit, _record=record)}
 
 
-def _as_reported(fit: Posterior, file_notes: list[Message]) -> Posterior:
+def as_reported(fit: Posterior, file_notes: list[Message]) -> Posterior:
     """The fit as it is shown and saved: it speaks of flags, and its notes begin with those on the files."""
     description = fit._record.description
     notes = [settled(note) for note in (*file_notes, *description.notes)]
@@ -90,20 +100,17 @@ def _as_reported(fit: Posterior, file_notes: list[Message]) -> Posterior:
     return replace(fit, _record=record)
 
 
-def _command(arguments: list[str], used_default_seed: bool) -> str:
-    """What was typed, with the seed spelt out."""
-    words = ["sven-ppl", *arguments]
-    if used_default_seed:
+def command_of(options: Namespace, plan: Plan) -> str:
+    """What was typed, with the seed spelt out. A resumed fit keeps the seed that it had."""
+    words = ["sven-ppl", *options.arguments]
+    if options.seed is None and not vars(options).get("resume") and any(map(takes_seed, plan)):
         words += ["--seed", "0"]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def _save(run: Run, folder: Folder, console: Console) -> None:
-    # Matplotlib, Jinja and netCDF load only here.
-    from sven_ppl.report.export import export
-
+def _save(save: Callable[[Folder], None], folder: Folder, console: Console) -> None:
     try:
-        export(run, folder)
+        save(folder)
     except OSError as error:
         raise InputError(
             Kind.FILE,

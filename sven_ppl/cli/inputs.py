@@ -7,50 +7,68 @@ from typing import Any, Self
 
 from sven_ppl.cli.options.data import MARKER_FILTERS, TABLES
 from sven_ppl.cli.options.declaration import was_given
+from sven_ppl.io.formats import genotype_files, is_genotype_path
+from sven_ppl.io.missing_codes import Codes, as_codes
+from sven_ppl.support.messages import InputError, Kind
 
-_PLINK_SUFFIXES = (".bed", ".bim", ".fam")
 _ZARR_DESCRIPTIONS = ("zarr.json", ".zarray")  #: in versions 3 and 2 of the format
 
 
 @dataclass(frozen=True)
 class Inputs:
-    data: str
-    pheno: str | None
+    data_files: list[str]
+    phenos: list[str]
+    covars: list[str]
     id_column: str | None
     keep_minus_nine: bool
+    na_values: Codes
     table_options: dict[str, Any]  #: arguments of `read_table`
-    marker_filters: dict[str, Any]  #: arguments of `read_plink`
-    chromosome: str | None
+    choices: dict[str, Any]  #: arguments of `read_sets`
+    marker_filters: dict[str, Any]  #: arguments of `Genotypes.filter`
+    sample_file: str | None
     kinship: str | None
     polygenic_from: str | None
     offset: str | None
 
     @classmethod
     def from_options(cls, options: Namespace) -> Self:
+        if len(options.data) > 1 and not all(map(is_genotype_path, options.data)):
+            extra = " ".join(options.data[1:])
+            raise InputError(
+                Kind.USAGE, f"Only genotypes can be in several files, so these are too many: {extra}."
+            )
         # Not every command has the filters.
         filters = {option.name: vars(options).get(option.name) for option in MARKER_FILTERS}
+        choices = {
+            "chromosomes": options.chr,
+            "region": options.region,
+            "extract": options.extract,
+            "keep_samples": options.keep_samples,
+        }
         return cls(
-            data=options.data,
-            pheno=options.pheno,
+            data_files=options.data,
+            phenos=options.pheno,
+            covars=options.covar,
             id_column=options.id,
             keep_minus_nine=options.keep_minus_nine,
+            na_values=as_codes([code for listed in options.na_values for code in listed.split(",")]),
             table_options={option.name: getattr(options, option.name) for option in TABLES.options},
+            choices={name: value for name, value in choices.items() if value},
             marker_filters={name: value for name, value in filters.items() if was_given(value)},
-            chromosome=options.chromosome,
+            sample_file=options.sample,
             kinship=options.kinship,
             polygenic_from=options.polygenic_from,
             offset=options.offset,
         )
 
     @property
-    def plink_stem(self) -> str | None:
-        """The path that the three files share, if the data is a PLINK set."""
-        path = str(Path(self.data).expanduser())
-        for suffix in _PLINK_SUFFIXES:
-            if path.endswith(suffix):
-                return path.removesuffix(suffix)
-        is_stem = not Path(path).is_file() and Path(path + ".bed").is_file()
-        return path if is_stem else None
+    def data(self) -> str:
+        """The first file, by which messages name them all."""
+        return self.data_files[0]
+
+    @property
+    def side_files(self) -> list[str]:
+        return [*self.phenos, *self.covars]
 
     @property
     def is_array(self) -> bool:
@@ -65,13 +83,18 @@ class Inputs:
     @property
     def paths(self) -> list[Path]:
         """Every file that will be read, and so must not be overwritten."""
-        stem = self.plink_stem
-        names = [self.data] if stem is None else [stem + suffix for suffix in _PLINK_SUFFIXES]
-        names += [name for name in (self.pheno, self.kinship, self.polygenic_from, self.loco) if name]
-        return [Path(name).expanduser() for name in names]
+        names = [*self.data_files, *self.side_files, self.kinship, self.polygenic_from, self.loco]
+        names += [self.choices.get("extract"), self.choices.get("keep_samples"), self.sample_file]
+        paths = [Path(name).expanduser() for name in names if name]
+        genotypes = filter(is_genotype_path, filter(None, [*self.data_files, self.polygenic_from]))
+        return paths + [file for name in genotypes for one in genotype_files(name) for file in one.files]
 
 
 def fit_file(path: str) -> Path:
     """A saved fit, given as the file or as its folder."""
     given = Path(path).expanduser()
+    if (given / "fits").is_dir() and not (given / "fit.nc").exists():
+        raise InputError(
+            Kind.FILE, f"{path} has the fits of many traits. Name one, as {given / 'fits' / 'TRAIT.nc'}."
+        )
     return given / "fit.nc" if given.is_dir() else given

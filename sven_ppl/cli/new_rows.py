@@ -16,7 +16,9 @@ from sven_ppl.data.columns import dummy_label
 from sven_ppl.data.schema import Schema
 from sven_ppl.export.record import FitRecord
 from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.missing_codes import masked, masked_table
 from sven_ppl.io.tables import match_column
+from sven_ppl.matrices.loading import load
 from sven_ppl.support.messages import Cure, InputError, Kind, Message
 from sven_ppl.support.phrases import listing
 
@@ -40,7 +42,10 @@ def read_new_rows(record: FitRecord, inputs: Inputs, weights_column: str | None)
     known += [name for name in (weights_column, inputs.offset) if name]
     text_columns = [str(name) for name in (*levels, *random.group_levels(covariance))]
     # Among a few new rows nothing looks like an identifier, but a column that the fit lacks can be one.
-    sources = Reader(inputs, text_columns=text_columns, reserved=known, all_reserved=True).read()
+    inputs = replace(inputs, na_values=(*schema.na_values, *inputs.na_values))
+    sources = Reader(
+        inputs, text_columns, reserved=known, all_reserved=True, covariates=covariate_columns
+    ).read()
     sources = replace(sources, X=_named_as(sources.X, known), pheno=_named_as(sources.pheno, known))
     if isinstance(sources.X, Genotypes):
         sources = sources.joined()
@@ -57,8 +62,13 @@ def read_new_rows(record: FitRecord, inputs: Inputs, weights_column: str | None)
     offset = random.offset_of(sources, sources.X, sources.gather(of_offset) if of_offset else pd.DataFrame())
     effects = random.effects_of_new_rows(covariance, sources)
     used += [*of_offset, *random.needed_columns(covariance)]
+    X = sources.X
+    if isinstance(X, pd.DataFrame):
+        X = with_categories(masked_table(X, inputs.na_values), levels)
+    elif not isinstance(X, Genotypes) and inputs.na_values != schema.na_values:
+        X = masked(load(X), inputs.na_values)
     return NewRows(
-        X=with_categories(sources.X, levels) if isinstance(sources.X, pd.DataFrame) else sources.X,
+        X=X,
         covariates=covariates,
         weights=weights,
         offset=0.0 if offset is None and inputs.offset else offset,
@@ -79,8 +89,8 @@ def _covariate_columns(schema: Schema) -> list[Hashable]:
 def _require_covariates(sources: Sources, names: list[Hashable]) -> None:
     columns = sources.columns
     if absent := [name for name in names if name not in columns]:
-        pheno = sources.inputs.pheno
-        cure = f"{pheno} lacks them" if pheno else Cure.GIVE_COVARIATES
+        files = " and ".join(sources.inputs.side_files)
+        cure = f"{files} lacks them" if files else Cure.GIVE_COVARIATES
         raise InputError(
             Kind.NAMES, f"This fit needs the covariates {listing(absent)} of the new rows. ", cure, "."
         )

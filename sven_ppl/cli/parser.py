@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from sven_ppl.cli.commands import all_commands
 from sven_ppl.cli.options.declaration import Group, flag
-from sven_ppl.support.messages import InputError, Kind
+from sven_ppl.support.messages import InputError, Kind, Message, warn
 from sven_ppl.support.version import __version__
 
 
@@ -19,11 +19,36 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(Kind.USAGE, f"{message}. See {self.prog} --help.")
 
 
+class _Once(argparse.Action):
+    """For an option of one value. The last counts, as is usual, but not in silence."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, value: Any, option: str | None = None
+    ) -> None:
+        given = vars(namespace).setdefault("given_once", set())
+        earlier = getattr(namespace, self.dest)
+        if self.dest in given and earlier != value:
+            text = f"{option} was given twice and takes one value, so {value} counts and {earlier} does not."
+            warn(Message(Kind.USAGE, text, " For several, use --targets." if self.dest == "target" else ""))
+        given.add(self.dest)
+        setattr(namespace, self.dest, value)
+
+
 def parse(arguments: list[str]) -> argparse.Namespace:
     """An option that was not given is None, False or empty. `arguments` of the result is what was typed."""
-    options = build().parse_args(arguments)
+    options = build().parse_args(_with_attached_codes(arguments))
     options.arguments = arguments
     return options
+
+
+def _with_attached_codes(arguments: list[str]) -> list[str]:
+    """argparse would take -9,-99 for an option."""
+    attached: list[str] = []
+    for word in arguments:
+        if attached[-1:] == ["--na-values"] and not word.startswith("--"):
+            word = f"{attached.pop()}={word}"
+        attached.append(word)
+    return attached
 
 
 def build() -> argparse.ArgumentParser:
@@ -56,4 +81,8 @@ def _examples(lines: Iterable[str]) -> str:
 def _add_group(parser: argparse.ArgumentParser, group: Group) -> None:
     section = parser if group.title is None else parser.add_argument_group(group.title, group.description)
     for option in group.options:
-        section.add_argument(option.name if option.positional else flag(option.name), **option.settings)
+        if option.positional:
+            section.add_argument(option.name, **option.settings)
+        else:
+            settings: dict[str, Any] = {"action": _Once} | option.settings
+            section.add_argument(flag(option.name), **settings)

@@ -12,10 +12,10 @@ from sven_ppl.data.names import has_names
 from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.data.random.effects import Grouped, Kernel, Polygenic, RandomEffect, Spatial
 from sven_ppl.data.random.kernels import FeatureKernel, GivenKernel, GroupKernel
+from sven_ppl.io.formats import read_genotypes
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.io.kinship import read_kinship
 from sven_ppl.io.loco import read_loco
-from sven_ppl.io.plink import read_plink
 from sven_ppl.io.tables import match_column
 from sven_ppl.report.run import InputFile
 from sven_ppl.support.messages import Cure, InputError, Kind
@@ -142,7 +142,7 @@ def _only(names: list[str], option: str) -> str:
 def _other_markers(sources: Sources) -> Genotypes:
     path = str(sources.inputs.polygenic_from)
     _require_ids(sources, path)
-    genotypes = read_plink(path)
+    genotypes = read_genotypes(path)
     n, p = genotypes.shape
     sources.files.append(InputFile(path, f"{plural(n, 'row')} of {p:,} markers"))
     return genotypes

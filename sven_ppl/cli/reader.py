@@ -8,18 +8,26 @@ from typing import Any
 import pandas as pd
 
 from sven_ppl.cli.inputs import Inputs
-from sven_ppl.cli.options.declaration import flag
-from sven_ppl.cli.row_ids import guess_id_column
+from sven_ppl.cli.row_ids import better_than_row_numbers, guess_id_column, has_row_numbers, with_families
+from sven_ppl.cli.side_tables import SideTable, combined
 from sven_ppl.cli.sources import Sources, row_ids
 from sven_ppl.data.frames import without
 from sven_ppl.io.arrays import opened
+from sven_ppl.io.formats import genotype_files, is_genotype_path, read_sets
+from sven_ppl.io.formats.exports import Export, is_export
+from sven_ppl.io.formats.protocol import Format
 from sven_ppl.io.genotypes import Genotypes
-from sven_ppl.io.phenotypes import ID_NAMES, read_phenotypes, require_distinct
-from sven_ppl.io.plink import read_plink
-from sven_ppl.io.tables import match_column, read_table, read_table_with_notes
+from sven_ppl.io.phenotypes import (
+    ID_NAMES,
+    ROW_NUMBER_NAMES,
+    read_phenotypes,
+    require_distinct,
+    with_plink_codes,
+)
+from sven_ppl.io.tables import match_column, read_table_with_notes
 from sven_ppl.report.run import InputFile
-from sven_ppl.support.messages import InputError, Kind, Notes
-from sven_ppl.support.phrases import listing, plural, quote
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
+from sven_ppl.support.phrases import plural, quote
 
 
 @dataclass(frozen=True)
@@ -29,45 +37,68 @@ class Reader:
     reserved: Collection[Hashable]  #: columns that have a use, and so are not taken for IDs
     #: Whether `reserved` has every column in use, so that any other may be taken for IDs on less evidence.
     all_reserved: bool = False
+    targets: Collection[str] = ()
+    covariates: Collection[Hashable] = ()
     _notes: Notes = field(default_factory=Notes, init=False)
+    _sets: list[Format] = field(default_factory=list, init=False)
 
     def read(self) -> Sources:
         inputs = self.inputs
-        if inputs.keep_minus_nine and not inputs.pheno:
+        X = self._features()
+        n, p = X.shape
+        if inputs.keep_minus_nine and not (inputs.side_files or isinstance(X, Genotypes)):
             raise InputError(
                 Kind.USAGE, "--keep-minus-nine is for a --pheno file. In other tables -9 is always a value."
             )
-        X = self._features()
-        n, p = X.shape
         unit = "markers" if isinstance(X, Genotypes) else "columns"
-        files = [InputFile(inputs.data, f"{plural(n, 'row')} of {p:,} {unit}")]
+        files = [InputFile(" ".join(inputs.data_files), f"{plural(n, 'row')} of {p:,} {unit}")]
         if isinstance(X, pd.DataFrame):
-            X = self._with_row_ids(X, inputs.data, for_join=bool(inputs.pheno))
-        elif inputs.id_column and not inputs.pheno:
+            X = self._with_row_ids(X, inputs.data, for_join=bool(inputs.side_files))
+        elif inputs.id_column and not (
+            inputs.side_files or any(isinstance(one, Export) for one in self._sets)
+        ):
             raise InputError(
                 Kind.USAGE,
                 "--id names a column of a table, and there is none. Give --pheno, or leave it out.",
             )
 
-        pheno = None
-        if inputs.pheno:
-            pheno = self._pheno(inputs.pheno, X)
-            files.append(InputFile(inputs.pheno, plural(len(pheno), "row")))
+        tables = [SideTable(path, self._side_table(path, X)) for path in inputs.phenos]
+        tables += [SideTable(path, self._side_table(path, X), has_covariates=True) for path in inputs.covars]
+        files += [InputFile(path, plural(len(table), "row")) for path, table, _ in tables]
         ids = row_ids(X)
         if ids is None:
-            ids = pd.RangeIndex(n) if pheno is None else pheno.index
-        sources = Sources(inputs=inputs, X=X, pheno=pheno, files=files, notes=self._notes, data_ids=ids)
+            ids = tables[0].table.index if tables else pd.RangeIndex(n)
+            tables = [one._replace(table=one.table.set_axis(ids)) for one in tables]
+        pheno = combined(tables, ids, self._notes)
+        if isinstance(X, Genotypes):
+            pheno = self._with_own_columns(pheno, X)
+        covariates = [name for one in tables for name in one.covariates]
+        sources = Sources(inputs, X, pheno, files, self._notes, data_ids=ids, covar_columns=covariates)
         return sources.joined() if isinstance(X, pd.DataFrame) else sources
 
     def _features(self) -> Any:
         inputs = self.inputs
-        if (stem := inputs.plink_stem) is not None:
-            return _on_chromosome(read_plink(stem + ".bed", **inputs.marker_filters), inputs.chromosome)
-        if inputs.marker_filters or inputs.chromosome:
-            first = flag(next(iter(inputs.marker_filters), "chromosome"))
-            raise InputError(Kind.USAGE, f"{first} filters PLINK markers, and {inputs.data} is no PLINK set.")
-        if not inputs.is_array:
-            return self._table(inputs.data)
+        if is_genotype_path(inputs.data):
+            try:
+                return self._genotypes(genotype_files(inputs.data_files, inputs.sample_file))
+            except InputError as error:
+                if "is_table" not in error.message.facts:  # any table may be called .raw
+                    raise
+        table = None if inputs.is_array else self._table(inputs.data, self._notes)
+        if table is not None and is_export(table.columns):
+            return self._genotypes([Export(Path(inputs.data).expanduser(), None)])
+        for name in (
+            *inputs.choices,
+            *inputs.marker_filters,
+            *(["sample_file"] if inputs.sample_file else []),
+        ):
+            raise InputError(
+                Kind.USAGE,
+                Argument(name),
+                f" is for genotypes, and {inputs.data} is no PLINK set, VCF or BGEN.",
+            )
+        if table is not None:
+            return table
         array = opened(inputs.data)
         if len(getattr(array, "shape", ())) != 2:  # a Zarr group has no shape
             raise InputError(
@@ -75,49 +106,87 @@ class Reader:
             )
         return array
 
-    def _table(self, path: str) -> pd.DataFrame:
-        text_columns = [*self.text_columns, *ID_NAMES]
-        if self.inputs.id_column:
-            text_columns.append(self.inputs.id_column)
+    def _genotypes(self, sets: list[Format]) -> Genotypes:
+        genotypes = read_sets(sets, **self.inputs.choices).filter(**self.inputs.marker_filters)
+        self._sets.extend(sets)
+        return genotypes
+
+    def _table(self, path: str, notes: Notes, more_text: Collection[Any] = ()) -> pd.DataFrame:
+        text_columns = [*self.text_columns, *ID_NAMES, *more_text, *filter(None, [self.inputs.id_column])]
         return read_table_with_notes(
-            path, self._notes, text_columns=text_columns, **self.inputs.table_options
+            path, notes, text_columns=text_columns, sought=self.targets, **self.inputs.table_options
         )
 
-    def _pheno(self, path: str, X: Any) -> pd.DataFrame:
-        ids = row_ids(X)
-        if ids is None:
-            return self._pheno_by_position(path, rows=X.shape[0])
+    def _side_table(self, path: str, X: Any) -> pd.DataFrame:
+        if row_ids(X) is None:
+            return self._by_position(path, rows=X.shape[0])
         return read_phenotypes(
             path,
-            ids,
+            X.ids if isinstance(X, Genotypes) else with_families(X),
             self._notes,
             id_column=self.inputs.id_column,
             text_columns=self.text_columns,
+            reserved=self.reserved,
+            sought=self.targets,
             **self.inputs.table_options,
         )
 
-    def _pheno_by_position(self, path: str, rows: int) -> pd.DataFrame:
-        pheno = self._with_row_ids(self._table(path), path, for_join=False)
-        if len(pheno) != rows:
+    def _with_own_columns(self, pheno: pd.DataFrame | None, X: Genotypes) -> pd.DataFrame | None:
+        """Genotypes have columns too: those of their file of samples, and any marker that is given a role."""
+        own = self._own_columns(X)
+        markers = X.markers.index.intersection([*self.targets, *self.covariates])
+        if len(markers):
+            own.append(pd.DataFrame(X.subset(markers=markers).to_numpy(), X.samples, markers))
+        for table in own:
+            if pheno is None:
+                pheno = table
+            else:
+                taken = {str(name).casefold() for name in pheno}
+                pheno = pheno.join(table[[name for name in table if str(name).casefold() not in taken]])
+        return pheno
+
+    def _own_columns(self, X: Genotypes) -> list[pd.DataFrame]:
+        """A file of samples is read for them only where it may have the target."""
+        first = self._sets[0]
+        if isinstance(first, Export) and first.sample_table is not None:
+            table = first.sample_table.set_index(["FID", "IID"], drop=False).loc[X.ids].set_axis(X.samples)
+            return [with_plink_codes(table.drop(columns="IID"), Path("samples.raw"), self._notes)]
+        if first.sample_file is None or self.inputs.phenos or not self.targets:
+            return []
+        assert X.ids is not None
+        return [read_phenotypes(first.sample_file, X.ids, self._notes, text_columns=self.text_columns)]
+
+    def _by_position(self, path: str, rows: int) -> pd.DataFrame:
+        table = self._with_row_ids(self._table(path, self._notes), path, for_join=False)
+        if len(table) != rows:
             raise InputError(
                 Kind.SHAPE,
-                f"{path} has {plural(len(pheno), 'row')}, but {self.inputs.data} has {rows:,}. "
+                f"{path} has {plural(len(table), 'row')}, but {self.inputs.data} has {rows:,}. "
                 "An array has no IDs, so --pheno needs one row for each of its rows, in their order. "
                 "Write NA for a missing value.",
             )
         self._notes.add(
             Kind.JOIN, f"Paired the rows of {Path(path).name} with those of the array by position."
         )
-        return pheno
+        return table
 
     def _with_row_ids(self, table: pd.DataFrame, path: str, *, for_join: bool) -> pd.DataFrame:
         """The table indexed by its IDs. Without any, rows are counted from 1, as people count them."""
         name = self._id_column(table, for_join)
         has_row_labels = not isinstance(table.index, pd.RangeIndex)
-        if name is None and for_join and not has_row_labels:
-            # A join needs IDs, so the first column serves. Read as numbers, they lost their leading zeros.
-            name = table.columns[0]
-            table = read_table(path, text_columns=[*self.text_columns, name], **self.inputs.table_options)
+        if for_join:
+            if name is None:
+                name = self._column_to_join_by(table, has_row_labels)
+            if name is not None:
+                # Read as numbers, IDs lost their leading zeros.
+                needs_text = [one for one in (name, "FID") if one in table and table[one].dtype.kind == "f"]
+                table = self._table(path, Notes(), needs_text) if needs_text else table
+                if (
+                    table.columns[0] in ROW_NUMBER_NAMES
+                    and table.columns[0] != name
+                    and has_row_numbers(table)
+                ):
+                    table = without(table, table.columns[:1])
         if name is not None:
             self._notes.add(Kind.JOIN, f"Took {quote(name)} for row IDs, and left it out of the features.")
             ids = pd.Index(table[name].fillna(""))
@@ -126,8 +195,30 @@ class Reader:
             table.index = pd.RangeIndex(1, len(table) + 1)
         if for_join:
             table.index = table.index.astype(str)
+            if not table.index.is_unique:
+                table.index = with_families(table)
             require_distinct(table.index, path)
         return table
+
+    def _column_to_join_by(self, table: pd.DataFrame, has_row_labels: bool) -> Hashable | None:
+        """Where none looks like IDs, the row labels or the first column serve. Row numbers come last."""
+        usual = None if has_row_labels else table.columns[0]
+        if "FID" in table and "IID" in table:
+            return "IID"
+        if not has_row_numbers(table):
+            return usual
+        other = read_table_with_notes(
+            self.inputs.side_files[0],
+            Notes(),
+            text_columns=True,
+            sought=self.targets,
+            **self.inputs.table_options,
+        )
+        better = better_than_row_numbers(table, other, self.reserved)
+        if better is None and (usual is None or usual in ROW_NUMBER_NAMES):
+            text = f"{self.inputs.data} has no IDs but its row numbers, so rows are joined by those. "
+            self._notes.warn(Kind.JOIN, text, "If a column has the IDs, name it with --id.")
+        return usual if better is None else better
 
     def _id_column(self, table: pd.DataFrame, for_join: bool) -> Hashable | None:
         if self.inputs.id_column:
@@ -137,16 +228,3 @@ class Reader:
                 if not for_join:  # in a join, it may name a column of the other file alone
                     raise
         return guess_id_column(table, self.reserved, trust_first=self.all_reserved)
-
-
-def _on_chromosome(genotypes: Genotypes, wanted: str | None) -> Genotypes:
-    if wanted is None:
-        return genotypes
-    chromosomes = genotypes.markers["chromosome"].astype(str)
-    is_on_it = chromosomes.str.lower().str.removeprefix("chr") == wanted.lower().removeprefix("chr")
-    if not is_on_it.any():
-        text = (
-            f"No marker lies on chromosome {quote(wanted)}. They lie on {listing(chromosomes.unique(), 30)}."
-        )
-        raise InputError(Kind.NAMES, text)
-    return genotypes.subset(markers=is_on_it.to_numpy())

@@ -6,7 +6,10 @@ import pandas as pd
 
 from sven_ppl.data.columns import Unusable, interpret
 from sven_ppl.io.cells import is_numeric
-from sven_ppl.io.phenotypes import ID_NAMES
+from sven_ppl.io.joining import are_row_numbers
+from sven_ppl.io.phenotypes import ID_NAMES, ROW_NUMBER_NAMES
+from sven_ppl.support.messages import InputError, Kind
+from sven_ppl.support.phrases import listing
 
 #: IDs come early in a table, and a look at each of very many columns would be slow.
 _COLUMNS_EXAMINED = 20
@@ -35,6 +38,54 @@ def guess_id_column(
     if trust_first and candidates and candidates[0] == table.columns[0] and table[candidates[0]].is_unique:
         return candidates[0]
     return None
+
+
+def with_families(table: pd.DataFrame) -> pd.Index:
+    """Its index, paired with its column FID if it has one."""
+    if "FID" not in table or table.index.nlevels > 1:
+        return table.index
+    return pd.MultiIndex.from_arrays(
+        [table["FID"].fillna("0").astype(str), table.index], names=["FID", "IID"]
+    )
+
+
+def has_row_numbers(table: pd.DataFrame) -> bool:
+    """As its row labels, or without any, in its first column."""
+    if not isinstance(table.index, pd.RangeIndex):
+        return are_row_numbers(table.index)
+    counts = _distinct_counts(table.iloc[:, 0])
+    return counts is not None and are_row_numbers(counts)
+
+
+def better_than_row_numbers(
+    table: pd.DataFrame, other: pd.DataFrame, reserved: Collection[Hashable]
+) -> Hashable | None:
+    """A column of distinct whole numbers, most of which a column of the `other` table has too, as text."""
+    taken = {str(name).casefold() for name in (*reserved, *ROW_NUMBER_NAMES)}
+    theirs = {
+        name: pd.to_numeric(column, errors="coerce").dropna()
+        for name, column in other.items()
+        if column.dropna().is_unique and str(name).casefold() not in taken
+    }
+    names = dict.fromkeys([*table.columns[:_COLUMNS_EXAMINED], *table.columns.intersection(other.columns)])
+    found = []
+    for name in names:
+        counts = None if str(name).casefold() in taken else _distinct_counts(table[name])
+        if counts is not None:
+            # Any two columns of small numbers overlap, so those must have one name.
+            rivals = [column for own, column in theirs.items() if own == name or not are_row_numbers(counts)]
+            if any(column.isin(counts).sum() > min(len(column), len(counts)) / 2 for column in rivals):
+                found.append(name)
+    if len(found) > 1:
+        raise InputError(
+            Kind.JOIN, f"Cannot tell which column has the IDs: {listing(found)}. Name it with --id."
+        )
+    return next(iter(found), None)
+
+
+def _distinct_counts(column: pd.Series) -> pd.Index | None:
+    is_whole = is_numeric(column.dtype) and bool((column % 1 == 0).all())
+    return pd.Index(column.astype("int64")) if is_whole and column.is_unique else None
 
 
 def _looks_like_identifiers(column: pd.Series) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sven_ppl.cli.inputs import Inputs
 from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.missing_codes import masked_table
 from sven_ppl.io.phenotypes import without_minus_nine
 from sven_ppl.report.run import InputFile
 from sven_ppl.support.messages import Kind, Message, Notes
@@ -19,13 +20,15 @@ from sven_ppl.support.phrases import plural
 class Sources:
     inputs: Inputs
     X: Any  #: a table, genotypes or an array
-    #: The --pheno file. Beside genotypes it has its own rows, until `joined`. Otherwise it has those of X.
+    #: The files of --pheno and --covar as one. Beside genotypes it has its own rows, until `joined`.
+    #: Otherwise it has those of X.
     pheno: pd.DataFrame | None
     files: list[InputFile]
     #: What was done to the files. `joined` and `gather` add to it.
     notes: Notes
     #: Of all the rows of DATA, before any join. Without IDs they are counted.
     data_ids: pd.Index
+    covar_columns: list[Hashable]  #: those of --covar that are no IDs
 
     @property
     def columns(self) -> list[Hashable]:
@@ -36,7 +39,7 @@ class Sources:
     def joined(self) -> Self:
         """With only the rows whose IDs are in both files, in the order of X."""
         ids = row_ids(self.X)
-        if self.pheno is None or ids is None:
+        if self.pheno is None or ids is None or not self.inputs.side_files:
             return self
         in_both = ids.isin(self.pheno.index)
         count = int(in_both.sum())
@@ -47,7 +50,7 @@ class Sources:
             Kind.JOIN,
             f"Joined by ID: {plural(count, 'row')} in both, "
             f"{only_in_data:,} only in {Path(self.inputs.data).name}, "
-            f"{only_in_pheno:,} only in {Path(str(self.inputs.pheno)).name}.",
+            f"{only_in_pheno:,} only in {' or '.join(Path(name).name for name in self.inputs.side_files)}.",
         )
         X = self.X.subset(samples=in_both) if isinstance(self.X, Genotypes) else self.X[in_both]
         return replace(self, X=X, pheno=self.pheno.loc[ids[in_both]])
@@ -55,12 +58,14 @@ class Sources:
     def gather(self, names: list[Hashable]) -> pd.DataFrame:
         """Some columns, each from --pheno if it is there."""
         if self.pheno is None:
-            return self.X[names]
-        table = self.pheno[[name for name in names if name in self.pheno]]
+            return masked_table(self.X[names], self.inputs.na_values)
+        table = masked_table(
+            self.pheno[[name for name in names if name in self.pheno]], self.inputs.na_values
+        )
         if not self.inputs.keep_minus_nine:
             table = without_minus_nine(table, self.notes)
         if others := [name for name in names if name not in table]:
-            table = pd.concat([table, self.X[others]], axis=1)
+            table = pd.concat([table, masked_table(self.X[others], self.inputs.na_values)], axis=1)
         return table[names]
 
     def relevant_notes(self, used: Collection[Hashable]) -> list[Message]:

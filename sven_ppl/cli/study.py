@@ -15,6 +15,7 @@ from sven_ppl.cli.sources import Sources
 from sven_ppl.cli.target import as_response, transformed, warn_of_plink_codes
 from sven_ppl.data.frames import without
 from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.phenotypes import is_pedigree_name
 from sven_ppl.io.tables import match_column
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.report.run import InputFile
@@ -33,7 +34,7 @@ class Study(NamedTuple):
 class _Roles(NamedTuple):
     """The columns that the options name."""
 
-    target: Hashable
+    targets: list[Hashable]
     covariates: list[Hashable]
     weights: Hashable | None
     categorical: list[Hashable]
@@ -41,72 +42,122 @@ class _Roles(NamedTuple):
 
     @property
     def not_features(self) -> list[Hashable]:
-        names = [self.target, *self.covariates, *self.random.names]
+        names = [*self.targets, *self.covariates, *self.random.names]
         if self.weights is not None:
             names.append(self.weights)
         return list(dict.fromkeys(names))
 
 
+class Tables:
+    """What the files hold: X, the targets, and the other `arguments` of a model."""
+
+    def __init__(self, sources: Sources, roles: _Roles, options: Namespace, declared: dict[str, Any]) -> None:
+        self._sources = sources
+        self._roles = roles
+        self._transform = options.transform
+        self.targets = roles.targets
+        self.files = sources.files
+        categories: dict[Hashable, list[str]] = {
+            name: [] for name in roles.categorical if name not in (*roles.targets, roles.weights)
+        }
+        table = self._table = with_categories(sources.gather(roles.not_features), categories)
+        X = _features(sources, options.exclude, roles.not_features)
+        self.X = with_categories(X, categories) if isinstance(X, pd.DataFrame) else X
+        self.arguments: dict[str, Any] = declared | {
+            "covariates": table[roles.covariates] if roles.covariates else None,
+            "weights": None if roles.weights is None else table[roles.weights],
+            "random": declared_effects(options, roles.random, table, sources),
+            "offset": offset_of(sources, self.X, table),
+            "na_values": sources.inputs.na_values,
+        }
+
+    def response(self, target: Hashable) -> pd.Series:
+        notes = self._sources.notes
+        y = as_response(self._table[target], notes)
+        if isinstance(self.X, Genotypes):
+            warn_of_plink_codes(y, notes)
+        y = transformed(y, self._transform, notes)
+        warn_of_loco_scale(y, self._sources)
+        return y
+
+    @property
+    def file_notes(self) -> list[Message]:
+        return self._sources.relevant_notes(self._roles.not_features)
+
+
 def read_study(inputs: Inputs, options: Namespace) -> Study:
-    arguments = declaration(options)
+    tables = read_tables(inputs, options)
+    problem = SpikeSlab(tables.X, tables.response(*tables.targets), **tables.arguments)
+    return Study(problem=problem, files=tables.files, file_notes=tables.file_notes)
+
+
+def read_tables(inputs: Inputs, options: Namespace) -> Tables:
+    declared = declaration(options)
+    targets = possible_names(options.targets) if options.target is None else [options.target]
+    covariates = possible_names(options.covariates)
     categorical = possible_names(options.categorical)
-    reserved = [options.target, options.weights, *possible_names(options.covariates), *categorical]
-    reserved += reserved_names(options)
+    reserved = [*targets, options.weights, *covariates, *categorical, *reserved_names(options)]
     text_columns = [*categorical, *possible_names(options.grouped)]
-    sources = Reader(inputs, text_columns=text_columns, reserved=reserved).read()
-    _require_a_table(sources, options.target)
-    roles = _roles(options, sources)
-
-    categories: dict[Hashable, list[str]] = {
-        name: [] for name in roles.categorical if name not in (roles.target, roles.weights)
-    }
-    table = with_categories(sources.gather(roles.not_features), categories)
-    X = _features(sources, options.exclude, roles.not_features)
-    if isinstance(X, pd.DataFrame):
-        X = with_categories(X, categories)
-    y = as_response(table[roles.target], sources.notes)
-    if isinstance(X, Genotypes):
-        warn_of_plink_codes(y, sources.notes)
-    y = transformed(y, options.transform, sources.notes)
-    warn_of_loco_scale(y, sources)
-
-    problem = SpikeSlab(
-        X,
-        y,
-        covariates=table[roles.covariates] if roles.covariates else None,
-        weights=None if roles.weights is None else table[roles.weights],
-        random=declared_effects(options, roles.random, table, sources),
-        offset=offset_of(sources, X, table),
-        **arguments,
-    )
-    return Study(problem=problem, files=sources.files, file_notes=sources.relevant_notes(roles.not_features))
+    sources = Reader(inputs, text_columns, reserved, targets=targets, covariates=covariates).read()
+    _require_a_table(sources, targets)
+    return Tables(sources, _roles(options, sources), options, declared)
 
 
-def _require_a_table(sources: Sources, target: str) -> None:
-    if sources.pheno is not None or isinstance(sources.X, pd.DataFrame):
+def _require_a_table(sources: Sources, targets: list[str]) -> None:
+    if sources.inputs.phenos or isinstance(sources.X, pd.DataFrame):
         return
-    text = f"{sources.inputs.data} has features only. Give the table that has {quote(target)} with --pheno."
+    known = {str(name).casefold() for name in sources.columns}
+    if any(target.casefold() in known or (known and "*" in target) for target in targets):
+        return
+    text = (
+        f"{sources.inputs.data} has features only. Give the table that has {quote(targets[0])} with --pheno."
+    )
     if isinstance(sources.X, Genotypes):
-        text += " For the sixth column of the .fam, give that file and --target phenotype."
+        text += " For the sixth column of a .fam, give --target phenotype."
     raise InputError(Kind.RESPONSE, text)
 
 
 def _roles(options: Namespace, sources: Sources) -> _Roles:
     columns = sources.columns
     roles = _Roles(
-        target=match_column(options.target, columns),
+        targets=[],
         covariates=named_columns(options.covariates, columns, "--covariates"),
         weights=match_column(options.weights, columns, option="--weights") if options.weights else None,
         categorical=named_columns(options.categorical, columns, "--categorical", wildcards=False),
         random=RandomColumns.of(options, sources),
     )
-    if roles.target in (*roles.covariates, roles.weights, *roles.random.names):
+    if options.target is None:
+        targets = _many_targets(options.targets, columns, taken=[*roles.not_features, *sources.covar_columns])
+    else:
+        targets = [match_column(options.target, columns)]
+    if both := [name for name in targets if name in roles.not_features]:
         raise InputError(
             Kind.NAMES,
-            f"{quote(roles.target)} is the target, so it cannot also be a covariate or the weights, "
+            f"{quote(both[0])} is the target, so it cannot also be a covariate or the weights, "
             "or have another role.",
         )
-    return roles
+    roles = roles._replace(targets=targets)
+    if not sources.covar_columns or not set(roles.covariates).isdisjoint(sources.covar_columns):
+        return roles
+    whole_files = [name for name in dict.fromkeys(sources.covar_columns) if name not in roles.not_features]
+    sources.notes.add(Kind.JOIN, f"Took {listing(whole_files)} for covariates, as all columns of --covar.")
+    return roles._replace(covariates=[*roles.covariates, *whole_files])
+
+
+def _many_targets(arguments: list[str], columns: list[Hashable], taken: list[Hashable]) -> list[Hashable]:
+    """A * matches no column that has another role, or that says who somebody is."""
+    spelt_out = {name.casefold() for name in possible_names(arguments)}
+    matched = named_columns(arguments, columns, "--targets")
+    targets = [
+        name
+        for name in matched
+        if str(name).casefold() in spelt_out or not (name in taken or is_pedigree_name(name))
+    ]
+    if not targets:
+        raise InputError(
+            Kind.NAMES, f"--targets matches only columns that have another role: {listing(matched)}."
+        )
+    return targets
 
 
 def _features(sources: Sources, exclude: list[str], not_features: list[Hashable]) -> Any:
@@ -120,6 +171,8 @@ def _features(sources: Sources, exclude: list[str], not_features: list[Hashable]
         _note_exclusions(excluded, sources.notes)
         _require_a_feature(X.columns, gone=[*excluded, *not_features])
         return without(X, [*excluded, *not_features])
+    if isinstance(X, Genotypes) and (has_role := X.markers.index.isin(not_features)).any():
+        X = X.subset(markers=~has_role)
     if not exclude:
         return X
     if not isinstance(X, Genotypes):

@@ -6,6 +6,7 @@ import pandas as pd
 from sven_ppl.data.columns import Factor, as_numbers, interpret
 from sven_ppl.data.transforms import rank_normal
 from sven_ppl.io.cells import is_numeric
+from sven_ppl.io.missing_codes import warn_of_codes
 from sven_ppl.support.messages import InputError, Kind, Notes
 from sven_ppl.support.phrases import listing, plural, quote
 
@@ -15,6 +16,7 @@ def transformed(y: pd.Series, transform: str | None, notes: Notes) -> pd.Series:
     if transform is None:
         return y
     values = y.astype(np.float64)
+    warn_of_codes(values.to_numpy()[None], None, quote(y.name), notes)  # a transform would hide them
     if transform == "log" and (values <= 0).any():
         raise InputError(
             Kind.RESPONSE,

@@ -12,6 +12,8 @@ _NAMES = {
     "X_new": "NEW_DATA",
     "y": "the target",
     "covariates": "covariates",  # messages are about the columns, not about the option that names them
+    "chromosomes": "--chr",
+    "sample_file": "--sample",
     "probabilities": "--size-probabilities",
 }
 _RESUME = "--resume FOLDER/fit.nc, after saving with --out"
@@ -22,10 +24,10 @@ _CURES = {
     Cure.USE_FIT: "--method auto",
     Cure.SET_EXPECTED_SIZE: "--expected-size",
     Cure.TRANSFORM: "--transform rank-normal or --transform log",
-    Cure.GIVE_COVARIATES: "Give a table of them with --pheno",
+    Cure.GIVE_COVARIATES: "Give a table of them with --pheno or --covar",
     Cure.GIVE_RANDOM: "Give them with --kinship or --polygenic-from, or else predict from Python",
     Cure.GIVE_KERNEL: "--kinship",
-    Cure.ONE_CHROMOSOME: "--chromosome",
+    Cure.ONE_CHROMOSOME: "--chr",
     Cure.ADD_POLYGENIC: "--polygenic",
     Cure.DECLARE_CATEGORICAL: "name the column in --categorical",
 }

@@ -11,6 +11,7 @@ from sven_ppl.data.missing import mend_gaps
 from sven_ppl.data.names import THE_OFFSET, THE_WEIGHTS, THE_Y
 from sven_ppl.data.random.effects import Effects, Joined
 from sven_ppl.data.rows import Rows
+from sven_ppl.io.missing_codes import Codes, warn_of_codes
 from sven_ppl.matrices.dense import Dense
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind, Notes, Part
@@ -24,14 +25,14 @@ class Covariates(NamedTuple):
 
 
 class Beside(NamedTuple):
-    """What the user gave beside X."""
+    """What the user gave beside X and y."""
 
-    y: Any
     covariates: Any
     weights: Any
     offset: Any
     effects: Effects
     taken: pd.DataFrame | None  #: the columns of X that the effects name
+    codes: Codes  #: for missing values
 
 
 class Aligned(NamedTuple):
@@ -50,10 +51,10 @@ class Aligned(NamedTuple):
         return self.y[used] - self.offset[used]
 
 
-def align(features: Features, given: Beside, missing: str, notes: Notes) -> Aligned:
-    rows = Rows(features.matrix.shape[0], features.rows, features.has_ids, notes)
-    name = getattr(given.y, "name", None)
-    y = rows.vector(given.y, THE_Y)
+def align(features: Features, y: Any, given: Beside, missing: str, notes: Notes) -> Aligned:
+    rows = Rows(features.matrix.shape[0], features.rows, features.ids, notes, given.codes)
+    name = getattr(y, "name", None)
+    y = rows.vector(y, THE_Y)
     weights = np.ones(rows.count) if given.weights is None else rows.vector(given.weights, THE_WEIGHTS)
     offset = np.zeros(rows.count) if given.offset is None else rows.vector(given.offset, THE_OFFSET)
     table = None if given.covariates is None else rows.table(given.covariates, "covariates")
@@ -74,6 +75,9 @@ def align(features: Features, given: Beside, missing: str, notes: Notes) -> Alig
         usable = mended.usable
         if mended.fill is not None:
             coded = coded._replace(values=np.where(is_complete, coded.values, mended.fill))
+    warn_of_codes(y[None, usable], None, THE_Y, notes)
+    warn_of_codes(offset[None, usable], None, THE_OFFSET, notes)
+    warn_of_codes(coded.values[usable].T, coded.labels, "covariates", notes)
     target = "y" if name is None else str(name)
     return Aligned(
         rows=rows.labels,

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from sven_ppl.data import frames
+from sven_ppl.data.codes import without_codes
 from sven_ppl.data.names import THE_X, block_labels, has_names, require_unique, same_as_text
 from sven_ppl.data.reading import Source, Sources, as_dense
+from sven_ppl.io.missing_codes import Codes, masked_table
 from sven_ppl.matrices.protocol import Matrix
 from sven_ppl.matrices.side_by_side import SideBySide
 from sven_ppl.support.messages import InputError, Kind, Notes, Part, warn
@@ -31,20 +33,20 @@ class Features(NamedTuple):
     markers: pd.DataFrame | None  #: a row for each genotype column
     blocks: dict[str, slice]  #: the columns of each named block
     rows: pd.Index | None
-    has_ids: bool  #: whether `rows` are sample IDs, to which other tables are joined as text
+    ids: pd.Index | None  #: of samples, with any families
 
 
-def code(sources: Sources, memory: int, notes: Notes, name: Part = THE_X) -> Features:
+def code(sources: Sources, memory: int, notes: Notes, name: Part = THE_X, codes: Codes = ()) -> Features:
     if isinstance(sources, dict):
-        return _join({key: code(block, memory, notes, f"block {key!r}") for key, block in sources.items()})
-    return _code_one(sources, memory, notes, name)
+        return _join({key: code(one, memory, notes, f"block {key!r}", codes) for key, one in sources.items()})
+    return _code_one(sources, memory, notes, name, codes)
 
 
-def _code_one(source: Source, memory: int, notes: Notes, name: Part) -> Features:
+def _code_one(source: Source, memory: int, notes: Notes, name: Part, codes: Codes) -> Features:
     notes += source.notes
     matrix: Matrix
     if isinstance(source.values, pd.DataFrame):
-        encoded = frames.encode(source.values, name=name)
+        encoded = frames.encode(masked_table(source.values, codes), name=name)
         for note in encoded.notes:
             notes.append(note)
             if note.kind is Kind.LEFT_OUT:
@@ -53,7 +55,7 @@ def _code_one(source: Source, memory: int, notes: Notes, name: Part) -> Features
         labels = encoded.labels
         levels = encoded.levels
     else:
-        matrix = source.values
+        matrix = without_codes(source.values, codes)
         labels = source.labels
         levels = {}
     n, p = matrix.shape
@@ -70,7 +72,7 @@ def _code_one(source: Source, memory: int, notes: Notes, name: Part) -> Features
         markers=source.markers,
         blocks={},
         rows=source.rows,
-        has_ids=source.has_ids,
+        ids=source.ids,
     )
 
 
@@ -92,7 +94,7 @@ def _join(blocks: dict[str, Features]) -> Features:
         markers=pd.concat(markers) if markers else None,
         blocks=dict(zip(blocks, matrix.spans, strict=True)),
         rows=rows,
-        has_ids=any(block.has_ids for block in blocks.values()),
+        ids=next((block.ids for block in blocks.values() if block.ids is not None), None),
     )
 
 
@@ -112,7 +114,7 @@ def _shared_rows(blocks: dict[str, Features]) -> pd.Index | None:
                 f"Blocks {first!r} and {other!r} name different rows, or order them differently. "
                 "Reorder one with .loc or Genotypes.subset.",
             )
-    return next((block.rows for block in blocks.values() if block.has_ids), named[first])
+    return next((block.rows for block in blocks.values() if block.ids is not None), named[first])
 
 
 def _require_names(labels: pd.Index, name: Part) -> None:

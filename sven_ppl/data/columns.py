@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.io.cells import MISSING_NUMBERS, NUMBER, mostly_numbers
-from sven_ppl.support.messages import Cure, InputError, Kind, Part
+from sven_ppl.io.tables.slow_pass import read_as_in_a_file
+from sven_ppl.io.tables.spellings import readings
+from sven_ppl.support.messages import Cure, InputError, Kind, Notes, Part
 from sven_ppl.support.phrases import listing, quote
 
 #: Each level becomes a dense column, so more than this are better given as a sparse matrix.
@@ -64,7 +66,7 @@ def lookalikes(levels: list[str]) -> list[str]:
     return [level for group in groups.values() if len(group) > 1 for level in group]
 
 
-def interpret(column: pd.Series, name: Part) -> np.ndarray | Factor | Unusable:
+def interpret(column: pd.Series, name: Part, notes: Notes | None = None) -> np.ndarray | Factor | Unusable:
     """Decide what a column without a numeric dtype stands for."""
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return Unusable.DATES
@@ -75,9 +77,11 @@ def interpret(column: pd.Series, name: Part) -> np.ndarray | Factor | Unusable:
     if not (declared and cells):
         numbers = [_number(cell) for cell in cells]
         if mostly_numbers(codes, numbers):
-            return as_numbers(column, name)
+            return as_numbers(column, name, notes)
     factor = _factor(codes, cells, sort=not declared)
     if _is_identifier(factor):
+        if not declared and mostly_numbers(codes, [_any_reading(cell) for cell in cells]):
+            return as_numbers(column, name, notes)
         return Unusable.IDENTIFIER
     if len(factor.levels) > MAX_LEVELS:
         raise _refusal(
@@ -90,11 +94,13 @@ def interpret(column: pd.Series, name: Part) -> np.ndarray | Factor | Unusable:
     return factor
 
 
-def as_numbers(column: pd.Series, name: Part) -> np.ndarray:
-    """A column that must hold numbers, as float64."""
+def as_numbers(column: pd.Series, name: Part, notes: Notes | None = None) -> np.ndarray:
+    """A column that must hold numbers, as float64. They may be spelt as in a file, such as 1,5 or 20%."""
     codes, cells = _distinct(column, name)
     numbers = [_number(cell) for cell in cells]
-    words = [code for code, number in enumerate(numbers) if number is None]
+    words = [code for code, cell in enumerate(cells) if numbers[code] is None and _any_reading(cell) is None]
+    if None in numbers and not words:
+        return read_as_in_a_file(column, Notes() if notes is None else notes)
     if words:
         row = int(np.argmax(np.isin(codes, words)))
         raise _refusal(
@@ -173,6 +179,12 @@ def _number(cell: Any) -> float | None:
             return np.nan
         return float(text) if NUMBER.fullmatch(text) else None
     return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else None
+
+
+def _any_reading(cell: Any) -> float | None:
+    """As `_number`, but in any spelling."""
+    found = readings(cell.strip()) if isinstance(cell, str) else None
+    return _number(cell) if found is None else found.value(".")
 
 
 def _factor(codes: np.ndarray, cells: list[Any], *, sort: bool) -> Factor:

@@ -8,8 +8,8 @@ import numpy as np
 
 from sven_ppl.data.baseline import RANK_TOLERANCE, CovariateSpan, is_spread
 from sven_ppl.matrices.protocol import Matrix, Moments
-from sven_ppl.matrices.recent_columns import RecentColumns
 from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.recent_rows import RecentRows
 from sven_ppl.support.threads import in_parallel, spans
 
 # A block of the Gram matrix comes from two panels of columns at a time, of up to 128 MB each.
@@ -75,6 +75,7 @@ class Design:
     scale: Floats  #: infinite for a constant column
     loadings: Floats  #: on the orthonormal covariates, a row for each
     diagonal: Floats  #: x_j'x_j: n less the squared loadings, and exactly 0 where nothing is left
+    kept_gram: RecentRows | None = None  #: Gram columns, where several fits share them
 
     @classmethod
     def from_moments(
@@ -118,6 +119,9 @@ class Design:
             loadings=self.loadings[:, span],
             diagonal=self.diagonal[span],
         )
+
+    def keeping_gram(self, budget: int) -> "Design":
+        return replace(self, kept_gram=RecentRows(self.shape[1], budget))
 
     # A few columns, each as a row
 
@@ -177,7 +181,10 @@ class Design:
         return self.matrix.is_remote
 
     def gram_columns(self, features: Ints) -> Floats:
-        return self.gram(self.probe(features))
+        def compute(some: Ints) -> Floats:
+            return self.gram(self.probe(some))
+
+        return compute(features) if self.kept_gram is None else self.kept_gram.of(features, compute)
 
     def products(self, vectors: Floats) -> Floats:
         weighted = vectors * np.sqrt(self.weights)
@@ -187,7 +194,9 @@ class Design:
 
     def gram_between(self, rows: Ints, columns: Ints | None = None) -> Floats:
         """From those columns of X alone, which are read in one go if they fit in two panels."""
-        width = max(_NARROWEST_PANEL, _PANEL_CELLS // len(self.weights))
+        width = self._panel_width
+        if columns is None and self.kept_gram is not None and len(rows) == self.shape[1]:
+            return self._whole_gram[np.ix_(rows, rows)]
         if columns is None:
             return self._square_block(rows, width)
         out = np.empty((len(rows), len(columns)))
@@ -202,7 +211,16 @@ class Design:
         return out
 
     def read_ahead(self, features: Ints) -> None:
-        self._recent.read_ahead(features)
+        if 0 < len(features) <= self._recent.room:
+            self._recent.of(features, self.matrix.columns)
+
+    @property
+    def _panel_width(self) -> int:
+        return max(_NARROWEST_PANEL, _PANEL_CELLS // len(self.weights))
+
+    @cached_property
+    def _whole_gram(self) -> Floats:
+        return self._square_block(np.arange(self.shape[1]), self._panel_width)
 
     def _square_block(self, features: Ints, width: int) -> Floats:
         out = np.empty((len(features), len(features)))
@@ -218,7 +236,7 @@ class Design:
 
     def _panel(self, features: Ints) -> _Panel:
         informative = self.diagonal[features, None] > 0
-        vectors = self._recent.columns(features)
+        vectors = self._recent.of(features, self.matrix.columns)
         vectors -= self.mean[features, None]
         vectors /= np.where(informative, self.scale[features, None], np.inf)
         if (self.weights != 1).any():
@@ -226,5 +244,6 @@ class Design:
         return _Panel(vectors, self.loadings.T[features] * informative)
 
     @cached_property
-    def _recent(self) -> RecentColumns:
-        return RecentColumns(self.matrix)
+    def _recent(self) -> RecentRows:
+        """Some scattered columns can lie in every stored chunk, and a sampler asks for the same again."""
+        return RecentRows(len(self.weights), self.matrix.kept_bytes)

@@ -88,8 +88,9 @@ def encode(frame: Any, *, name: Part = THE_X) -> Encoded:
 
     converted: dict[int, np.ndarray | Factor] = {}
     unusable: dict[int, Unusable] = {}
+    remarks = Notes()
     for position in np.flatnonzero(~_numeric_columns(frame)).tolist():
-        meaning = interpret(frame.iloc[:, position], name)
+        meaning = interpret(frame.iloc[:, position], name, remarks)
         if isinstance(meaning, Unusable):
             unusable[position] = meaning
         else:
@@ -107,7 +108,7 @@ def encode(frame: Any, *, name: Part = THE_X) -> Encoded:
         values=values.to_numpy() if is_small else values,
         labels=layout.labels,
         levels=levels,
-        notes=_notes(levels, left_out),
+        notes=Notes([*remarks, *_notes(levels, left_out)]),
         left_out=list(left_out),
     )
 

@@ -10,26 +10,26 @@ from scipy import sparse
 from sven_ppl.data import frames
 from sven_ppl.data.blocks import Blocks
 from sven_ppl.data.names import THE_NEW_X, block_labels, has_names, same_as_text
+from sven_ppl.data.new_markers import counts_other_allele, find_markers
 from sven_ppl.data.reading import DEFAULT_MEMORY, as_array, as_matrix
 from sven_ppl.data.schema import Schema
 from sven_ppl.io.arrays import opened
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.matrices.dense import Dense
 from sven_ppl.matrices.loading import is_lazy, load
-from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import InputError, Kind
-from sven_ppl.support.phrases import listing, plural, quote
+from sven_ppl.support.phrases import plural
 from sven_ppl.support.threads import spans
 
-_PACKED_BYTES = 2**19  # of markers unpacked at a time, which as floats take 16 to 32 MB
-_UNKNOWN_ALLELES = ("0", ".")  # how PLINK writes an allele that no sample has
+_UNPACKED_CELLS = 2**21  # at a time, which as floats take 16 MB
 
 
 class Reader(NamedTuple):
     height: int
     read: Callable[[slice], Floats]  #: some rows of the wanted columns, as a new array
     rows: pd.Index | None = None
-    has_ids: bool = False
+    ids: pd.Index | None = None  #: of samples, with any families
 
 
 def as_table(X: Any, labels: pd.Index) -> Any:
@@ -116,9 +116,9 @@ def _from_genotypes(X: Genotypes, schema: Schema, features: Ints) -> Reader:
     labels = schema.labels[features]
     flipped = np.zeros(len(features), bool)
     if has_names(X.markers.index) and has_names(schema.labels):
-        found = _find_markers(labels, X.markers.index)
+        found = find_markers(labels, schema.markers, X.markers)
         if schema.markers is not None and "allele" in schema.markers and "allele" in X.markers:
-            flipped = _count_other_allele(schema.markers.reindex(labels), X.markers.iloc[found])
+            flipped = counts_other_allele(schema.markers.reindex(labels), X.markers.iloc[found])
     else:
         _require_width(X.shape[1], schema)
         found = features
@@ -126,55 +126,12 @@ def _from_genotypes(X: Genotypes, schema: Schema, features: Ints) -> Reader:
     def read(rows: slice) -> Floats:
         packed = X.packed.restrict(np.arange(rows.start, rows.stop))
         values = np.empty((rows.stop - rows.start, len(found)))
-        for part in spans(len(found), _PACKED_BYTES // packed.codes.shape[1]):
+        for part in spans(len(found), _UNPACKED_CELLS // packed.stored_samples):
             values[:, part] = packed.calls(found[part]).T
         values[:, flipped] = 2 - values[:, flipped]
         return values
 
-    return Reader(len(X), read, rows=X.samples, has_ids=X.samples is not None)
-
-
-def _find_markers(wanted: pd.Index, names: pd.Index) -> Ints:
-    if not names.is_unique:
-        repeated = listing(names[names.duplicated()].unique())
-        raise InputError(
-            Kind.NAMES, THE_NEW_X, f" has repeated marker names: {repeated}. Rename or remove them."
-        )
-    found = names.get_indexer(wanted)
-    absent = wanted[found < 0]
-    if len(absent):
-        raise InputError(
-            Kind.NAMES,
-            THE_NEW_X,
-            f" lacks {plural(len(absent), 'marker')} that the fit needs: {listing(absent)}.",
-        )
-    return found
-
-
-def _count_other_allele(fitted: pd.DataFrame, new: pd.DataFrame) -> Array:
-    """Which of the new markers have the alleles of the fitted ones the other way round."""
-    first, second = _alleles(fitted)
-    new_first, new_second = _alleles(new)
-    same = _agree(first, new_first) & _agree(second, new_second)
-    swapped = _agree(first, new_second) & _agree(second, new_first)
-    if not (same | swapped).all():
-        j = int(np.argmin(same | swapped))
-        raise InputError(
-            Kind.VALUES,
-            f"Marker {quote(fitted.index[j])} has the alleles {new_first[j]}/{new_second[j]} in ",
-            THE_NEW_X,
-            f", but {first[j]}/{second[j]} in the fit. Put both on one strand and genome build, "
-            "with plink --flip.",
-        )
-    return ~same
-
-
-def _alleles(markers: pd.DataFrame) -> list[Array]:
-    return [markers[column].fillna("0").str.upper().to_numpy() for column in ("allele", "other_allele")]
-
-
-def _agree(ours: Array, theirs: Array) -> Array:
-    return (ours == theirs) | np.isin(ours, _UNKNOWN_ALLELES) | np.isin(theirs, _UNKNOWN_ALLELES)
+    return Reader(len(X), read, rows=X.samples, ids=X.ids)
 
 
 def _from_blocks(X: Blocks, schema: Schema, features: Ints) -> Reader:
@@ -189,7 +146,7 @@ def _from_blocks(X: Blocks, schema: Schema, features: Ints) -> Reader:
         raise InputError(
             Kind.JOIN, "The blocks of ", THE_NEW_X, " must have the same rows, in the same order."
         )
-    with_ids = [reader for reader in named if reader.has_ids]
+    with_ids = [reader for reader in named if reader.ids is not None]
     best_named = (with_ids or named or readers)[0]
     return best_named._replace(read=lambda rows: np.hstack([reader.read(rows) for reader in readers]))
 

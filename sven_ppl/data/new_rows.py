@@ -14,9 +14,10 @@ from sven_ppl.data.new_columns import as_table, loaded_columns, pairs_by_positio
 from sven_ppl.data.rows import Rows
 from sven_ppl.data.schema import Schema
 from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.missing_codes import masked, masked_table, warn_of_codes
 from sven_ppl.matrices.loading import load
 from sven_ppl.support.compiled import Array, Floats, Ints
-from sven_ppl.support.messages import Argument, Cure, InputError, Kind, Notes, Part
+from sven_ppl.support.messages import Argument, Cure, InputError, Kind, Message, Notes, Part, warn
 from sven_ppl.support.phrases import listing, plural, quote
 
 
@@ -25,21 +26,46 @@ class NewRows:
 
     def __init__(self, X: Any, schema: Schema, features: Ints, means: Floats, impute: bool) -> None:
         self.X = as_table(X, schema.labels)
+        if schema.na_values and frames.is_frame(self.X):
+            self.X = masked_table(frames.to_pandas(self.X), schema.na_values)
         self.schema = schema
         self._labels = schema.labels[features]
         self._means = means
         self.impute = impute
         self._reader = reader_of(self.X, schema, features)
         self.count = self._reader.height
-        self.rows = Rows(self.count, self._reader.rows, self._reader.has_ids, Notes())
+        self.rows = Rows(self.count, self._reader.rows, self._reader.ids, Notes(), schema.na_values)
         # A missing genotype call stands at its marker's mean under every policy, as it does in a fit.
-        self._imputable = np.full(len(features), impute or isinstance(self.X, Genotypes))
+        self._is_marker = np.full(len(features), isinstance(self.X, Genotypes))
         if schema.markers is not None:
-            self._imputable |= self._labels.isin(schema.markers.index)
+            self._is_marker |= self._labels.isin(schema.markers.index)
+        self._gaps = np.zeros(len(features))
+        self._rows_read = 0
 
     def values(self, rows: slice) -> Floats:
         values = self._reader.read(rows)
-        return self._filled(values, self._means, self._imputable, self._labels, rows, THE_NEW_X)
+        if not isinstance(self.X, Genotypes):
+            values = masked(values, self.schema.na_values)
+            if not self._rows_read:
+                warn_of_codes(values.T, self._labels, THE_NEW_X, Notes())
+        self._gaps += np.isnan(values).sum(axis=0)
+        self._rows_read += len(values)
+        return self._filled(values, self._means, self._is_marker | self.impute, self._labels, rows, THE_NEW_X)
+
+    def warn_of_uncalled(self, importance: Floats) -> None:
+        """Of the markers that most rows so far have lacked. The most important are named first."""
+        uncalled = np.flatnonzero(self._is_marker & (self._gaps > self._rows_read / 2))
+        if len(uncalled):
+            names = listing(self._labels[uncalled[np.argsort(-importance[uncalled], kind="stable")]])
+            text = f" has no call in most rows for {plural(len(uncalled), 'marker')} of the fit: {names}. "
+            warn(
+                Message(
+                    Kind.PREDICTION,
+                    THE_NEW_X,
+                    text,
+                    "Training means stand in, so predictions lack their part.",
+                )
+            )
 
     def covariates(self, given: Any, means: Floats) -> Floats:
         """From `given`, or where that is None, from columns of X_new with the covariates' names."""
@@ -62,6 +88,7 @@ class NewRows:
                 Kind.ARGUMENT, f"This fit has the covariates {listing(sources)}. ", Cure.GIVE_COVARIATES, "."
             )
         values = frames.select(table, labels, levels, name=name)
+        warn_of_codes(values.T, labels, name, Notes())
         return self._filled(values, means, np.array(self.impute), labels, slice(None), name)
 
     def weights(self, given: Any) -> Floats:

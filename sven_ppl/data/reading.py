@@ -1,6 +1,7 @@
 """Step 1, read: tell what kind of thing X is, and open it. Nothing is copied that can be left in place."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,13 +14,16 @@ from sven_ppl.data.blocks import Blocks
 from sven_ppl.data.names import THE_X
 from sven_ppl.io.arrays import opened
 from sven_ppl.io.cells import is_numeric
+from sven_ppl.io.formats.exports import is_export
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.matrices.dense import Dense
+from sven_ppl.matrices.dosages import Dosages
 from sven_ppl.matrices.loading import load, unlabelled
+from sven_ppl.matrices.packed import Packed
 from sven_ppl.matrices.protocol import Matrix
 from sven_ppl.matrices.sparse import Sparse
 from sven_ppl.support.compiled import Array
-from sven_ppl.support.messages import InputError, Kind, Message, Part
+from sven_ppl.support.messages import InputError, Kind, Message, Part, warn
 from sven_ppl.support.phrases import nearest, quote
 
 DEFAULT_MEMORY = 2**30
@@ -34,7 +38,7 @@ class Source(NamedTuple):
     values: Matrix | pd.DataFrame  #: a frame is still to be coded
     labels: pd.Index
     rows: pd.Index | None = None
-    has_ids: bool = False  #: whether `rows` are sample IDs, to which other tables are joined as text
+    ids: pd.Index | None = None  #: of samples, with any families. Other tables are joined to them as text.
     markers: pd.DataFrame | None = None  #: a row for each genotype column
     bed_file: Path | None = None
     notes: tuple[Message, ...] = ()
@@ -105,10 +109,10 @@ def _sources(X: Any, memory: int, name: Part) -> Sources:
         return {key: _sources(opened(block), memory, f"block {key!r}") for key, block in X.blocks.items()}
     if isinstance(X, Genotypes):
         return Source(
-            values=X.packed,
+            values=_within(X.packed, memory),
             labels=X.markers.index,
             rows=X.samples,
-            has_ids=X.samples is not None,
+            ids=X.ids,
             markers=X.markers,
             bed_file=X.path,
             notes=tuple(X.messages),
@@ -118,9 +122,18 @@ def _sources(X: Any, memory: int, name: Part) -> Sources:
     if frames.is_frame(X) or isinstance(X, pd.Series):
         frame = frames.to_pandas(X)
         has_index = isinstance(X, pd.DataFrame | pd.Series)  # Polars has none
+        if is_export(frame.columns):
+            text = " has the columns of a .raw or .traw file, and not all are markers. "
+            warn(Message(Kind.VALUES, name, text, "Open the file with read_genotypes."))
         return Source(frame, frame.columns, rows=frame.index if has_index else None)
     matrix = as_matrix(X, memory, name)
     return Source(matrix, pd.RangeIndex(matrix.shape[1]))
+
+
+def _within(calls: Packed | Dosages, memory: int) -> Packed | Dosages:
+    if isinstance(calls, Packed):
+        return calls
+    return replace(calls, block_bytes=min(calls.block_bytes, memory // _BLOCKS_IN_BUDGET))
 
 
 def _is_sparse(frame: pd.DataFrame) -> bool:

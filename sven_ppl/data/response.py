@@ -6,7 +6,9 @@ import numpy as np
 
 from sven_ppl.data.baseline import Baseline, fit_baseline
 from sven_ppl.data.design import Design
+from sven_ppl.data.names import THE_Y
 from sven_ppl.support.compiled import Floats
+from sven_ppl.support.messages import Kind, Notes
 
 
 class Response(NamedTuple):
@@ -23,3 +25,9 @@ class Response(NamedTuple):
         baseline, residual = fit_baseline(y, design.covariates, design.weights)
         (products,) = design.matrix.cross(residual[None] * np.sqrt(design.weights), design.mean)
         return cls(y, baseline, residual, cross_y=design.standardise_products(products))
+
+    def note_values(self, notes: Notes) -> None:
+        if len(np.unique(self.y)) == 2:
+            notes.warn(
+                Kind.RESPONSE, THE_Y, " takes only two values. The model is still linear, not logistic."
+            )

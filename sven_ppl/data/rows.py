@@ -11,6 +11,8 @@ from sven_ppl.data.columns import as_numbers
 from sven_ppl.data.names import THE_X, has_names
 from sven_ppl.data.reading import as_array
 from sven_ppl.io.cells import is_numeric
+from sven_ppl.io.joining import are_row_numbers, find_samples
+from sven_ppl.io.missing_codes import Codes, masked_column, masked_table
 from sven_ppl.matrices.loading import load
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import InputError, Kind, Message, Notes, Part, warn
@@ -20,21 +22,30 @@ from sven_ppl.support.phrases import listing, plural
 class Rows:
     """The rows of X, to which everything else is aligned.
 
-    Where X has no index, the first pandas object that comes supplies one.
+    Where X has no index, the first pandas object that comes supplies one. `ids` are those of genotypes.
+    `codes` become gaps in all that is aligned.
     """
 
-    def __init__(self, count: int, index: pd.Index | None, has_ids: bool, notes: Notes) -> None:
+    def __init__(
+        self, count: int, index: pd.Index | None, ids: pd.Index | None, notes: Notes, codes: Codes = ()
+    ) -> None:
         self.count = count
         #: False for samples that a joined table lacks.
         self.present = np.ones(count, bool)
         self._index = index
         self._index_owner: Part = THE_X
-        self._has_ids = has_ids
+        self._ids = ids
+        self._codes = codes
         self._notes = notes
 
     @property
     def labels(self) -> pd.Index:
         return pd.RangeIndex(self.count) if self._index is None else self._index
+
+    @property
+    def ids(self) -> pd.Index:
+        """The labels, with any family IDs."""
+        return self.labels if self._ids is None else self._ids
 
     @property
     def has_labels(self) -> bool:
@@ -45,24 +56,24 @@ class Rows:
         if frames.is_frame(values) and values.shape[1] == 1:
             values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values.to_series().to_numpy()
         if isinstance(values, pd.Series):
-            return _numbers(self._aligned(values, name), name)
+            return _numbers(masked_column(self._aligned(values, name), self._codes), name)
         array = as_array(values, name) if isinstance(values, list | tuple) else load(values)
         if array.ndim != 1 and array.shape[1:] != (1,):
             raise _wrong_shape(name, "be one number", array.shape)
         self._require_length(len(array), name)
-        return _numbers(pd.Series(array.ravel(), copy=False), name)
+        return _numbers(masked_column(pd.Series(array.ravel(), copy=False), self._codes), name)
 
     def table(self, values: Any, name: Part) -> pd.DataFrame:
         """A frame with the rows of X."""
         if isinstance(values, pd.DataFrame | pd.Series):
-            return self._aligned(frames.to_pandas(values), name)
+            return masked_table(self._aligned(frames.to_pandas(values), name), self._codes)
         if not frames.is_frame(values):
             array = values.toarray() if sparse.issparse(values) else load(values)
             if array.ndim not in (1, 2):
                 raise _wrong_shape(name, "have a row", array.shape)
             values = pd.DataFrame(array)
         self._require_length(len(values), name)
-        return frames.to_pandas(values).set_axis(self.labels)
+        return masked_table(frames.to_pandas(values).set_axis(self.labels), self._codes)
 
     def places_in(self, ids: pd.Index | None, count: int, name: Part) -> Ints:
         """Of our rows, among `count` others in any order. It is -1 where they lack one.
@@ -77,7 +88,7 @@ class Rows:
             return np.arange(count)
         if ids.equals(self._index):
             return np.arange(count)
-        places = places_by_text(self._index, ids, name)
+        places = find_samples(self.ids, ids, name, self._notes)
         if not (places >= 0).all() and count == self.count and has_names(ids) != has_names(self._index):
             self._notes.warn(
                 Kind.JOIN, "Paired ", name, " with ", THE_X, " by position, as only one has IDs."
@@ -112,7 +123,7 @@ class Rows:
             self._index_owner = name
         if values.index.equals(self._index):
             return values
-        if self._has_ids and not has_names(values.index) and len(values) == self.count:
+        if self._ids is not None and not has_names(values.index) and len(values) == self.count:
             self._notes.warn(
                 Kind.JOIN,
                 name,
@@ -121,7 +132,7 @@ class Rows:
                 " by position.",
             )
             return values.set_axis(self._index)
-        places = self._join(values.index, name) if self._has_ids else self._reorder(values.index, name)
+        places = (self._reorder if self._ids is None else self._join)(values.index, name)
         return values.reset_index(drop=True).reindex(places).set_axis(self._index)
 
     def _reorder(self, index: pd.Index, name: Part) -> Ints:
@@ -141,16 +152,18 @@ class Rows:
         self._notes.add(Kind.JOIN, "Aligned ", name, " with ", owner, " by index.")
         return places
 
-    def _join(self, index: pd.Index, name: Part) -> Ints:
+    def _join(self, ids: pd.Index, name: Part) -> Ints:
         """The place of each of our samples among some IDs, or -1 where they lack it."""
-        ids = self._as_ids(index, name)
-        places = ids.get_indexer(self.labels)
+        places = find_samples(self.ids, ids, name, self._notes)
+        if (places >= 0).any() and ids.name is None and are_row_numbers(ids):
+            text = " has no name and looks like row numbers, but was taken for sample IDs. Index it by those."
+            self._notes.warn(Kind.JOIN, "The index of ", name, text)
         found = int((places >= 0).sum())
         if not found:
             raise InputError(
                 Kind.JOIN,
                 name,
-                f" and the genotypes have no sample ID in common: {listing(ids, 3)} against "
+                f" and the genotypes have no sample ID in common: {listing(map(str, ids), 3)} against "
                 f"{listing(self.labels, 3)}. IDs are compared as text, so read them as text.",
             )
         note = Message(
@@ -164,39 +177,6 @@ class Rows:
                 warn(note)
         self.present &= places >= 0
         return places
-
-    def _as_ids(self, index: pd.Index, name: Part) -> pd.Index:
-        """As text, with family IDs only if ours have them."""
-        levels = self.labels.nlevels
-        if index.nlevels < levels:
-            raise InputError(
-                Kind.JOIN, "Individual IDs repeat across families, so index ", name, " by FID and IID."
-            )
-        if index.nlevels > levels:
-            index = index.get_level_values(-1)
-        ids = _as_text(index)
-        if not ids.is_unique:
-            repeated = listing(ids[ids.duplicated()].unique())
-            raise InputError(Kind.JOIN, name, f" repeats the IDs {repeated}. Keep one row each.")
-        return ids
-
-
-def places_by_text(wanted: pd.Index, ids: pd.Index, name: Part) -> Ints:
-    """The place of each among some IDs, or -1. Family IDs count only where both have them."""
-    if ids.nlevels < wanted.nlevels:
-        raise InputError(
-            Kind.JOIN, "Individual IDs repeat across families, so index ", name, " by FID and IID."
-        )
-    known = _as_text(ids.get_level_values(-1) if ids.nlevels > wanted.nlevels else ids)
-    sought = _as_text(wanted)
-    is_repeated = known.duplicated(keep=False)
-    if (repeated := known[is_repeated].intersection(sought)).size:
-        raise InputError(Kind.JOIN, f"The IDs {listing(repeated)} repeat in ", name, ". Keep one row each.")
-    return np.append(np.flatnonzero(~is_repeated), -1)[known[~is_repeated].get_indexer(sought)]
-
-
-def _as_text(index: pd.Index) -> pd.Index:
-    return pd.Index([tuple(map(str, label)) if index.nlevels > 1 else str(label) for label in index])
 
 
 def _wrong_shape(name: Part, must: str, shape: tuple[int, ...]) -> InputError:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from sven_ppl.data.frames import Levels
+from sven_ppl.io.missing_codes import Codes
 
 
 class Schema(NamedTuple):
@@ -18,6 +19,7 @@ class Schema(NamedTuple):
     mean_weight: float
     target: str
     has_offset: bool = False
+    na_values: Codes = ()
 
     @classmethod
     def of_features(

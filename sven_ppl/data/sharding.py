@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sven_ppl.data.coding import Features, Stored
-from sven_ppl.io.plink import map_bed
+from sven_ppl.io.formats.bed_bytes import map_bed
 from sven_ppl.matrices.dense import Dense
+from sven_ppl.matrices.dosages import Dosages
 from sven_ppl.matrices.loading import is_lazy, load
 from sven_ppl.matrices.packed import Packed
 from sven_ppl.matrices.protocol import Matrix, round_up
@@ -34,7 +36,7 @@ class _Recipe(NamedTuple):
 
 def distribute(features: Features, client: Any) -> Sharded:
     """There is at least one shard for each worker thread."""
-    slots = _worker_of_each_thread(client)
+    slots = worker_of_each_thread(client)
     recipes = [recipe for stored in features.stored for recipe in _recipes(stored, client, len(slots))]
     edges = np.cumsum([0, *(recipe.columns.stop - recipe.columns.start for recipe in recipes)])
     sharded = Sharded(client, [], edges, height=features.matrix.shape[0], batch=features.matrix.batch)
@@ -47,7 +49,7 @@ def distribute(features: Features, client: Any) -> Sharded:
     return sharded
 
 
-def _worker_of_each_thread(client: Any) -> list[str]:
+def worker_of_each_thread(client: Any) -> list[str]:
     name = Argument("client")
     if not hasattr(client, "nthreads"):
         raise InputError(
@@ -67,6 +69,12 @@ def _recipes(stored: Stored, client: Any, count: int) -> Iterator[_Recipe]:
     match stored.matrix:
         case Packed() as packed:
             return _packed_recipes(packed, stored.bed_file, width)
+        case Dosages() as dosages:
+            held_width = min(width, _HELD_BYTES // (4 * dosages.stored_samples))
+            parts = spans(dosages.shape[1], held_width)
+            return (
+                _Recipe(span, replace, (dosages.take(np.arange(span.start, span.stop)),)) for span in parts
+            )
         case Sparse(values=values):
             return (_Recipe(span, Sparse, (values[:, span],)) for span in spans(values.shape[1], width))
         case Dense() as dense:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from sven_ppl.data.alignment import Aligned
 from sven_ppl.data.baseline import Baseline, CovariateSpan, fit_baseline, require_rows
+from sven_ppl.data.codes import look_for_codes
 from sven_ppl.data.design import Design
 from sven_ppl.data.missing import mend_gaps
-from sven_ppl.data.names import THE_X, THE_Y
+from sven_ppl.data.names import THE_X
 from sven_ppl.data.response import Response
 from sven_ppl.matrices.protocol import Matrix, Moments
 from sven_ppl.support.compiled import Array, Floats, Ints
@@ -62,11 +63,10 @@ def standardise(
     with_covariates = found.moments._replace(products=found.moments.products[1:])
     design = Design.from_moments(found.matrix, found.weights, found.covariates, with_covariates)
     _check_columns(design, labels, found.moments.imputed, notes)
+    look_for_codes(design, labels, notes)
 
     y = aligned.y_less_offset(found.used)
     response = Response(y, found.baseline, found.residual, cross_y=design.standardise_products(with_y))
-    if len(np.unique(y)) == 2:
-        notes.warn(Kind.RESPONSE, THE_Y, " takes only two values. The model is still linear, not logistic.")
     return Standardised(design, response, found.used, found.mean_weight)
 
 

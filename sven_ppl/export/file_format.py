@@ -161,6 +161,7 @@ VALUES = {
     "target": StoredValue("schema", "target"),
     "missing": StoredValue("schema", "missing"),
     "has_offset": StoredValue("schema", "has_offset"),
+    "na_values": StoredValue("schema", "na_values", write=list, read=tuple),
     "mean_weight": StoredValue("schema", "mean_weight"),
     "levels": StoredValue("schema", "levels"),
     "covariate_levels": StoredValue("schema", "covariate_levels"),

@@ -11,8 +11,9 @@ from sven_ppl.export.sealed_file import Contents
 
 
 def _from_format_1(contents: Contents) -> Contents:
-    """Format 1 had no checks, offset or random effects, and learned nothing."""
-    return contents._replace(description=contents.description | {"checks": None, "has_offset": False})
+    """Format 1 had no checks, offset, codes for missing values or random effects, and learned nothing."""
+    added: dict[str, object] = {"checks": None, "has_offset": False, "na_values": []}
+    return contents._replace(description=contents.description | added)
 
 
 #: By format version: the step that gives its contents the names and meanings of the next one.

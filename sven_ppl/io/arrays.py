@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sven_ppl.io.plink import PLINK_SUFFIXES, read_plink
+from sven_ppl.io.formats import is_genotype_path, read_genotypes
 from sven_ppl.support.messages import InputError, Kind
 
 
@@ -19,8 +19,8 @@ def opened(X: Any) -> Any:
 
 
 def _open(path: Path) -> Any:
-    if path.suffix in PLINK_SUFFIXES:
-        return read_plink(path)
+    if is_genotype_path(path):
+        return read_genotypes(path)
     if not path.exists():
         raise InputError(Kind.FILE, f"{path} does not exist.")
     try:
@@ -39,7 +39,7 @@ def _open(path: Path) -> Any:
             Kind.FILE_FORMAT, f"{path} cannot be opened as an array of numbers: {error}"
         ) from None
     raise InputError(
-        Kind.FILE_FORMAT, f"{path} is no .npy, Zarr or PLINK file. Read a table with read_table first."
+        Kind.FILE_FORMAT, f"{path} is no .npy, Zarr or genotype file. Read a table with read_table first."
     )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sven_ppl.io.calls import as_call_matrix, pack_calls
 from sven_ppl.io.marker_filters import failing_markers
+from sven_ppl.matrices.dosages import Dosages
 from sven_ppl.matrices.packed import Packed
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.machine import memory
@@ -20,12 +21,12 @@ from sven_ppl.support.phrases import listing, plural
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Genotypes:
-    """Samples by markers, at one or two bits a call. Use it as X.
+    """Samples by markers, at one or two bits a call, or as dosages. Use it as X.
 
-    Make one with `read_plink` or `Genotypes.from_array`. Subsets share the packed bytes.
+    Make one with `read_genotypes`, `read_plink` or `Genotypes.from_array`. Subsets share the packed bytes.
     """
 
-    packed: Packed
+    packed: Packed | Dosages
     #: A row for each marker, by name. PLINK files give chromosome, position, allele and other_allele.
     markers: pd.DataFrame
     #: The samples' IDs, or None where they have none.
@@ -34,6 +35,9 @@ class Genotypes:
     removed: dict[str, pd.Index] = field(default_factory=dict)
     #: The `.bed` file that is mapped, which workers on a cluster open for themselves.
     path: Path | None = None
+    #: Each sample's family ID, where a file gives those and `samples` has the individual IDs alone.
+    families: pd.Index | None = None
+    reading_notes: tuple[Message, ...] = ()
 
     @classmethod
     def from_array(
@@ -60,6 +64,13 @@ class Genotypes:
     def shape(self) -> tuple[int, int]:
         return self.packed.shape
 
+    @property
+    def ids(self) -> pd.Index | None:
+        """What other tables are joined to: pairs of family and individual ID, where both are known."""
+        if self.families is None:
+            return self.samples
+        return pd.MultiIndex.from_arrays([self.families, self.samples], names=["FID", "IID"])
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -83,7 +94,10 @@ class Genotypes:
         columns = _positions("markers", markers, self.markers.index, p)
         ids = None if self.samples is None else self.samples[rows]
         packed = self.packed.restrict(rows).take(columns)
-        return replace(self, packed=packed, markers=self.markers.iloc[columns], samples=ids)
+        families = None if self.families is None else self.families[rows]
+        return replace(
+            self, packed=packed, markers=self.markers.iloc[columns], samples=ids, families=families
+        )
 
     def filter(
         self, *, min_maf: float | None = None, max_missing: float | None = None, drop_duplicates: bool = False
@@ -116,15 +130,15 @@ class Genotypes:
 
     @property
     def messages(self) -> list[Message]:
-        """What the filters removed, for the notes of a fit."""
-        return [
+        """How the files were read and what the filters removed, for the notes of a fit."""
+        return list(self.reading_notes) + [
             Message(Kind.LEFT_OUT, f"Removed {plural(len(names), 'marker')}: {reason}.")
             for reason, names in self.removed.items()
         ]
 
     @property
     def notes(self) -> list[str]:
-        """What the filters removed, in words."""
+        """Those in words."""
         return [str(message) for message in self.messages]
 
     def __repr__(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.io.cells import NUMBER, is_numeric
+from sven_ppl.io.joining import has_real_families, read_id_list
 from sven_ppl.io.tables import read_table
 from sven_ppl.io.tables.reading import errors_naming, text_lines
 from sven_ppl.support.compiled import Floats
@@ -56,20 +57,11 @@ def kinship_files(path: str | os.PathLike[str]) -> list[Path]:
 
 
 def _read_ids(path: Path) -> pd.Index:
-    """The individual IDs, or pairs of family and individual ID where those repeat."""
-    with errors_naming(path):
-        rows = [line.split() for line in text_lines(path)]
-        header = rows.pop(0) if rows and rows[0][0] in ("#FID", "#IID", "FID", "IID") else []
-        width = 1 if header[:1] in (["#IID"], ["IID"]) else min(2, *map(len, rows), 2)
-        if not rows or len({len(row) for row in rows}) > 1:
-            raise InputError(Kind.FILE_FORMAT, "Each of its lines must have a family and an individual ID.")
-        individuals = pd.Index([row[width - 1] for row in rows], name="IID")
-        if individuals.is_unique:
-            return individuals
-        pairs = pd.MultiIndex.from_tuples([(row[0], row[width - 1]) for row in rows], names=["FID", "IID"])
-        if not pairs.is_unique:
-            raise InputError(Kind.NAMES, f"It repeats the IDs {listing(individuals[pairs.duplicated()])}.")
-        return pairs
+    """Pairs of family and individual ID, or the latter alone where the families are only placeholders."""
+    ids = read_id_list(path)
+    if not ids.is_unique:
+        raise InputError(Kind.NAMES, f"{path} repeats the IDs {listing(ids[ids.duplicated()])}.")
+    return ids if has_real_families(ids) else ids.get_level_values(-1)
 
 
 def _read_binary(path: Path, samples: pd.Index | None) -> Floats:

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.io.genotypes import Genotypes
-from sven_ppl.io.plink.fam import FAM_FIELDS
-from sven_ppl.io.plink.fields import read_fields
+from sven_ppl.io.joining import find_samples
 from sven_ppl.io.tables.reading import errors_naming, text_lines
-from sven_ppl.support.messages import Cure, InputError, Kind
+from sven_ppl.support.messages import Cure, InputError, Kind, Notes
 from sven_ppl.support.phrases import listing, plural, quote
 
 #: As REGENIE numbers them.
@@ -27,7 +26,7 @@ def read_loco(path: str | os.PathLike[str], genotypes: Genotypes, *, chromosome:
     It is in standard deviations of the trait given REGENIE's covariates, so y must be on that scale too.
     `chromosome` is for genotypes that do not say where they lie.
     """
-    if not isinstance(genotypes, Genotypes) or genotypes.samples is None:
+    if not isinstance(genotypes, Genotypes) or genotypes.ids is None:
         text = "A .loco file needs genotypes with sample IDs, such as a PLINK set. Otherwise give a column."
         raise InputError(Kind.ARGUMENT, text)
     wanted = _only_chromosome(genotypes, chromosome)
@@ -44,11 +43,11 @@ def read_loco(path: str | os.PathLike[str], genotypes: Genotypes, *, chromosome:
             raise InputError(
                 Kind.NAMES, f"It repeats {listing(predictions.index[predictions.index.duplicated()])}."
             )
-        keys = max(_spellings(genotypes), key=lambda keys: keys.isin(predictions.index).sum())
-        if not keys.isin(predictions.index).any():
-            examples = f"{listing(ids, 3)} against {listing(keys, 3)}"
-            raise InputError(Kind.JOIN, f"It has no sample in common with the genotypes: {examples}.")
-    return predictions.reindex(keys).set_axis(genotypes.samples).rename("offset")
+    places = find_samples(genotypes.ids, predictions.index, os.fspath(path), Notes())
+    if (places < 0).all():
+        examples = f"{listing(ids, 3)} against {listing(genotypes.ids, 3)}"
+        raise InputError(Kind.JOIN, f"{path} has no sample in common with the genotypes: {examples}.")
+    return pd.Series(np.append(predictions, np.nan)[places], genotypes.samples, name="offset")
 
 
 def chromosome_number(name: Any) -> str:
@@ -86,16 +85,3 @@ def _numbers(line: str, count: int) -> np.ndarray:
         raise InputError(
             Kind.FILE_FORMAT, f"Chromosome {quote(name)} has text among its numbers: {error}."
         ) from None
-
-
-def _spellings(genotypes: Genotypes) -> list[pd.Index]:
-    """Of the samples, as the file may have them. Without a .fam the family is one of PLINK's defaults."""
-    samples = genotypes.samples
-    assert samples is not None
-    if samples.nlevels > 1:
-        return [pd.Index([f"{family}_{individual}" for family, individual in samples])]
-    fam = None if genotypes.path is None else genotypes.path.with_suffix(".fam")
-    if fam is not None and fam.is_file():
-        families = read_fields(fam, FAM_FIELDS).set_index("IID")["FID"]
-        return [pd.Index([f"{family}_{individual}" for individual, family in families[samples].items()])]
-    return [samples + "_" + samples, "0_" + samples, samples]

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sven_ppl.matrices.dosages import Dosages
 from sven_ppl.matrices.packed import Packed
 from sven_ppl.support.checks import share
 from sven_ppl.support.compiled import Array
@@ -12,7 +13,7 @@ _ROUNDING = 1e-12
 
 
 def failing_markers(
-    packed: Packed, *, min_maf: float | None, max_missing: float | None, drop_duplicates: bool
+    packed: Packed | Dosages, *, min_maf: float | None, max_missing: float | None, drop_duplicates: bool
 ) -> dict[str, Array]:
     """For each filter that is asked for, in their order: its reason in words, and a mask."""
     failing = {}
@@ -28,15 +29,14 @@ def failing_markers(
     return failing
 
 
-def _often_missing(packed: Packed, limit: float) -> Array:
-    return packed.tally.missing > limit * len(packed.samples)
+def _often_missing(packed: Packed | Dosages, limit: float) -> Array:
+    return packed.missing > limit * len(packed.samples)
 
 
-def _rare(packed: Packed, limit: float) -> Array:
-    # The largest call is 1 at one bit, and 2 at two.
-    frequency = packed.mean / packed.bits
+def _rare(packed: Packed | Dosages, limit: float) -> Array:
+    frequency = packed.mean / packed.largest_call
     return abs(frequency - 0.5) > 0.5 - limit + _ROUNDING
 
 
-def _repeating(packed: Packed) -> Array:
+def _repeating(packed: Packed | Dosages) -> Array:
     return pd.DataFrame(packed.fingerprints().T).duplicated().to_numpy()

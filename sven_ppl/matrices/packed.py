@@ -9,6 +9,7 @@ import numpy as np
 from sven_ppl.matrices.bit_kernels import ALL, BOTH, MISSING, VECTOR_BYTES, combine_sums
 from sven_ppl.matrices.bit_vectors import BitLayout, BitVectors, as_bit_vectors
 from sven_ppl.matrices.byte_tables import sums_by_tables
+from sven_ppl.matrices.dosages import fill_with_means
 from sven_ppl.matrices.missing_calls import MissingCalls
 from sven_ppl.matrices.protocol import Moments, round_up
 from sven_ppl.support.compiled import Array, Floats, Ints, aligned
@@ -62,6 +63,14 @@ class Packed:
     def shape(self) -> tuple[int, int]:
         return len(self.samples), len(self.markers)
 
+    @property
+    def stored_samples(self) -> int:
+        return 8 // self.bits * self.codes.shape[1]
+
+    @property
+    def largest_call(self) -> int:
+        return self.bits
+
     def restrict(self, rows: Ints | None, fill: Floats | None = None) -> "Packed":
         return self if rows is None else replace(self, samples=self.samples[rows])
 
@@ -71,18 +80,16 @@ class Packed:
     def calls(self, features: Ints) -> Floats:
         """A row for each of a few markers, with NaN where a call is missing."""
         calls = _CALLS_OF_BYTE[self.bits].take(self.codes[self.markers[features]], axis=0)
-        stored_samples = 8 // self.bits * self.codes.shape[1]
-        return calls.reshape(len(features), stored_samples).take(self.samples, axis=1)
+        return calls.reshape(len(features), self.stored_samples).take(self.samples, axis=1)
 
     def columns(self, features: Ints) -> Floats:
         calls = self.calls(features)
-        if self.bits == 1:
-            return calls
-        for row in calls:
-            missing = np.isnan(row)
-            if missing.any():
-                row[missing] = 0.0 if missing.all() else row[~missing].mean()
-        return calls
+        return calls if self.bits == 1 else fill_with_means(calls)
+
+    @property
+    def missing(self) -> Floats:
+        """How many samples lack each marker."""
+        return self.tally.missing
 
     @cached_property
     def tally(self) -> Tally:

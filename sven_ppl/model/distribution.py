@@ -14,7 +14,7 @@ import pandas as pd
 from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
-from sven_ppl.data.dataset import prepare
+from sven_ppl.data.preparation import prepare
 from sven_ppl.io.arrays import opened
 from sven_ppl.model.direct import gram_logdet
 from sven_ppl.model.host import on_host, require_fixed

@@ -8,7 +8,8 @@ import jax
 import numpy as np
 from numpyro.distributions import Distribution, constraints
 
-from sven_ppl.data.dataset import Dataset, prepare, with_response
+from sven_ppl.data.dataset import Dataset, with_response
+from sven_ppl.data.preparation import prepare
 from sven_ppl.io.arrays import opened
 from sven_ppl.model.direct import empty_log_likelihood, learned_for, log_bayes_factor
 from sven_ppl.model.distribution import INDICATORS

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from sven_ppl.data.dataset import Dataset, prepare
+from sven_ppl.data.dataset import Dataset
+from sven_ppl.data.preparation import prepare
 from sven_ppl.data.random.effects import Effects
 from sven_ppl.data.reading import DEFAULT_MEMORY
 from sven_ppl.model.direct import gram_logdet, learned_for, log_bayes_factor
@@ -46,7 +47,7 @@ class SpikeSlab:
 
     Args:
         X: An array, a pandas or Polars frame, a SciPy sparse matrix, `Genotypes`, `Blocks`, a Zarr or
-            Dask array, or the path of a .npy, Zarr or PLINK file.
+            Dask array, or the path of a .npy, Zarr or genotype file.
         y: The response. A Series is aligned by index, and rows where it is missing are dropped.
         prior: A `ModelPrior`, or any NumPyro distribution over {0,1}^p. The default is `Bernoulli()`.
         slab: `Ridge()`, the default, or `GPrior()`.
@@ -59,6 +60,7 @@ class SpikeSlab:
         weights: Relative precisions of the rows.
         max_size: Larger models have probability 0.
         missing: For missing values in X or covariates: "error", impute the "mean", or "drop" the row.
+        na_values: Numbers or words that stand for a missing value, such as -999, in new rows too.
         memory: The budget for Gram columns and for blocks read from disk, such as "4GB".
         client: A Dask client, to split the columns of X among its workers.
         threads: For the pass that standardises X. The default is all cores.
@@ -81,6 +83,7 @@ class SpikeSlab:
         weights: Any = None,
         max_size: int | None = None,
         missing: str = "error",
+        na_values: Any = None,
         memory: int | str = DEFAULT_MEMORY,
         client: Any = None,
         threads: int | None = None,
@@ -107,6 +110,7 @@ class SpikeSlab:
                     offset=offset,
                     random=random,
                     missing=missing,
+                    na_values=na_values,
                     memory=self.memory,
                     client=client,
                 )

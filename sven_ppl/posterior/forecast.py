@@ -66,8 +66,7 @@ class Forecast:
     def table(self, interval: str | None, level: float, draws: int, rng: np.random.Generator) -> pd.DataFrame:
         """The mean of each row and, for one of `INTERVALS`, its sd and limits."""
         if interval is None:
-            means = [self._mean(block)[:, None] for block in self._blocks(width=1)]
-            return self._labelled(means, ["mean"])
+            return self.means()
         tail = (1 - level) / 2
         if interval == "z":
             parts = self._normal_intervals(tail)
@@ -76,6 +75,9 @@ class Forecast:
         else:
             parts = self._exact_intervals(tail)
         return self._labelled(parts, _COLUMNS)
+
+    def means(self) -> pd.DataFrame:
+        return self._labelled([self._mean(block)[:, None] for block in self._blocks(width=1)], ["mean"])
 
     def normal_table(self, level: float) -> pd.DataFrame:
         """As `table` with z intervals, but without a warning that points to others."""

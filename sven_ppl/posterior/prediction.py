@@ -11,7 +11,7 @@ from sven_ppl.posterior.forecast import Block, Forecast
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.random_effects import effects_of_new_rows
 from sven_ppl.support.checks import one_of
-from sven_ppl.support.compiled import Floats
+from sven_ppl.support.compiled import Array, Floats
 
 
 class Request(NamedTuple):
@@ -45,15 +45,25 @@ class Predictor:
         self._effects = effects_of_new_rows(mixture, self._new, request.random)
 
     def table(self, interval: str | None, level: float, draws: int, rng: np.random.Generator) -> pd.DataFrame:
-        return self._forecast(is_joint=False).table(interval, level, draws, rng)
+        table = self._forecast(is_joint=False).table(interval, level, draws, rng)
+        self._warn_of_uncalled()
+        return table
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """Draws by rows."""
         forecast = self._forecast(is_joint=True)
         parameters = forecast.parameters(count, rng)
-        if self._effects is None:
-            return forecast.draws(parameters, rng)
-        return self._effects.joint_errors(parameters, rng) + forecast.draws(parameters, rng)
+        errors = 0.0 if self._effects is None else self._effects.joint_errors(parameters, rng)
+        draws = forecast.draws(parameters, rng)
+        draws += errors
+        self._warn_of_uncalled()
+        return draws
+
+    def _warn_of_uncalled(self) -> None:
+        mixture = self._mixture
+        places = np.searchsorted(self._used, mixture.slots.places)
+        effects: Array = np.bincount(places, mixture.mean_by_slot, len(self._used))
+        self._new.warn_of_uncalled(abs(effects))
 
     def _forecast(self, is_joint: bool) -> Forecast:
         labels = self._new.rows.labels

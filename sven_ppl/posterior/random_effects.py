@@ -15,6 +15,7 @@ import pandas as pd
 from sven_ppl.data.new_rows import NewRows
 from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.data.random.effects import RandomEffect
+from sven_ppl.data.random.kernels import FeatureKernel
 from sven_ppl.data.random.kernels.protocol import NewData, Targets
 from sven_ppl.posterior.forecast import Block, Forecast
 from sven_ppl.posterior.mixture import Mixture, Parameters
@@ -142,6 +143,34 @@ def effect_table(mixture: Mixture, name: str | None, level: float) -> pd.DataFra
 
 def _table_of(mixture: Mixture, covariance: Covariance, name: str, level: float) -> pd.DataFrame:
     targets = covariance.kernels[name].training(covariance.rows, covariance.rotate)
+    return _forecast_of(mixture, covariance, name, targets).normal_table(level)
+
+
+def polygenic_effects(mixture: Mixture) -> tuple[Floats | float, float]:
+    """The mean of `Polygenic()` as an equation: a coefficient for each feature of X, and a constant.
+
+    A row's effect is linear in its covariances with the training rows, whose weights are found one by one.
+    """
+    if mixture.data.random is None:
+        return 0.0, 0.0
+    covariance = mixture.data.random.covariance
+    n = len(covariance.rows)
+    for name, kernel in covariance.kernels.items():
+        if isinstance(kernel, FeatureKernel) and kernel.schema is None:
+            targets = Targets(
+                labels=covariance.rows,
+                rotated=lambda some: covariance.rotate(np.eye(some.stop - some.start, n, some.start)),
+                variances=lambda some: np.zeros(some.stop - some.start),
+                among=lambda: np.zeros((n, n)),
+            )
+            coefficients = kernel.coefficients(
+                _forecast_of(mixture, covariance, name, targets).means()["mean"].to_numpy()
+            )
+            return coefficients, -float(coefficients @ kernel.mean)
+    return 0.0, 0.0
+
+
+def _forecast_of(mixture: Mixture, covariance: Covariance, name: str, targets: Targets) -> Forecast:
     effects = Effects(mixture, {name: targets})
 
     def read(some: slice) -> Block:
@@ -151,4 +180,4 @@ def _table_of(mixture: Mixture, covariance: Covariance, name: str, level: float)
         nothing = Block(zeros[0], zeros, features, np.zeros((1, count, len(covariance.fixed))), zeros)
         return effects.added(nothing, some)
 
-    return Forecast(mixture, targets.labels, read, effects.width).normal_table(level)
+    return Forecast(mixture, targets.labels, read, effects.width)

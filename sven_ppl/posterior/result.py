@@ -22,6 +22,7 @@ from sven_ppl.posterior.mixture import ESTIMATES, Mixture, mixture_for
 from sven_ppl.posterior.prediction import Predictor, Request
 from sven_ppl.posterior.random_effects import effect_table
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
+from sven_ppl.posterior.score_file import write_score
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, share, whole_number
 from sven_ppl.support.compiled import Floats
 
@@ -285,6 +286,13 @@ class Posterior:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, atomically. `load` reads it."""
         write_record(self._record, path)
+
+    def write_score(self, path: str | os.PathLike[str], *, model: str = "average") -> float:
+        """Write the markers' effects for plink2 --score. Returns the constant that its sums lack.
+
+        They include the small effects of `Polygenic()`. Covariates and other random effects are left out.
+        """
+        return write_score(self._record, self._mixture(model), self.coef(model), self.intercept(model), path)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -4,10 +4,11 @@ import shutil
 from pathlib import Path
 
 from sven_ppl.io.tables import write_csv
+from sven_ppl.posterior.score_file import has_alleles
 from sven_ppl.report.figures import pictures
 from sven_ppl.report.folder import Folder
 from sven_ppl.report.page import render
-from sven_ppl.report.run import Run
+from sven_ppl.report.run import SCORE_FILE, Run
 from sven_ppl.report.tables import tables
 
 
@@ -15,8 +16,9 @@ def export(run: Run, folder: Folder) -> None:
     """All of the files, or none."""
     csv_tables = tables(run)
     drawn = pictures(run)
-    page = render(run, csv_tables["inclusion.csv"], drawn)
     with folder.replacing() as new:
+        constant = run.main.write_score(new / SCORE_FILE) if has_alleles(run.main._record) else None
+        page = render(run, csv_tables["inclusion.csv"], drawn, constant)
         _save_fits(run, new)
         for name, table in csv_tables.items():
             write_csv(table, new / name)

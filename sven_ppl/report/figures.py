@@ -31,23 +31,23 @@ def pictures(run: Run) -> dict[str, Picture]:
     p = len(posterior.pip)
     drawn = {}
     if run.comparison is not None:
-        drawn["comparison"] = _draw(plots.plot_comparison, run.comparison, width=5.5, height=5.0)
+        drawn["comparison"] = draw(plots.plot_comparison, run.comparison, width=5.5, height=5.0)
     bars = min(p, FEATURES_SHOWN)
-    drawn["pip"] = _draw(plots.plot_pip, posterior, width=7.0, height=1.5 + _ROW_HEIGHT * bars)
+    drawn["pip"] = draw(plots.plot_pip, posterior, width=7.0, height=1.5 + _ROW_HEIGHT * bars)
     if posterior._record.schema.markers is not None or p > _MANY_FEATURES:
-        drawn["manhattan"] = _draw(plots.plot_manhattan, posterior, width=9.0, height=3.5)
+        drawn["manhattan"] = draw(plots.plot_manhattan, posterior, width=9.0, height=3.5)
     rows = _rows_of_models(posterior)
-    drawn["models"] = _draw(plots.plot_models, posterior, width=7.0, height=1.8 + _ROW_HEIGHT * rows)
-    drawn["size"] = _draw(plots.plot_size, posterior, width=5.5, height=2.8)
-    drawn["residuals"] = _draw(plots.plot_residuals, posterior, width=5.5, height=3.4)
-    drawn["quantiles"] = _draw(plots.plot_quantiles, posterior, width=5.5, height=3.4)
+    drawn["models"] = draw(plots.plot_models, posterior, width=7.0, height=1.8 + _ROW_HEIGHT * rows)
+    drawn["size"] = draw(plots.plot_size, posterior, width=5.5, height=2.8)
+    drawn["residuals"] = draw(plots.plot_residuals, posterior, width=5.5, height=3.4)
+    drawn["quantiles"] = draw(plots.plot_quantiles, posterior, width=5.5, height=3.4)
     if (random := posterior._record.data.random) is not None:
         height = 1.9 + 2 * _ROW_HEIGHT * len(random.covariance.kernels)
-        drawn["variance"] = _draw(plots.plot_variance, posterior, width=6.5, height=height)
+        drawn["variance"] = draw(plots.plot_variance, posterior, width=6.5, height=height)
     if (search := run.fits.get("sven")) is not None:
-        drawn["path"] = _draw(plots.plot_path, search, width=7.0, height=3.5)
+        drawn["path"] = draw(plots.plot_path, search, width=7.0, height=3.5)
         if search.settings["runs"] > 1:
-            drawn["runs"] = _draw(plots.plot_runs, search, width=8.0, height=6.5)
+            drawn["runs"] = draw(plots.plot_runs, search, width=8.0, height=6.5)
     return drawn
 
 
@@ -58,7 +58,7 @@ def _rows_of_models(posterior: Posterior) -> int:
     return max(2, min(len(features), MOST_FEATURES))
 
 
-def _draw(plot: Callable[..., Axes], subject: Any, *, width: float, height: float) -> Picture:
+def draw(plot: Callable[..., Axes], subject: Any, *, width: float, height: float) -> Picture:
     # Without pyplot, no window opens and no figure of the caller's is touched.
     figure = Figure((width, height), layout="constrained")
     buffer = io.BytesIO()

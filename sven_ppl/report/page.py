@@ -2,7 +2,6 @@
 
 import base64
 import math
-from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -30,7 +29,9 @@ _MOST_VALUES = 20  #: of a setting that is a list
 _STATES = {True: "converged", False: "unconverged", None: "unchecked"}
 
 
-def render(run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture]) -> str:
+def render(
+    run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture], score_constant: float | None = None
+) -> str:
     """`inclusion` is the table of that name, with the most probable feature first."""
     posterior = run.main
     description = posterior._record.description
@@ -39,7 +40,7 @@ def render(run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture]) -> s
     listed = leading(
         inclusion["pip"].to_numpy(), _WORTH_LISTING, fewest=_FEWEST_FEATURES, most=_MOST_FEATURES
     )
-    return _template().render(
+    return template("page.html").render(
         run=run,
         fit=posterior,
         description=description,
@@ -56,6 +57,7 @@ def render(run: Run, inclusion: pd.DataFrame, pictures: dict[str, Picture]) -> s
         variance=[]
         if random is None
         else variance_table(posterior._mixture("average")).reset_index().to_dict("records"),
+        score_constant=score_constant,
         has_offset=schema.has_offset,
         leading=inclusion.iloc[listed].reset_index().to_dict("records"),
         unlisted=inclusion["pip"].iloc[len(listed) :],
@@ -87,9 +89,13 @@ def _compared(comparison: Comparison) -> list[tuple[Any, list[tuple[float, float
     return [(pip.index[j], list(zip(pip.iloc[j], errors.iloc[j], strict=True))) for j in rows]
 
 
-def _template() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters.update(
         percent=_percent,
@@ -99,7 +105,7 @@ def _template() -> jinja2.Template:
         base64=lambda data: base64.b64encode(data).decode(),
     )
     environment.tests["known"] = lambda value: not pd.isna(value)
-    return environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    return environment.get_template(name)
 
 
 def _percent(probability: float) -> str:

@@ -21,6 +21,11 @@ _PLOTS = (
 )
 
 
+SCORE_FILE = "effects.score"
+#: Those of a run of many traits, beside its folder of fits.
+TRAIT_FILES = ["report.html", "traits.csv", "signals.csv", "inclusion.csv", "signals.png"]
+
+
 class InputFile(NamedTuple):
     name: str
     content: str  #: such as "60 rows of 6 columns"
@@ -52,7 +57,7 @@ class Run:
 
 def possible_files(methods: list[str]) -> list[str]:
     """Every name that a run of these methods may write, which is known before it starts."""
-    names = ["report.html", "fit.nc", *_TABLES, *_PLOTS]
+    names = ["report.html", "fit.nc", SCORE_FILE, *_TABLES, *_PLOTS]
     if len(methods) > 1:
         names += ["comparison.csv", "comparison.png"]
         names += [f"{method}.nc" for method in methods]

@@ -8,7 +8,9 @@ know what a message is about reads its `kind` and its `facts`, never its text.
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import Enum, auto
 from types import FrameType
 from typing import Any, NamedTuple
@@ -77,7 +79,7 @@ class Cure(Enum):
     GIVE_COVARIATES = "Pass theirs as covariates="
     GIVE_RANDOM = "Pass them as random=, in a dict by name if there are several effects"
     GIVE_KERNEL = "random="
-    ONE_CHROMOSOME = "genotypes.subset(markers=...)"
+    ONE_CHROMOSOME = "read_genotypes(path, chromosomes=...)"
     ADD_POLYGENIC = "random=Polygenic()"
     TRANSFORM = "rank_normal(y) or its logarithm"
     DECLARE_CATEGORICAL = "a categorical dtype"
@@ -143,8 +145,25 @@ class SvenWarning(UserWarning):
     message: Message | None = None
 
 
+_held: ContextVar[list[Message] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[Message]]:
+    """The package's warnings go into a list instead, in this thread alone."""
+    held: list[Message] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 def warn(message: Message) -> None:
     """Warn, pointing at the first line of the call stack that is outside this package."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):

@@ -122,10 +122,15 @@ def use_threads(threads: int | None) -> Iterator[None]:
             _threads.reset(token)
 
 
+def thread_count() -> int:
+    """That of the present `use_threads`."""
+    return _threads.get() or 1
+
+
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """`work` on each item, in order. An error or Ctrl-C drops the items that have not started."""
     pending = deque(enumerate(items))
-    threads = _threads.get() or 1
+    threads = thread_count()
     if threads == 1 or len(pending) < 2:
         return [work(item) for _, item in pending]
     results: list[Any] = [None] * len(pending)
@@ -164,7 +169,10 @@ def in_background(
     work: Callable[[Item], Result], items: Iterable[Item], stop: Callable[[], None]
 ) -> list[Result]:
     """`in_parallel` for long compiled work. This thread only waits, so that Ctrl-C can `stop` it."""
-    pool = _pool(_threads.get() or 1, os.getpid())
+    threads = thread_count()
+    if threads == 1 and threading.current_thread() is not threading.main_thread():
+        return [work(item) for item in items]  # no Ctrl-C comes here, and other fits may be using the pool
+    pool = _pool(threads, os.getpid())
     futures = [pool.submit(work, item) for item in items]
     try:
         return [future.result() for future in futures]

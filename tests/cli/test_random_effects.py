@@ -65,7 +65,7 @@ def test_one_chromosome_against_all(cli, mice):
     calls, y = mice
     own = calls.iloc[:, :4]
     posterior = sv.exact(sv.SpikeSlab(own, y, random=sv.Polygenic(calls)))
-    options = f"{PLINK} --chromosome 1 --polygenic-from g.bed"
+    options = f"{PLINK} --chr 1 --polygenic-from g.bed"
     assert_as_python(
         cli, options, "g.bed --polygenic-from g.bed", posterior, posterior.predict(own, random=calls)
     )
@@ -89,9 +89,9 @@ def test_a_loco_file(cli, mice):
     offsets = np.random.default_rng(0).normal(size=(2, 50))
     lines = [["FID_IID", *(calls.index + "_" + calls.index)], [1, *offsets[0]], [2, *offsets[1]]]
     Path("y.loco").write_text("".join(" ".join(map(str, line)) + " \n" for line in lines))
-    assert "--chromosome" in cli(PLINK, "--offset y.loco").error
+    assert "--chr" in cli(PLINK, "--offset y.loco").error
     posterior = sv.exact(sv.SpikeSlab(calls.iloc[:, 4:], y, offset=offsets[1]))
-    options = "--chromosome 2 --offset y.loco"
+    options = "--chr 2 --offset y.loco"
     predicted = posterior.predict(calls.iloc[:, 4:], offset=offsets[1])
     assert_as_python(cli, f"{PLINK} {options}", f"g.bed {options}", posterior, predicted)
 

@@ -9,7 +9,8 @@ from scipy import sparse
 
 import sven_ppl as sv
 from sven_ppl.data import design as design_module
-from sven_ppl.data.dataset import prepare, with_response
+from sven_ppl.data.dataset import with_response
+from sven_ppl.data.preparation import prepare
 from sven_ppl.support.messages import InputError
 from tests.direct import Direct
 from tests.genomes import calls, imputed

@@ -53,7 +53,7 @@ def test_families(read):
     samples = pd.MultiIndex.from_tuples([("1", "1"), ("2", "1"), ("3", "1"), ("1", "2")])
     for header in ("FID IID y\n", ""):
         table = read(header + "1 2 4.5\n3 1 3.5\n2 1 2.5\n1 1 1.5\n", samples)
-        assert table.loc[samples].iloc[:, 0].tolist() == [1.5, 2.5, 3.5, 4.5]
+        assert table.loc[samples].iloc[:, -1].tolist() == [1.5, 2.5, 3.5, 4.5]
     with pytest.raises(ValueError, match="FID and IID"):
         read("IID y\n1 0.5\n2 0.7\n", samples)
 

@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from sven_ppl.matrices.dense import Dense
-from sven_ppl.matrices.recent_columns import RecentColumns
 from sven_ppl.matrices.sparse import Sparse
+from sven_ppl.support.recent_rows import RecentRows
 
 N = 150
 P = 700
@@ -74,13 +74,14 @@ class OnDisk:
 
 def test_the_most_recent_columns_are_not_read_again():
     stored = OnDisk()
-    recent = RecentColumns(Dense(stored, block_bytes=3 * 8 * N))
+    matrix = Dense(stored, block_bytes=3 * 8 * N)
+    recent = RecentRows(N, matrix.kept_bytes)
     requests = [([9, 2, 9], [2, 9]), ([4, 9], [4]), ([7], [7]), ([9, 2], [2]), ([], [])]
     requests += [([1, 2, 3, 5, 6], [1, 3, 5, 6]), ([3, 5, 6], [])]
     for features, read in requests:
         stored.read = []
-        columns = recent.columns(np.array(features, np.int64))
+        columns = recent.of(np.array(features, np.int64), matrix.columns)
         assert_array_equal(columns, X.T[features])
         assert stored.read == read
         columns[:] = np.nan  # they are the caller's to change
-    assert_array_equal(pickle.loads(pickle.dumps(recent)).columns(np.array([6])), X.T[[6]])
+    assert_array_equal(pickle.loads(pickle.dumps(recent)).of(np.array([6]), matrix.columns), X.T[[6]])

@@ -118,6 +118,14 @@ def test_flips(case, power):
     small.assert_chain_has(small.numbers(outcome.trace.draws), power)
 
 
+def test_hot_flips_where_additions_gain_much():
+    X, y = direct.regression(25, P, seed=1, effects=(2.0, 2.0, -2.0))
+    model, formula = both(X, y, "per_feature", "ridge")
+    small = Small(model=model, formula=formula)
+    outcome = small.run(small.moves([0.2], duration=1.0), [()], 40_000)
+    small.assert_chain_has(small.numbers(outcome.trace.draws), 0.2)
+
+
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_flips_tally_each_features_probability(case):
     small = Small(*case)

@@ -32,7 +32,7 @@ def text(rows, separator="\t"):
 )
 def test_plink_and_gcta(name, content, id_file, header, tmp_path):
     (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    (tmp_path / id_file).write_text(header + text(("family", one) for one in IDS))
+    (tmp_path / id_file).write_text(header + text((0, one) for one in IDS))
     found = sv.read_kinship(tmp_path / name)
     assert found.index.tolist() == found.columns.tolist() == IDS
     np.testing.assert_allclose(found, K, rtol=1e-6)
@@ -62,7 +62,7 @@ def test_a_table_with_ids(options, tmp_path):
         ("k.grm.bin", TRIANGLE.astype("<f4").tobytes()[:-4], IDS, "cut short"),
         ("k.grm.bin", TRIANGLE.astype("<f4").tobytes(), None, r"k\.grm\.id"),
         ("k.rel", text(K).encode(), IDS[:3], "3 IDs.*4 rows"),
-        ("k.rel", text(K).encode(), ["a", "b", "b", "c"], "repeats the IDs 'b'"),
+        ("k.rel", text(K).encode(), ["a", "b", "b", "c"], "repeats the IDs .*'b'"),
         ("k.rel", text(K[:2]).encode(), None, "square"),
         ("k.rel", b"", None, "empty"),
         ("k.rel", None, None, "no such file|does not exist"),

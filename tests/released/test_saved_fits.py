@@ -32,7 +32,7 @@ def test_loading_and_saving_again_loses_nothing(name, tmp_path):
     sv.load(FOLDER / name).save(tmp_path / name)
     released_description, released_arrays = contents(FOLDER / name)
     description, arrays = contents(tmp_path / name)
-    assert description == released_description | {"checks": None, "has_offset": False}
+    assert description == released_description | {"checks": None, "has_offset": False, "na_values": []}
     xr.testing.assert_equal(arrays, released_arrays)
 
 

@@ -23,16 +23,18 @@ def all_commands() -> list[Command]:
             "sven-ppl fit patients.csv --target pressure --learn --out results",
             "sven-ppl fit trial.xlsx --target yield --covariates site,year --categorical year --missing mean",
             "sven-ppl fit mice.bed --pheno phenotypes.csv --target HDL --covariates sex --polygenic",
+            "sven-ppl fit 'chr*.pgen' --pheno traits.txt --covar pcs.txt --targets 'lipid_*' --out results",
             "sven-ppl fit wide.csv.gz --target y --method sven --expected-size 5 --json",
         ],
         groups=[
-            data.DATA,
+            data.DATA_OF_ANY_TARGETS,
+            data.TRAITS,
             output.OUTPUT,
             methods.one_method(),
             priors.PRIORS,
             random.RANDOM,
             data.TABLES,
-            data.PLINK,
+            data.GENOTYPES,
         ],
     )
     compare = Command(
@@ -50,7 +52,7 @@ def all_commands() -> list[Command]:
             priors.PRIORS,
             random.RANDOM,
             data.TABLES,
-            data.PLINK,
+            data.GENOTYPES,
         ],
     )
     predict = Command(
@@ -61,7 +63,12 @@ def all_commands() -> list[Command]:
             "sven-ppl predict results/fit.nc new.csv --out predictions.csv",
             "sven-ppl predict results new.bed --pheno covariates.csv --level 0.9",
         ],
-        groups=[prediction.PREDICTION, random.RANDOM_OF_NEW_ROWS, data.TABLES, data.PLINK_WITHOUT_FILTERS],
+        groups=[
+            prediction.PREDICTION,
+            random.RANDOM_OF_NEW_ROWS,
+            data.TABLES,
+            data.GENOTYPES_WITHOUT_FILTERS,
+        ],
     )
     demo = Command(
         name="demo",

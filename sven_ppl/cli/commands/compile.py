@@ -15,6 +15,7 @@ from scipy import sparse
 from sven_ppl.cli.console import Console
 from sven_ppl.data.random.effects import Polygenic
 from sven_ppl.fit import fit
+from sven_ppl.io.formats.collector import Collector
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.mcmc.kernel import AddDeleteSwap
 from sven_ppl.mcmc.metropolis import metropolis
@@ -48,6 +49,7 @@ def run(options: Namespace, console: Console) -> None:
         for X in _kinds_of(calls):
             sven(SpikeSlab(X, y), steps=_STEPS, progress=False).predict(X, interval="exact")
         SpikeSlab(Genotypes.from_array(calls), y, covariates=rng.normal(size=(len(y), _COVARIATES)))
+        Collector(len(calls)).add(calls.T, np.arange(len(calls)))
         console.say("Compiling the samplers and enumeration.")
         for random, learn in product((Polygenic(), None), (True, False)):
             model = SpikeSlab(calls, y, learn=learn, random=random)

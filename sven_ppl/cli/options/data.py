@@ -9,30 +9,45 @@ _LIST_OF_NAMES: dict[str, Any] = {"action": "append", "default": [], "metavar": 
 
 ID = Option("id", metavar="NAME", help="the column of row IDs (default: detected)")
 
-DATA = Group(
-    "data",
+PHENO = Option(
+    "pheno",
+    action="append",
+    default=[],
+    metavar="FILE",
+    help="a table of further columns, joined to DATA by ID",
+)
+NA_VALUES = Option("na_values", **_LIST_OF_NAMES, help="codes for a missing value, such as -999")
+KINDS_OF_DATA = "a table (CSV, Excel, Parquet), genotypes (PLINK, VCF, BGEN), or a .npy or Zarr array"
+
+_DATA = Option("data", positional=True, nargs="+", metavar="DATA", help=KINDS_OF_DATA)
+_ROLES = [
+    Option("transform", choices=("rank-normal", "log"), help="explain this transform of the target"),
+    PHENO,
+    Option("covar", action="append", default=[], metavar="FILE", help="a table whose columns are covariates"),
+    ID,
+    Option("covariates", **_LIST_OF_NAMES, help="columns that are in every model"),
+    Option("exclude", **_LIST_OF_NAMES, help="columns or markers to leave out; * matches any text"),
+    Option("categorical", **_LIST_OF_NAMES, help="columns whose numbers are codes for categories"),
+    Option("weights", metavar="NAME", help="the column of the rows' relative precisions"),
+    Option(
+        "missing",
+        choices=("error", "mean", "drop"),
+        default="error",
+        help="for gaps in features and covariates: stop (the default), impute the mean, or drop the row",
+    ),
+    NA_VALUES,
+]
+_TARGET: dict[str, Any] = {"metavar": "NAME", "help": "the column to explain"}
+
+DATA = Group("data", [_DATA, Option("target", required=True, **_TARGET), *_ROLES])
+DATA_OF_ANY_TARGETS = Group("data", [_DATA, Option("target", **_TARGET), *_ROLES])
+TRAITS = Group(
+    "many traits",
     [
-        Option(
-            "data",
-            positional=True,
-            metavar="DATA",
-            help="a table (CSV, Excel, Parquet), a PLINK set, or a .npy or Zarr array",
-        ),
-        Option("target", required=True, metavar="NAME", help="the column to explain"),
-        Option("transform", choices=("rank-normal", "log"), help="explain this transform of the target"),
-        Option("pheno", metavar="FILE", help="a table with the target and covariates, joined to DATA by ID"),
-        ID,
-        Option("covariates", **_LIST_OF_NAMES, help="columns that are in every model"),
-        Option("exclude", **_LIST_OF_NAMES, help="columns or markers to leave out; * matches any text"),
-        Option("categorical", **_LIST_OF_NAMES, help="columns whose numbers are codes for categories"),
-        Option("weights", metavar="NAME", help="the column of the rows' relative precisions"),
-        Option(
-            "missing",
-            choices=("error", "mean", "drop"),
-            default="error",
-            help="for gaps in features and covariates: stop (the default), impute the mean, or drop the row",
-        ),
+        Option("targets", **_LIST_OF_NAMES, help="in place of --target; * matches any text"),
+        Option("scheduler", metavar="ADDRESS", help="of a Dask cluster whose workers take the traits"),
     ],
+    description="With --out, a run that was stopped goes on from its finished traits.",
 )
 
 #: Arguments of `read_table`.
@@ -47,7 +62,7 @@ TABLES = Group(
     description="Each is detected unless given.",
 )
 
-#: Arguments of `read_plink`.
+#: Arguments of `Genotypes.filter`.
 MARKER_FILTERS = [
     Option("min_maf", type=values.number, metavar="P", help="drop markers with a rarer minor allele"),
     Option("max_missing", type=values.number, metavar="P", help="drop markers missing in a larger share"),
@@ -56,7 +71,14 @@ MARKER_FILTERS = [
 _KEEP_MINUS_NINE = Option(
     "keep_minus_nine", action="store_true", help="-9 in --pheno is a value, not PLINK's missing code"
 )
-_CHROMOSOME = Option("chromosome", metavar="NAME", help="use only the markers on this one")
+_CHOICES = [
+    Option("chr", action="append", default=[], metavar="A,B", help="only these chromosomes, such as 1-22,X"),
+    Option("region", action="append", default=[], metavar="CHR:FROM-TO", help="only these positions"),
+    Option("extract", metavar="FILE", help="only the markers that this file names"),
+    Option("keep_samples", metavar="FILE", help="only the samples that this file names"),
+    Option("sample", metavar="FILE", help="the .sample file of a BGEN, if it does not lie beside it"),
+]
+_SPLIT = "Files that are split by chromosome are all given as DATA, or as one pattern with *."
 
-PLINK = Group("PLINK", [_KEEP_MINUS_NINE, _CHROMOSOME, *MARKER_FILTERS])
-PLINK_WITHOUT_FILTERS = Group("PLINK", [_KEEP_MINUS_NINE, _CHROMOSOME])
+GENOTYPES = Group("genotypes", [_KEEP_MINUS_NINE, *_CHOICES, *MARKER_FILTERS], _SPLIT)
+GENOTYPES_WITHOUT_FILTERS = Group("genotypes", [_KEEP_MINUS_NINE, *_CHOICES], _SPLIT)

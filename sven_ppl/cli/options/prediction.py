@@ -1,7 +1,7 @@
 """The options of `predict`."""
 
 from sven_ppl.cli.options import values
-from sven_ppl.cli.options.data import ID
+from sven_ppl.cli.options.data import ID, KINDS_OF_DATA, NA_VALUES, PHENO
 from sven_ppl.cli.options.declaration import Group, Option
 
 DEFAULT_LEVEL = 0.95
@@ -10,10 +10,10 @@ PREDICTION = Group(
     None,
     [
         Option("fit", positional=True, metavar="FIT", help="a fit.nc file, or the folder that holds it"),
-        Option(
-            "data", positional=True, metavar="NEW_DATA", help="a table, a PLINK set, or a .npy or Zarr array"
-        ),
-        Option("pheno", metavar="FILE", help="a table with the covariates of the new rows"),
+        Option("data", positional=True, nargs="+", metavar="NEW_DATA", help=KINDS_OF_DATA),
+        PHENO,
+        Option("covar", action="append", default=[], metavar="FILE", help="the same as --pheno"),
+        NA_VALUES,
         ID,
         Option("weights", metavar="NAME", help="the column of the new rows' precisions"),
         Option(

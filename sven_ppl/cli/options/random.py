@@ -13,7 +13,7 @@ RANDOM = Group(
         Option(
             "polygenic", action="store_true", help="allow for relatives, and small effects of all features"
         ),
-        Option("polygenic_from", metavar="FILE", help="the same, with the markers of another PLINK set"),
+        Option("polygenic_from", metavar="FILE", help="the same, with the markers of other genotype files"),
         _KINSHIP,
         Option(
             "grouped", action="append", default=[], metavar="NAME", help="a random intercept for each group"

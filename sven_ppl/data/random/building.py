@@ -1,7 +1,5 @@
 """From the effects that were declared to their `Covariance`."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -21,6 +19,7 @@ from sven_ppl.data.random.proportions import (
 )
 from sven_ppl.data.random.shares import Nodes
 from sven_ppl.data.random.spectrum import Spectrum
+from sven_ppl.data.response import Response
 from sven_ppl.data.standardising import Standardised
 from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import Argument, InputError, Kind, Notes
@@ -55,43 +54,65 @@ def _require_small(count: int, unit: str) -> None:
         )
 
 
-def covariance_of(
-    effects: Effects,
-    joined: dict[str, Joined],
-    data: Standardised,
-    rows: pd.Index,
-    notes: Notes,
-) -> Covariance:
-    design = data.design
-    dof = data.response.baseline.dof
-    kernels = {name: one.kernel(data.used, design) for name, one in joined.items()}
-    shares = [effect.share for effect in effects.by_name.values()]
-    root_weights = np.sqrt(design.weights)
-    vectors = np.vstack([design.fixed_basis, data.response.residual])
-    decompose = _of_groups if _has_few_groups(kernels, len(rows)) else _of_matrices
-    fitted, spectrum = decompose(kernels, shares, root_weights, vectors, dof)
-    rotated = spectrum.rotate(vectors)
-    fixed = sum(share for share in shares if share is not None)
-    covariance = Covariance(
-        kernels=kernels,
-        is_named=effects.is_named,
-        proportions=fitted.proportions,
-        proportion_root=fitted.root,
-        spectrum=spectrum,
-        nodes=Nodes.fixed(fixed) if fixed else Nodes.of(spectrum.values, dof, len(kernels)),
-        rows=rows,
-        root_weights=root_weights,
-        fixed=rotated[:-1],
-        y=rotated[-1],
-        dof=dof,
-    )
-    _note_what_is_held(covariance, notes)
-    return covariance
+class Covariances:
+    """Those of any responses on the same rows. The kernels are made once, and if possible decomposed once."""
 
+    def __init__(
+        self, effects: Effects, joined: dict[str, Joined], data: Standardised, rows: pd.Index
+    ) -> None:
+        self._design = data.design
+        self._rows = rows
+        self._is_named = effects.is_named
+        self._kernels = {name: one.kernel(data.used, data.design) for name, one in joined.items()}
+        self._shares = [effect.share for effect in effects.by_name.values()]
+        self._root_weights = np.sqrt(data.design.weights)
+        self._matrices: dict[str, Floats | Ranged] = {}
+        self._settled: Covariance | None = None
 
-def with_residual(covariance: Covariance, residual: Floats) -> Covariance:
-    """For another response. What was fitted and held stays as it is."""
-    return replace(covariance, y=covariance.spectrum.rotate(residual[None])[0])
+    @property
+    def depends_on_y(self) -> bool:
+        """Whether K does, as a ratio or a range is fitted."""
+        has_range = any(
+            isinstance(one, PlaceKernel) and one.is_range_fitted for one in self._kernels.values()
+        )
+        return has_range or (len(self._shares) > 1 and self._shares[0] is None)
+
+    def of(self, response: Response, notes: Notes) -> Covariance:
+        covariance = (
+            self._settled.with_residual(response.residual) if self._settled else self._decomposed(response)
+        )
+        if not self.depends_on_y:
+            self._settled = covariance
+            self._matrices = {}
+        _note_what_is_held(covariance, notes)
+        return covariance
+
+    def _decomposed(self, response: Response) -> Covariance:
+        dof = response.baseline.dof
+        kernels = dict(self._kernels)
+        vectors = np.vstack([self._design.fixed_basis, response.residual])
+        if _has_few_groups(kernels, len(self._rows)):
+            fitted, spectrum = _of_groups(kernels, self._shares, self._root_weights, vectors, dof)
+        else:
+            self._matrices = self._matrices or {
+                name: _matrix(name, one, self._root_weights) for name, one in kernels.items()
+            }
+            fitted, spectrum = _of_matrices(kernels, self._matrices, self._shares, vectors, dof)
+        rotated = spectrum.rotate(vectors)
+        fixed = sum(share for share in self._shares if share is not None)
+        return Covariance(
+            kernels=kernels,
+            is_named=self._is_named,
+            proportions=fitted.proportions,
+            proportion_root=fitted.root,
+            spectrum=spectrum,
+            nodes=Nodes.fixed(fixed) if fixed else Nodes.of(spectrum.values, dof, len(kernels)),
+            rows=self._rows,
+            root_weights=self._root_weights,
+            fixed=rotated[:-1],
+            y=rotated[-1],
+            dof=dof,
+        )
 
 
 def _has_few_groups(kernels: dict[str, RowKernel], n: int) -> bool:
@@ -118,10 +139,13 @@ def _of_groups(
 
 
 def _of_matrices(
-    kernels: dict[str, RowKernel], shares: list[float | None], root_weights: Floats, vectors: Floats, dof: int
+    kernels: dict[str, RowKernel],
+    matrices: dict[str, Floats | Ranged],
+    shares: list[float | None],
+    vectors: Floats,
+    dof: int,
 ) -> tuple[Fitted, Spectrum]:
-    """`kernels` get their spreads and ranges."""
-    matrices = {name: _matrix(name, kernel, root_weights) for name, kernel in kernels.items()}
+    """`kernels` get their ranges. A matrix that is alone is overwritten."""
     ranged = {name: matrix for name, matrix in matrices.items() if isinstance(matrix, Ranged)}
     listed = list(matrices.values())
     if len(listed) == 1 and not isinstance(listed[0], Ranged):

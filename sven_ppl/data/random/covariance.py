@@ -9,7 +9,7 @@ M = V⁻¹ − V⁻¹C'(CV⁻¹C')⁻¹CV⁻¹ integrates their coefficients out
 So at any τ the problem is the plain one, with that inner product.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -129,6 +129,10 @@ class Covariance:
         """The paper's ζ at a node, from the plain one and the rotated columns."""
         whitening = self.at(node)
         return (plain - rotated @ whitening.lost(self.y[None])[0]) / whitening.length
+
+    def with_residual(self, residual: Floats) -> "Covariance":
+        """For another response. What was fitted and held stays as it is."""
+        return replace(self, y=self.spectrum.rotate(residual[None])[0])
 
     def rotate(self, covariances: Any) -> Any:
         """From those of any rows with the training rows, which may be sparse."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from sven_ppl.data.random.kernels.places import as_coordinates
 from sven_ppl.data.reading import DEFAULT_MEMORY, read
 from sven_ppl.data.rows import Rows
 from sven_ppl.data.schema import Schema
+from sven_ppl.io.arrays import opened
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.support.checks import number
 from sven_ppl.support.compiled import Array, Ints
@@ -71,12 +73,16 @@ class Polygenic(RandomEffect):
     def __init__(self, other: Any = None, *, share: float | None = None) -> None:
         super().__init__(other, share)
 
+    @cached_property
+    def _opened(self) -> Any:
+        return opened(self.values)
+
     def join(self, name: str, rows: Rows, taken: pd.DataFrame | None, notes: Notes) -> Joined:
         if self.values is None:
             return Joined(lambda _, design: _feature_kernel(design, None, None))
         called = f"the features of {quote(name)}"
-        other = code(read(self.values, None, DEFAULT_MEMORY).X, DEFAULT_MEMORY, notes, called)
-        places = rows.places_in(other.rows, other.matrix.shape[0], called)
+        other = code(read(self._opened, None, DEFAULT_MEMORY).X, DEFAULT_MEMORY, notes, called)
+        places = rows.places_in(other.rows if other.ids is None else other.ids, other.matrix.shape[0], called)
         schema = Schema.of_features(other.labels, other.levels, other.markers, other.blocks)
 
         def kernel(used: Ints, _: Design) -> RowKernel:

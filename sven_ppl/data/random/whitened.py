@@ -1,7 +1,6 @@
 """X at one value of τ, as a plain design. It stays as it is stored: a Gram column is X'(M x_j)."""
 
 import threading
-from collections import OrderedDict
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -15,6 +14,7 @@ from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.data.random.products import read_rows, times_transpose, working_type
 from sven_ppl.data.response import Response
 from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.recent_rows import RecentRows
 from sven_ppl.support.threads import spans
 
 #: Columns are read so many cells at a time (64 MB).
@@ -23,66 +23,75 @@ _READ_CELLS = 2**23
 _NODES_IN_A_PASS = 48
 
 
+class KeptRotations:
+    """What is known of the rotated columns. Responses with one spectrum can share it."""
+
+    def __init__(self, budget: int) -> None:
+        self.budget = budget
+        self.recent: RecentRows | None = None
+        #: A row for every feature, once the diagonal has needed them, if the budget holds them.
+        self.whole: Floats | None = None
+        self.own_losses: dict[int, Floats] = {}
+        self.lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return KeptRotations, (self.budget,)
+
+
 class RotatedColumns:
     """Each column's products with the eigenvectors. As many are kept as a budget holds."""
 
-    def __init__(self, design: Design, response: Response, covariance: Covariance, budget: int) -> None:
+    def __init__(
+        self, design: Design, response: Response, covariance: Covariance, kept: KeptRotations
+    ) -> None:
         self.design = design
         self.response = response
         self.covariance = covariance
         self._rank = len(covariance.spectrum.values)
-        self._room = max(1, budget // (8 * self._rank))
-        self._kept: OrderedDict[int, Floats] = OrderedDict()
-        #: A row for every feature, once the diagonal has needed them, if the budget holds them.
-        self.whole: Floats | None = None
-        self._own_losses: dict[int, Floats] = {}
+        self._kept = kept
+        self._recent = kept.recent = kept.recent or RecentRows(self._rank, kept.budget)
         self._designs: dict[int, WhitenedDesign] = {}
-        self._lock = threading.RLock()
+
+    @property
+    def whole(self) -> Floats | None:
+        return self._kept.whole
 
     def of(self, features: Ints) -> Floats:
         """A row for each feature."""
         if self.whole is not None:
             return self.whole[features]
-        with self._lock:
-            wanted = features.tolist()
-            found = {j: self._kept[j] for j in wanted if j in self._kept}
-            missing = np.array([j for j in dict.fromkeys(wanted) if j not in found], np.int64)
-            for part in spans(len(missing), _READ_CELLS // self.design.shape[0]):
-                rotated = self._rotate(missing[part])
-                found.update(zip(missing[part].tolist(), map(np.array, rotated), strict=True))
-            for j, row in found.items():
-                self._kept[j] = row
-                self._kept.move_to_end(j)
-            while len(self._kept) > self._room:
-                self._kept.popitem(last=False)
-        return np.array([found[j] for j in wanted]).reshape(len(wanted), self._rank)
+        return self._recent.of(features, self._rotate)
 
     def _rotate(self, features: Ints) -> Floats:
         design = self.design
-        columns = read_rows(design.projected, design.matrix, features, design.shape[0], np.float64)
-        return self.covariance.spectrum.rotate(columns)
+        n = design.shape[0]
+        rotated = np.empty((len(features), self._rank))
+        for part in spans(len(features), _READ_CELLS // n):
+            columns = read_rows(design.projected, design.matrix, features[part], n, np.float64)
+            rotated[part] = self.covariance.spectrum.rotate(columns)
+        return rotated
 
     def at(self, node: int) -> "WhitenedDesign":
-        with self._lock:
-            return self._designs.setdefault(node, WhitenedDesign(self, node))
+        return self._designs.setdefault(node, WhitenedDesign(self, node))
 
     def diagonal(self, node: int) -> Floats:
         """x_j'M x_j, for all features."""
-        with self._lock:
-            if node not in self._own_losses:
+        losses = self._kept.own_losses
+        with self._kept.lock:
+            if node not in losses:
                 first = max(0, min(node - _NODES_IN_A_PASS // 2, self.covariance.count - _NODES_IN_A_PASS))
                 near = range(first, min(first + _NODES_IN_A_PASS, self.covariance.count))
-                nodes = [other for other in near if other not in self._own_losses]
-                self._own_losses.update(zip(nodes, self._losses(nodes), strict=True))
-            return without_rounding(self.design.diagonal - self._own_losses[node], self.design.diagonal)
+                nodes = [other for other in near if other not in losses]
+                losses.update(zip(nodes, self._losses(nodes), strict=True))
+        return without_rounding(self.design.diagonal - losses[node], self.design.diagonal)
 
     def _losses(self, nodes: list[int]) -> Floats:
         """Nodes by features. This is the one step that rotates all of X."""
         n, p = self.design.shape
         rotation = self.covariance.spectrum.rotation
         dtype = working_type(0 if rotation is None else rotation.size * p)
-        if self.whole is None and dtype is np.float64 and p <= self._room:
-            self._keep_whole()
+        if self.whole is None and dtype is np.float64 and p <= self._recent.room:
+            self._kept.whole = self._rotate(np.arange(p))
         rotate = self._rotator(dtype)
         whitenings = [self.covariance.at(node) for node in nodes]
         taken = np.array([whitening.taken for whitening in whitenings], dtype)
@@ -109,14 +118,6 @@ class RotatedColumns:
         return lambda features: times_transpose(
             read_rows(design.standardised, design.matrix, features, n, dtype), vectors
         )
-
-    def _keep_whole(self) -> None:
-        n, p = self.design.shape
-        whole = np.empty((p, self._rank))
-        for part in spans(p, _READ_CELLS // n):
-            whole[part] = self._rotate(np.arange(part.start, part.stop))
-        self._kept.clear()
-        self.whole = whole
 
 
 def without_rounding(diagonal: Floats, plain: Floats) -> Floats:

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sven_ppl.io.phenotypes.id_columns import is_id_name
-from sven_ppl.io.plink.fam import FAM_FIELDS
 from sven_ppl.io.tables.assembly import assemble
 from sven_ppl.io.tables.decoding import decode
 from sven_ppl.io.tables.names import TextColumns
@@ -31,6 +30,8 @@ from sven_ppl.io.tables.unpacking import load
 from sven_ppl.io.tables.workbooks import is_workbook
 from sven_ppl.support.messages import Kind, Notes
 from sven_ppl.support.phrases import listing
+
+_FAM_FIELDS = ["FID", "IID", "father", "mother", "sex", "phenotype"]
 
 
 class HeaderlessTable(NamedTuple):
@@ -61,6 +62,9 @@ def headerless_table(
         given = reading.get("separator")
         separator = named_separator(given) if given else detect_separator(lines, decimal)
         records = split_records(lines, separator)
+        if not given and separator == "\t" and not _leading_ids(records.rows, known):
+            separator = " "  # PLINK takes a space between the IDs, and tabs after them
+            records = split_records(lines, separator)
     except ValueError:
         return None  # the table reader will say why
 
@@ -68,8 +72,8 @@ def headerless_table(
     if not id_names:
         return None
     width = width_of(records.rows[0])
-    if Path(path).suffix == ".fam" and width == len(FAM_FIELDS):
-        names = FAM_FIELDS
+    if Path(path).suffix in (".fam", ".psam") and width >= len(_FAM_FIELDS) - 1:
+        names = _FAM_FIELDS[:width] + [f"PHENO{j + 2}" for j in range(width - len(_FAM_FIELDS))]
     else:
         names = id_names + [f"PHENO{j + 1}" for j in range(width - len(id_names))]
     headed = Records(rows=[JOINT.join(names), *records.rows], lines=[records.lines[0] - 1, *records.lines])

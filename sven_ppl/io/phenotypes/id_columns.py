@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
 import pandas as pd
 
+from sven_ppl.io.joining import are_row_numbers, is_family_name
 from sven_ppl.io.phenotypes.sample_ids import individual_ids, no_id_in_common
 from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.phrases import listing
@@ -13,6 +14,10 @@ from sven_ppl.support.phrases import listing
 _OWNERS = ("sample", "subject", "patient", "participant", "individual", "animal", "row", "record")
 #: What a column of IDs is usually called, in lower case.
 ID_NAMES = ("iid", "id", "eid", *(f"{owner}{gap}id" for owner in _OWNERS for gap in ("", "_", ".", " ")))
+ROW_LABELS = "(unnamed first column)"
+#: What the row numbers of R and pandas are called once they have been read and saved again.
+ROW_NUMBER_NAMES = (ROW_LABELS, "X", "index", "level_0", "row.names", "Row.names", "rownames", "rowname")
+_PEDIGREE_NAMES = ("fid", "iid", "sid", "pat", "mat", "father", "mother", "id_1", "id_2")
 _COUNT = re.compile(r"0|[1-9][0-9]*")
 _NOT_IN_A_NUMBER = r"[^\d.,eE+-]"
 # Where PLINK has the individual ID, as the table reader names it in a file without a header.
@@ -23,9 +28,20 @@ def is_id_name(name: Hashable) -> bool:
     return str(name).casefold() in ID_NAMES
 
 
-def find_individual_column(cells: pd.DataFrame, samples: pd.Index, path: str | os.PathLike[str]) -> Hashable:
-    """The column of a table of text that shares most values with the samples' IDs."""
+def is_pedigree_name(name: Hashable) -> bool:
+    """Whether PLINK's column of that name says who somebody is, and is no measurement."""
+    return str(name).casefold() in _PEDIGREE_NAMES
+
+
+def find_individual_column(
+    cells: pd.DataFrame, samples: pd.Index, path: str | os.PathLike[str], reserved: Collection[Hashable]
+) -> Hashable:
+    """The column of text that shares most values with the samples' IDs. `reserved` have another use."""
     known = individual_ids(samples)
+    if not cells.isin(known).any(axis=None) and samples.nlevels == 1:
+        known = {
+            name[i + 1 :] for name in known for i, letter in enumerate(name) if letter == "_"
+        }  # of FID_IID
     overlaps = {name: len(known.intersection(column.dropna())) for name, column in cells.items()}
     most = max(overlaps.values())
     if most == 0:
@@ -34,7 +50,7 @@ def find_individual_column(cells: pd.DataFrame, samples: pd.Index, path: str | o
 
     # The largest overlap need not be the right one, so a name or PLINK's order counts for more.
     candidates = [name for name, overlap in overlaps.items() if overlap > most / 2]
-    named = _called("iid", candidates) or list(filter(is_id_name, candidates))
+    named = _called("iid", candidates) or _called("id_2", candidates) or list(filter(is_id_name, candidates))
     if len(named) == 1:
         return named[0]
     if not cells.attrs["header"] and len(cells.columns) > 2 and overlaps.get(_SECOND_COLUMN) == most:
@@ -46,7 +62,12 @@ def find_individual_column(cells: pd.DataFrame, samples: pd.Index, path: str | o
     rivals = [name for name in candidates if not cells[name].equals(cells[best])]
     if all(map(_COUNT.fullmatch, known.intersection(cells[best].dropna()))):
         # Any column of small counts, or of row numbers, overlaps with IDs that are numbers.
-        rivals += [name for name in _columns_like_ids(cells) if name not in candidates]
+        others = (name for name in _columns_like_ids(cells) if name not in candidates)
+        rivals += [name for name in others if not _has_row_numbers(cells, name)]
+        if _has_row_numbers(cells, best):
+            taken = {str(name).casefold() for name in (best, *reserved)}
+            free = (name for name in cells if str(name).casefold() not in taken)
+            rivals += [name for name in free if _has_distinct_counts(cells[name]) and name not in candidates]
     if rivals:
         raise InputError(
             Kind.JOIN,
@@ -56,16 +77,13 @@ def find_individual_column(cells: pd.DataFrame, samples: pd.Index, path: str | o
     return best
 
 
-def find_family_column(cells: pd.DataFrame, individual: Hashable, path: str | os.PathLike[str]) -> Hashable:
-    """The column called FID, or else the first if the individuals are in the second."""
-    named = _called("fid", list(cells.columns))
+def find_family_column(cells: pd.DataFrame, individual: Hashable, samples: pd.Index) -> Hashable | None:
+    """The column called FID. Where individual IDs repeat, the first serves if those are in the second."""
+    named = [name for name in cells if is_family_name(name) and name != individual]
     if named:
         return named[0]
-    if cells.columns.get_loc(individual) == 1:
-        return cells.columns[0]
-    raise InputError(
-        Kind.JOIN, f"Individual IDs repeat across families, so {path} needs the columns FID and IID."
-    )
+    is_needed = not samples.get_level_values(-1).is_unique
+    return cells.columns[0] if is_needed and cells.columns.get_loc(individual) == 1 else None
 
 
 def _called(wanted: str, names: list[Hashable]) -> list[Hashable]:
@@ -76,9 +94,19 @@ def _columns_like_ids(cells: pd.DataFrame) -> list[Hashable]:
     """Those with the name of an ID or with distinct words, and a first column of distinct whole numbers."""
     names = [name for name, column in cells.items() if is_id_name(name) or _has_distinct_words(column)]
     first = cells.iloc[:, 0]
-    if first.is_unique and first.str.isdecimal().all():
+    if _has_distinct_counts(first):
         names.append(first.name)
     return names
+
+
+def _has_distinct_counts(column: pd.Series) -> bool:
+    return bool(column.is_unique and column.notna().all() and column.astype(str).str.isdecimal().all())
+
+
+def _has_row_numbers(cells: pd.DataFrame, name: Hashable) -> bool:
+    if name not in ROW_NUMBER_NAMES or not _has_distinct_counts(cells[name]):
+        return False
+    return are_row_numbers(pd.Index(pd.to_numeric(cells[name])))
 
 
 def _has_distinct_words(column: pd.Series) -> bool:

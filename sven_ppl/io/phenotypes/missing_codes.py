@@ -1,10 +1,41 @@
-"""Numbers that stand for a missing phenotype."""
+"""PLINK's codes for a missing phenotype."""
+
+from pathlib import Path
 
 import pandas as pd
 
 from sven_ppl.io.cells import is_numeric
+from sven_ppl.io.missing_codes import masked_column
+from sven_ppl.io.phenotypes.id_columns import is_pedigree_name
 from sven_ppl.support.messages import Kind, Notes
 from sven_ppl.support.phrases import plural, quote
+
+
+def with_plink_codes(table: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
+    """With gaps for NONE, for a sex of 0, and for 0 among the cases and controls of a file of samples."""
+    is_of_samples = not {".fam", ".psam", ".raw"}.isdisjoint(path.suffixes)
+    types = table.attrs.get("types", {})
+    # A .sample file's column `missing` is a rate of missing calls.
+    table = table.drop(
+        columns=[name for name, kind in types.items() if kind == "0" and name != "ID_1"], errors="ignore"
+    )
+    for name, column in table.items():
+        codes: list[float | str] = ["NONE"]
+        numbers = set(pd.to_numeric(column, errors="coerce").dropna()) - {-9}
+        is_sex = str(name).casefold() == "sex"
+        has_ones_and_twos = numbers <= {0, 1, 2} and 2 in numbers
+        if (has_ones_and_twos and (is_sex or is_of_samples)) or (is_sex and is_of_samples):
+            codes.append(0.0)
+        for code in codes:
+            count = int(masked_column(column, (code,)).isna().sum() - column.isna().sum())
+            if count and not is_pedigree_name(name):
+                column = table[name] = masked_column(column, (code,))
+                spelt = code if isinstance(code, str) else "0"
+                text = f"Read {spelt} as missing in {plural(count, 'row')} of {quote(name)}, as PLINK does."
+                notes.add(Kind.CELL_READING, text, columns=[name])
+        if types.get(name) == "D":
+            table[name] = column.astype("category")
+    return table
 
 
 def without_minus_nine(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -1,17 +1,20 @@
 """From a phenotype file to a table that is indexed by sample ID."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from sven_ppl.io.joining import find_samples
 from sven_ppl.io.phenotypes.headerless import headerless_table
-from sven_ppl.io.phenotypes.id_columns import find_family_column, find_individual_column
+from sven_ppl.io.phenotypes.id_columns import ROW_LABELS, find_family_column, find_individual_column
+from sven_ppl.io.phenotypes.missing_codes import with_plink_codes
 from sven_ppl.io.phenotypes.sample_ids import (
     indexed_by,
     individual_ids,
+    labelled_as,
     no_id_in_common,
     warn_of_near_misses,
     without_point_zero,
@@ -21,8 +24,6 @@ from sven_ppl.io.tables.names import TextColumns
 from sven_ppl.support.messages import Kind, Notes
 from sven_ppl.support.phrases import listing
 
-_ROW_LABELS = "(unnamed first column)"
-
 
 def read_phenotypes(
     path: str | os.PathLike[str],
@@ -31,12 +32,13 @@ def read_phenotypes(
     *,
     id_column: str | None = None,
     text_columns: Iterable[str] = (),
+    reserved: Collection[Hashable] = (),
     **reading: Any,
 ) -> pd.DataFrame:
-    """All rows of a table, indexed by their IDs as text. `reading` holds options of `read_table`.
+    """All rows of a table, each under the label of its sample. `reading` holds options of `read_table`.
 
     Unless `id_column` names them, the IDs are in the column that shares most values with `samples`.
-    Samples that are named by family and individual need two columns.
+    A label is an individual ID, or where those repeat, a pair. A row of somebody else has no sample's label.
     """
     known = individual_ids(samples)
     headerless = headerless_table(path, known, reading)
@@ -50,12 +52,11 @@ def read_phenotypes(
     # read once as text to find them, and then again for its values.
     cells = _possible_ids(read(True, Notes()), known)
     if id_column is None:
-        individual = find_individual_column(cells, samples, path)
+        individual = find_individual_column(cells, samples, path, reserved)
     else:
         individual = match_column(id_column, cells.columns, option="--id")
-    id_columns = [individual]
-    if samples.nlevels > 1:
-        id_columns.insert(0, find_family_column(cells, individual, path))
+    family = find_family_column(cells, individual, samples)
+    id_columns = [individual] if family is None else [family, individual]
 
     table_notes = Notes()
     table = read([*map(str, id_columns), *text_columns], table_notes)
@@ -64,16 +65,21 @@ def read_phenotypes(
         notes.add(note.kind, f"{file_name}: ", note, **note.facts)
     notes.add(Kind.JOIN, f"Took the sample IDs of {file_name} from {listing(id_columns)}.")
 
-    values = table.drop(columns=id_columns, errors="ignore")  # row labels are no column of `table`
+    values = table.drop(columns=individual, errors="ignore")  # row labels are no column of `table`
+    is_plinks = family is not None or str(individual).casefold() == "iid" or headerless is not None
+    values = with_plink_codes(values, Path(path), notes) if is_plinks or "types" in table.attrs else values
     table = indexed_by(values, cells[id_columns], path, notes)
-    if not table.index.isin(samples).any():
-        raise no_id_in_common(path, individual, table.index, samples)
+    places = find_samples(samples, table.index, file_name, notes)
+    if (places < 0).all():
+        raise no_id_in_common(
+            path, individual, table.index.get_level_values(-1), samples.get_level_values(-1)
+        )
     warn_of_near_misses(individual_ids(table.index), known, notes)
-    return table
+    return table.set_axis(labelled_as(samples, table.index, places))
 
 
 def _possible_ids(cells: pd.DataFrame, known: set[str]) -> pd.DataFrame:
     """A table of text with its row labels as one more column, and IDs spelt as the known ones are."""
     if not isinstance(cells.index, pd.RangeIndex):
-        cells.insert(0, _ROW_LABELS, cells.index.astype(str))
+        cells.insert(0, ROW_LABELS, cells.index.astype(str))
     return cells.apply(without_point_zero, known=known)

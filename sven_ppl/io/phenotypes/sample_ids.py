@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from sven_ppl.support.compiled import Ints
 from sven_ppl.support.messages import InputError, Kind, Notes
 from sven_ppl.support.phrases import listing, plural, quote
 
@@ -35,14 +36,34 @@ def indexed_by(
     table: pd.DataFrame, ids: pd.DataFrame, path: str | os.PathLike[str], notes: Notes
 ) -> pd.DataFrame:
     """The rows of `table` that have an ID. `ids` has the same rows, and one column or two."""
-    has_id = ids.notna().all(axis=1).to_numpy()
+    has_id = ids.iloc[:, -1].notna().to_numpy()
     dropped = int((~has_id).sum())
     if dropped:
         notes.warn(Kind.DROPPED_ROWS, f"Dropped {plural(dropped, 'row')} of {Path(path).name} without an ID.")
-    ids = ids[has_id]
-    index = pd.MultiIndex.from_frame(ids) if ids.shape[1] > 1 else pd.Index(ids.iloc[:, 0])
+    ids = ids[has_id].fillna("0")  # which is PLINK's unknown family
+    index = (
+        pd.MultiIndex.from_frame(ids, names=["FID", ids.columns[-1]])
+        if ids.shape[1] > 1
+        else pd.Index(ids.iloc[:, 0])
+    )
     require_distinct(index, path)
     return table[has_id].set_axis(index)
+
+
+def labelled_as(samples: pd.Index, own: pd.Index, places: Ints) -> pd.Index:
+    """For the rows `own`, among which the samples have `places`."""
+    individuals = samples.get_level_values(-1)
+    if not individuals.is_unique:
+        labels = [label if own.nlevels > 1 else ("", label) for label in own]
+        ours = samples.tolist()
+    else:
+        # A stranger may have a sample's individual ID, and no ID has a tab.
+        labels = ["\t".join(label) if own.nlevels > 1 else label + "\t" for label in own]
+        ours = individuals.tolist()
+    for label, place in zip(ours, places.tolist(), strict=True):
+        if place >= 0:
+            labels[place] = label
+    return pd.Index(labels).set_names([own.names[-1]] if individuals.is_unique else samples.names)
 
 
 def require_distinct(ids: pd.Index, path: str | os.PathLike[str]) -> None:

@@ -45,6 +45,8 @@ def assemble(
         frame.index = _index(text[label_columns[0]])
         notes.add(Kind.FILE_READING, "Took the unnamed first column for row labels, not data.")
     frame.attrs["header"] = layout.has_header
+    if layout.types:
+        frame.attrs["types"] = layout.types
     return frame
 
 

@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     names: list[str]
     body: Records
     has_header: bool
+    types: dict[str, str]  #: by name, in an Oxford .sample file
 
 
 def find_layout(records: Records, notes: Notes) -> Layout:
@@ -39,7 +40,8 @@ def find_layout(records: Records, notes: Notes) -> Layout:
     start = table_start(records, head, width)
     header = _header(records, head, start, width, notes)
     _note_skipped(rows[:start], "above", notes)
-    first = start if header is None else _skip_units(records, head, start + 1, notes)
+    types = _oxford_types(header, rows[start + 1 : start + 2])
+    first = start if header is None else start + 2 if types else _skip_units(records, head, start + 1, notes)
     end = table_end(records, first, width)
     if first == end:
         raise InputError(
@@ -54,7 +56,7 @@ def find_layout(records: Records, notes: Notes) -> Layout:
     else:
         names = _fit_header(header, records.lines[start], body, width)
     _trim_rows(body, len(names))
-    return Layout(names, body, has_header=header is not None)
+    return Layout(names, body, has_header=header is not None, types=types)
 
 
 def _usual_width(rows: list[str]) -> int:
@@ -79,6 +81,20 @@ def _header(records: Records, head: Head, start: int, width: int, notes: Notes) 
     if start > 0 and len(head.rows[start - 1]) > max(1, min(width, HEAD_COLUMNS) / 2):
         records.require_width(start - 1, width)
     return None
+
+
+def _oxford_types(header: list[str] | None, below: list[str]) -> dict[str, str]:
+    """A .sample file has a line of types below its names: 0 for an ID, and D, C, P or B."""
+    types = cells_of(below[0]) if below else []
+    if (
+        not header
+        or header[0].upper() not in ("ID_1", "ID")
+        or types[:1] != ["0"]
+        or len(types) != len(header)
+    ):
+        return {}
+    is_typed = header[0].upper() == "ID_1" or set(types) != {"0"}
+    return dict(zip(header, types, strict=True)) if is_typed and set(types) <= set("0DCPB") else {}
 
 
 def _skip_units(records: Records, head: Head, below_header: int, notes: Notes) -> int:

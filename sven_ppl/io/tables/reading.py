@@ -1,16 +1,20 @@
 """The one way in: a path to a data frame, whatever the format."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sven_ppl.io.cells import is_numeric
+from sven_ppl.io.missing_codes import Codes, as_codes, masked_table
 from sven_ppl.io.tables import limits
 from sven_ppl.io.tables.assembly import assemble
 from sven_ppl.io.tables.decoding import decode
-from sven_ppl.io.tables.names import TextColumns
+from sven_ppl.io.tables.names import TextColumns, text_mask
 from sven_ppl.io.tables.parquet import is_parquet, read_parquet
 from sven_ppl.io.tables.records import split_lines, split_records, unwrap
 from sven_ppl.io.tables.separators import (
@@ -19,6 +23,7 @@ from sven_ppl.io.tables.separators import (
     named_separator,
     note_separator,
 )
+from sven_ppl.io.tables.slow_pass import spelt_numbers
 from sven_ppl.io.tables.unpacking import load
 from sven_ppl.io.tables.workbooks import is_workbook, read_sheet
 from sven_ppl.support.messages import InputError, Kind, Notes
@@ -32,14 +37,17 @@ def read_table(
     separator: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
+    na_values: Any = None,
 ) -> pd.DataFrame:
     """Read delimited text, a workbook or Parquet, compressed or not.
 
     Options left as None are detected. `text_columns` (names in any letter case, positions, or True for
-    all) are kept as written. `attrs["notes"]` of the result says what was detected or dropped, and
+    all) are kept as written. In the others, `na_values` are further codes for a missing value.
+    `attrs["notes"]` of the result says what was detected or dropped, and
     `attrs["header"]` whether the file named its columns. Every failure is a `ValueError`.
     """
-    return read_table_with_notes(
+    codes = as_codes(na_values)
+    frame = read_table_with_notes(
         path,
         Notes(),
         text_columns=text_columns,
@@ -48,6 +56,16 @@ def read_table(
         decimal=decimal,
         sheet=sheet,
     )
+    return _without_codes(frame, codes, text_mask(frame.columns.tolist(), text_columns)) if codes else frame
+
+
+def _without_codes(frame: pd.DataFrame, codes: Codes, is_kept: np.ndarray) -> pd.DataFrame:
+    frame = masked_table(frame, codes, kept=frame.columns[is_kept])
+    for position, (name, dtype) in enumerate(frame.dtypes.items()):
+        if not (is_kept[position] or is_numeric(dtype)):  # a code may have been its only word
+            numbers = spelt_numbers(frame[name], Notes())
+            frame.isetitem(position, frame[name] if numbers is None else numbers)
+    return frame
 
 
 def read_table_with_notes(
@@ -59,8 +77,12 @@ def read_table_with_notes(
     separator: str | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
+    sought: Collection[str] = (),
 ) -> pd.DataFrame:
-    """`read_table`, which also adds to `notes` the messages that `attrs["notes"]` has as text."""
+    """`read_table`, which also adds to `notes` the messages that `attrs["notes"]` has as text.
+
+    Of a workbook's sheets, it prefers one that has a column of a name that is `sought`.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(Kind.ARGUMENT, f"--decimal takes '.' or ',', not {decimal!r}.")
     if separator is not None:
@@ -72,7 +94,7 @@ def read_table_with_notes(
         if is_parquet(data):
             frame = read_parquet(data, text_columns)
         elif is_workbook(data):
-            records = read_sheet(data, sheet, own_notes)
+            records = read_sheet(data, sheet, sought, own_notes)
             frame = assemble(records, text_columns, None, decimal, own_notes)
         else:
             # Each form of the file is freed as soon as the next exists.
@@ -83,7 +105,7 @@ def read_table_with_notes(
             del lines
             frame = assemble(records, text_columns, separator, decimal, own_notes)
     notes.extend(own_notes)
-    frame.attrs = {"header": frame.attrs.get("header", True), "notes": [str(note) for note in own_notes]}
+    frame.attrs = {"header": True, **frame.attrs, "notes": [str(note) for note in own_notes]}
     return frame
 
 

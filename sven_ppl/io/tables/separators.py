@@ -12,6 +12,7 @@ _NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"
 _ALIASES = {name: character for character, name in _NAMES.items()} | {"\\t": "\t"}
 _QUOTED = re.compile(r'"[^"]*"')
 _PLINK_HEADER = re.compile(r"#?FID +IID\b")
+_ID_HEADER = re.compile(r"#?(FID|IID|ID_1)\s", re.IGNORECASE)
 
 # Enough lines to outnumber any title. Of long lines fewer are taken, once they have this many characters.
 _MOST_LINES = 200
@@ -40,6 +41,9 @@ def detect_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that gives even rows with the most numbers in them, or a tab for one column."""
     sample = _sample(lines)
     if _PLINK_HEADER.match(sample[0]):
+        return " "
+    mixes_tabs_and_spaces = 0 < _evenness(sample, "\t") < 1 == _evenness(sample, " ")
+    if mixes_tabs_and_spaces and _ID_HEADER.match(sample[0]):
         return " "
     scores = _scores(sample)
     best = max(scores, key=scores.__getitem__, default="\t")

@@ -6,6 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sven_ppl.io.cells import NUMBER, mostly_numbers
 from sven_ppl.io.tables.fast_pass import PLAIN_MISSING
@@ -151,6 +152,22 @@ class CellReader:
             self._remark(column, f"{cell!r} as missing", "Rename it if it is a level.")
         levels = [None if not cell or cell in missing else cell for cell in column.cells]
         return np.array(levels, dtype=object)[column.codes]
+
+
+def read_as_in_a_file(column: pd.Series, notes: Notes) -> np.ndarray:
+    """As `CellReader.read`, for a column of a data frame. Its rows count as lines."""
+    codes, distinct = pd.factorize(column)
+    cells = [*(str(cell).strip() for cell in distinct), ""]  # the last is for the code -1, of a gap
+    reader = CellReader(Records([], list(range(1, len(column) + 1))), separator=None, decimal=None)
+    values = reader.read(SpeltColumn(str(column.name), codes % len(cells), cells))
+    reader.report(notes)
+    return values
+
+
+def spelt_numbers(column: pd.Series, notes: Notes) -> np.ndarray | None:
+    """None unless every cell is a number or a gap."""
+    values = read_as_in_a_file(column, notes)
+    return None if values.dtype == object else values
 
 
 def _is_ambiguous(found: Readings | None) -> bool:

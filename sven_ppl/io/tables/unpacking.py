@@ -23,11 +23,20 @@ _PIECE_BYTES = 4 * 2**20
 # A larger stream is measured first and read again, so that refusing it costs little memory.
 _ONE_PASS_BYTES = 256 * 2**20
 _DAMAGE = (EOFError, OSError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def _open_zstandard(data: io.BytesIO) -> Any:
+    import pyarrow  # slow to import
+
+    return pyarrow.input_stream(pyarrow.py_buffer(data.getvalue()), compression="zstd")
+
+
 # By a pattern of the bytes that each format starts with.
 _OPENERS: dict[bytes, _Opener] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd": _open_zstandard,
 }
 # An .xlsx file is an archive that holds the first of these, and an .ods file the second.
 _WORKBOOK_MEMBERS = frozenset({"xl/workbook.xml", "content.xml"})

@@ -3,11 +3,15 @@
 import io
 import re
 import zipfile
+from collections.abc import Collection
 from typing import Any
 
 from sven_ppl.io.tables import limits
-from sven_ppl.io.tables.names import match_column
-from sven_ppl.io.tables.records import JOINT, Records, is_empty
+from sven_ppl.io.tables.layout import find_layout
+from sven_ppl.io.tables.names import match_column, text_mask
+from sven_ppl.io.tables.records import JOINT, Records, first_cells, is_empty
+from sven_ppl.io.tables.row_roles import HEAD_COLUMNS, HEAD_ROWS
+from sven_ppl.io.tables.spellings import looks_numeric
 from sven_ppl.io.tables.unpacking import is_zip, pieces, reporting_damage
 from sven_ppl.support.messages import InputError, Kind, Notes
 from sven_ppl.support.phrases import listing
@@ -19,6 +23,9 @@ _FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]{1,7})([0-9]{1,10})["'][^<>/]{0,200
 _OVERLAP = 256
 # The parser's own cell, the Python object made of it, and its text.
 _BYTES_PER_CELL = 100
+# The merits of a sheet.
+_IS_EMPTY, _HAS_TEXT, _HAS_DATA, _HAS_SOUGHT_COLUMN = range(4)
+_ROWS_OF_A_LEVEL = 5
 
 
 def is_workbook(data: bytes) -> bool:
@@ -26,8 +33,8 @@ def is_workbook(data: bytes) -> bool:
     return is_zip(data) or data.startswith(_XLS_MAGIC)
 
 
-def read_sheet(data: bytes, sheet: str | int | None, notes: Notes) -> Records:
-    """The sheet with that name or number (from 1), or else the first visible one that is not empty."""
+def read_sheet(data: bytes, sheet: str | int | None, sought: Collection[str], notes: Notes) -> Records:
+    """The sheet with that name or number (from 1), or else the likeliest."""
     from python_calamine import CalamineError, CalamineWorkbook  # not needed for text
 
     if is_zip(data):
@@ -35,7 +42,7 @@ def read_sheet(data: bytes, sheet: str | int | None, notes: Notes) -> Records:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is None:
-            return _first_filled_sheet(book, notes)
+            return _likeliest_sheet(book, sought, notes)
         return _records(book.get_sheet_by_name(_sheet_name(sheet, book.sheet_names)))
     except BaseException as error:
         # A panic in the Rust parser arrives as an exception that cannot be imported.
@@ -47,20 +54,40 @@ def read_sheet(data: bytes, sheet: str | int | None, notes: Notes) -> Records:
         ) from None
 
 
-def _first_filled_sheet(book: Any, notes: Notes) -> Records:
+def _likeliest_sheet(book: Any, sought: Collection[str], notes: Notes) -> Records:
+    """The first visible one that has a sought column; or else that is no page of notes; or else any."""
     from python_calamine import SheetVisibleEnum
 
     visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+    best: tuple[int, str, Records] = (0, "", Records([], []))
     for name in visible:
         records = _records(book.get_sheet_by_name(name))
-        if not records.rows:
-            continue
-        if len(visible) > 1:
-            notes.add(
-                Kind.FILE_READING, f"Read sheet {name!r} of {listing(visible)}. Give --sheet for another."
-            )
-        return records
-    return Records([], [])
+        merit = _merit(records, sought)
+        if merit > best[0]:
+            best = merit, name, records
+        if merit == (_HAS_SOUGHT_COLUMN if sought else _HAS_DATA):
+            break
+    merit, name, records = best
+    if merit and len(visible) > 1:
+        notes.add(Kind.FILE_READING, f"Read sheet {name!r} of {listing(visible)}. Give --sheet for another.")
+    return records
+
+
+def _merit(records: Records, sought: Collection[str]) -> int:
+    if not records.rows:
+        return _IS_EMPTY
+    try:
+        layout = find_layout(Records(list(records.rows), records.lines), Notes())
+    except InputError as error:
+        return _HAS_DATA if error.message.kind is Kind.LIMIT else _HAS_TEXT
+    if text_mask(layout.names, sought).any():
+        return _HAS_SOUGHT_COLUMN
+    rows = [first_cells(row, HEAD_COLUMNS) for row in layout.body.rows[:HEAD_ROWS]]
+    # Notes are words, and seldom repeat. A column of data has numbers, or levels that do.
+    for cells in ([cell for cell in column if cell] for column in zip(*rows, strict=True)):
+        if sum(map(looks_numeric, cells)) > len(rows) / 2 or len(set(cells)) < len(cells) / _ROWS_OF_A_LEVEL:
+            return _HAS_DATA
+    return _HAS_TEXT
 
 
 def _sheet_name(sheet: str | int, names: list[str]) -> str:

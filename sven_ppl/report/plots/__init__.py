@@ -6,6 +6,7 @@ from sven_ppl.report.plots.manhattan import plot_manhattan
 from sven_ppl.report.plots.models import plot_models, plot_size
 from sven_ppl.report.plots.residuals import plot_quantiles, plot_residuals
 from sven_ppl.report.plots.search import plot_path, plot_runs
+from sven_ppl.report.plots.traits import plot_traits
 from sven_ppl.report.plots.variance import plot_variance
 
 __all__ = [
@@ -18,5 +19,6 @@ __all__ = [
     "plot_residuals",
     "plot_runs",
     "plot_size",
+    "plot_traits",
     "plot_variance",
 ]

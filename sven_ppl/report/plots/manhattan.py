@@ -38,7 +38,7 @@ def plot_manhattan(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
     pip = posterior._record.inclusion
     schema = posterior._record.schema
     ax = canvas.axes(ax, 9.0, 3.5)
-    if schema.markers is None:
+    if schema.markers is None or "chromosome" not in schema.markers:
         x = np.arange(len(pip), dtype=np.float64)
         colours = np.full(len(pip), canvas.BLUE)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -11,12 +11,12 @@ from sven_ppl.data.new_columns import as_table, reader_of
 from sven_ppl.data.new_rows import NewRows
 from sven_ppl.data.random.kernels.protocol import NewData, Rotation, RowKernel, Targets
 from sven_ppl.data.random.products import add_outer, read_rows, working_type
-from sven_ppl.data.rows import places_by_text
 from sven_ppl.data.schema import Schema
+from sven_ppl.io.joining import find_samples
 from sven_ppl.matrices.protocol import Matrix
 from sven_ppl.matrices.storage import as_arrays, from_arrays
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import InputError, Kind
+from sven_ppl.support.messages import InputError, Kind, Notes
 from sven_ppl.support.phrases import quote
 from sven_ppl.support.threads import spans
 
@@ -77,6 +77,13 @@ class FeatureKernel(RowKernel):
 
         return Targets(data.rows.labels, rotated, variances.__getitem__, among)
 
+    def coefficients(self, row_weights: Floats) -> Floats:
+        """Of the features as they are stored, in a weighted sum of covariances with the training rows."""
+        coefficients = np.zeros(len(self.scale))
+        for features in self._blocks(self._count):
+            coefficients[features] = self._standardised(features) @ row_weights / self.scale[features]
+        return coefficients
+
     def _places_of_new_rows(self, data: NewData) -> Ints:
         assert self.schema is not None
         if data.given is None:
@@ -85,7 +92,9 @@ class FeatureKernel(RowKernel):
         name = f"The features of {quote(data.name)}"
         places = np.arange(reader.height)
         if reader.rows is not None and data.rows.has_labels and not reader.rows.equals(data.rows.labels):
-            places = places_by_text(data.rows.labels, reader.rows, name)
+            places = find_samples(
+                data.rows.ids, reader.rows if reader.ids is None else reader.ids, name, Notes()
+            )
         if len(places) != data.rows.count or (places < 0).any():
             raise InputError(Kind.JOIN, f"{name} must have each of the {data.rows.count:,} new rows.")
         return places

@@ -11,10 +11,11 @@ from scipy import linalg, sparse
 from sven_ppl.data import frames
 from sven_ppl.data.names import THE_NEW_X
 from sven_ppl.data.random.kernels.protocol import NewData, Rotation, RowKernel, Targets, spread_of
-from sven_ppl.data.rows import Rows, places_by_text
+from sven_ppl.data.rows import Rows
+from sven_ppl.io.joining import find_samples
 from sven_ppl.matrices.loading import load
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import Cure, InputError, Kind
+from sven_ppl.support.messages import Cure, InputError, Kind, Notes
 from sven_ppl.support.phrases import listing, quote
 
 # Both are shares of the mean diagonal entry. Rounding to three decimals stays within them, and so does
@@ -42,7 +43,7 @@ class Square(NamedTuple):
         if values.ndim != 2 or values.shape[0] != values.shape[1]:
             raise InputError(Kind.SHAPE, f"{name} must be a square matrix; got the shape {values.shape}.")
         if ids is not None and K.columns.nlevels == ids.nlevels and K.columns.is_unique:
-            order = places_by_text(ids, K.columns, name)
+            order = find_samples(ids, K.columns, name, Notes())
             if (order >= 0).all() and (np.diff(order) != 1).any():
                 values = values[:, order]
         return cls(values, ids)
@@ -104,7 +105,7 @@ class GivenKernel(RowKernel):
         square = Square.of(data.given, name)
         total = self.count + data.rows.count
         if square.ids is not None and self.ids is not None:
-            training = places_by_text(self.ids[: self.count], square.ids, name)
+            training = find_samples(self.ids[: self.count], square.ids, name, Notes())
             if (training < 0).any():
                 absent = listing(self.ids[: self.count][training < 0])
                 raise InputError(Kind.JOIN, f"{name} must also have the rows of the fit, but lacks {absent}.")
@@ -131,7 +132,7 @@ def _find(rows: Rows, ids: pd.Index, name: str) -> Ints:
     if not rows.has_labels:
         text = " needs sample IDs, such as the index of a DataFrame, by which to find its rows in the kernel."
         raise InputError(Kind.JOIN, THE_NEW_X, text)
-    places = places_by_text(rows.labels, ids, name)
+    places = find_samples(rows.ids, ids, name, Notes())
     if (places < 0).any():
         text = f"{name} lacks the new rows {listing(rows.labels[places < 0])}. Give one with both those and "
         raise InputError(Kind.JOIN, text, "the rows of the fit as ", Cure.GIVE_KERNEL, ".")

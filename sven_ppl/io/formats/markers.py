@@ -1,0 +1,73 @@
+"""Tables of markers, and their names.
+
+While files are read, a table has a row for each allele that is counted. `variant` is the ID that the file
+gives, which may repeat, and `is_split` says that the variant has several such rows.
+"""
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.phrases import listing, plural
+
+_KEPT = ["chromosome", "position", "allele", "other_allele"]
+_NO_NAMES = (".", "")
+#: PLINK's numbers for the human chromosomes that have letters.
+_LETTERS = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
+
+
+def by_allele(variants: pd.DataFrame) -> pd.DataFrame:
+    """From a row for each variant, whose `allele` lists all but the reference one with commas.
+
+    `row` is then the variant's position in the file, and `allele_number` counts from 1.
+    """
+    table = variants.assign(row=np.arange(len(variants)), allele_number=1)
+    table["is_split"] = table["allele"].str.contains(",", regex=False).to_numpy(bool)
+    if not table["is_split"].any():
+        return table
+    table = table.assign(allele=table["allele"].astype(object).str.split(",")).explode(
+        "allele", ignore_index=True
+    )
+    return table.assign(allele=table["allele"].astype(str), allele_number=table.groupby("row").cumcount() + 1)
+
+
+def names_by_place(table: pd.DataFrame) -> pd.Series:
+    """The alleles are sorted, so that a marker has one name whichever of them a file counts."""
+    is_sorted = table["allele"] < table["other_allele"]
+    first = table["allele"].where(is_sorted, table["other_allele"])
+    second = table["other_allele"].where(is_sorted, table["allele"])
+    return table["chromosome"] + ":" + table["position"].astype(str) + ":" + first + ":" + second
+
+
+def standard_chromosome(name: object) -> str:
+    """So chr7 is 7, and 23 is X."""
+    text = str(name).strip().upper().removeprefix("CHR")
+    return _LETTERS.get(text, text)
+
+
+def named(table: pd.DataFrame, source: str, notes: Notes) -> pd.DataFrame:
+    """Indexed by distinct names. The column `variant` stays if any name is not the file's own."""
+    if "name" in table:  # a .raw has names for its columns, and no places
+        return table[["allele", "other_allele", "variant"]].set_axis(pd.Index(table["name"]).rename(None))
+    variants = table["variant"]
+    names = variants
+    is_unnamed = variants.isin(_NO_NAMES)
+    if table["is_split"].any():
+        names = variants.mask(table["is_split"], variants + ":" + table["allele"])
+        text = (
+            f"{source} has variants with several alleles. Each but the reference allele is a marker of its "
+        )
+        notes.add(Kind.CODING, text, f"own, {int(table['is_split'].sum()):,} in all.")
+    index = pd.Index(names).rename(None)
+    if is_unnamed.any() or not index.is_unique:
+        needs_name = is_unnamed | names.duplicated(keep=False)
+        names = names.mask(needs_name, names_by_place(table[needs_name]))
+        copies = names[needs_name].groupby(names[needs_name]).cumcount().reindex(names.index, fill_value=0)
+        index = pd.Index(names.mask(copies > 0, names + ":" + (copies + 1).astype(str))).rename(None)
+        notes.warn(
+            Kind.NAMES,
+            f"{source} gives {plural(int(needs_name.sum()), 'marker')} no name or a repeated name "
+            f"({listing(variants[needs_name].unique(), 3)}). They are named chromosome:position:alleles.",
+        )
+    markers = table[_KEPT if names is variants else [*_KEPT, "variant"]]
+    return markers.set_axis(index)

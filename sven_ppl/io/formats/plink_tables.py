@@ -1,0 +1,74 @@
+"""The text files of a PLINK set. A .fam is a .psam without a header, and a .bim is such a .pvar."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.io.formats.markers import by_allele
+from sven_ppl.io.tables.fields import read_fields
+from sven_ppl.support.messages import InputError, Kind
+
+_FAM_FIELDS = ["FID", "IID", "PAT", "MAT", "SEX"]
+_BIM_FIELDS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
+_OUR_NAMES = {
+    "ID": "variant",
+    "CHROM": "chromosome",
+    "POS": "position",
+    "ALT": "allele",
+    "REF": "other_allele",
+}
+# Past this, a float64 no longer holds every whole number.
+_LARGEST_EXACT = 2**53
+
+
+def read_sample_ids(path: Path) -> pd.Index:
+    table = _with_names(path, ("FID", "IID"), _FAM_FIELDS, needed=["IID"])
+    return pd.MultiIndex.from_frame(table[["FID", "IID"]]) if "FID" in table else pd.Index(table["IID"])
+
+
+def read_variants(path: Path) -> pd.DataFrame:
+    """As `by_allele` gives them."""
+    table = _with_names(path, ("CHROM",), _BIM_FIELDS, needed=list(_OUR_NAMES))
+    table = table[list(_OUR_NAMES)].rename(columns=_OUR_NAMES)
+    return by_allele(table.assign(position=_positions(table["position"], path)))
+
+
+def _with_names(
+    path: Path, first_names: tuple[str, ...], usual: list[str], needed: list[str]
+) -> pd.DataFrame:
+    """By its header if it has one, and otherwise as usual. Further fields are ignored, as PLINK does."""
+    table = read_fields(path)
+    headers = [f"#{name}" for name in first_names]
+    comments = 0
+    while comments < len(table) - 1 and table.iat[comments, 0].startswith("#"):
+        comments += 1
+    if comments and table.iat[comments - 1, 0] in headers:
+        names = [name.removeprefix("#") for name in table.iloc[comments - 1] if name]
+    else:
+        has_all = table.shape[1] >= len(usual) and (table.iloc[comments:, len(usual) - 1] != "").any()
+        names = [name for name in usual if name != "CM" or has_all]
+        needed = names
+    table = table.iloc[comments:, : len(names)].reset_index(drop=True)
+    is_short = np.ones(1, bool) if table.shape[1] < len(names) else (table.iloc[:, -1] == "").to_numpy(bool)
+    if is_short.any() or not set(needed) <= set(names):
+        raise InputError(
+            Kind.FILE_FORMAT,
+            f"{path}, line {comments + is_short.argmax() + 1}: a {path.suffix} file needs the fields "
+            f"{', '.join(dict.fromkeys(names + needed))}. Is it cut short?",
+        )
+    return table.set_axis(names, axis=1)
+
+
+def _positions(cells: pd.Series, path: Path) -> np.ndarray:
+    try:
+        return cells.astype("int64[pyarrow]").to_numpy(np.int64)
+    except ValueError:
+        numbers = pd.to_numeric(cells, errors="coerce")  # R writes 100000 as 1e+05
+    is_whole = (abs(numbers) < _LARGEST_EXACT) & (numbers == numbers.round())
+    if not is_whole.all():
+        row = int(np.argmin(is_whole))
+        raise InputError(
+            Kind.FILE_FORMAT, f"{path}, line {row + 1}: the position {cells.iloc[row]!r} is no whole number."
+        )
+    return numbers.to_numpy(np.int64)

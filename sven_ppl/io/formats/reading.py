@@ -1,0 +1,201 @@
+"""From the paths of genotype files to `Genotypes`."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.io.formats.bgen import Bgen
+from sven_ppl.io.formats.collector import Collector
+from sven_ppl.io.formats.exports import Export
+from sven_ppl.io.formats.markers import named
+from sven_ppl.io.formats.plink import Bed, Pgen
+from sven_ppl.io.formats.protocol import Format
+from sven_ppl.io.formats.selection import Selection, kept_rows, read_sample_list
+from sven_ppl.io.formats.vcf import Vcf
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.io.joining import find_samples
+from sven_ppl.matrices.dosages import Dosages
+from sven_ppl.matrices.packed import Packed
+from sven_ppl.support.compiled import Ints
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
+from sven_ppl.support.phrases import listing
+
+FORMATS: list[type[Format]] = [Bed, Pgen, Vcf, Bgen, Export]
+
+FilePath = str | os.PathLike[str]
+Paths = FilePath | Sequence[FilePath]
+
+
+def read_genotypes(
+    path: Paths,
+    *,
+    chromosomes: Any = None,
+    region: str | Sequence[str] | None = None,
+    extract: Any = None,
+    keep_samples: Any = None,
+    sample_file: FilePath | None = None,
+    min_maf: float | None = None,
+    max_missing: float | None = None,
+    drop_duplicates: bool = False,
+) -> Genotypes:
+    """Open PLINK's .bed, .pgen, .raw or .traw, a VCF or BCF, or a BGEN file. Hard calls are packed.
+
+    Args:
+        path: One file of a set, or its stem. Several sets go in a list, or a pattern with *.
+        chromosomes: Such as 7, "chr7", "1-22,X", or a list.
+        region: Such as "7:1500000-2500000", with both ends; or a list.
+        extract: The names of the markers to keep, or a file of them.
+        keep_samples: IDs, or pairs of family and individual ID; or a file of either.
+        sample_file: A .sample, .psam or .fam file that does not lie beside the calls.
+        min_maf, max_missing, drop_duplicates: As for `Genotypes.filter`, on the samples that are kept.
+    """
+    sets = genotype_files(path, sample_file)
+    genotypes = read_sets(
+        sets, chromosomes=chromosomes, region=region, extract=extract, keep_samples=keep_samples
+    )
+    return genotypes.filter(min_maf=min_maf, max_missing=max_missing, drop_duplicates=drop_duplicates)
+
+
+def read_plink(
+    path: FilePath,
+    *,
+    min_maf: float | None = None,
+    max_missing: float | None = None,
+    drop_duplicates: bool = False,
+) -> Genotypes:
+    """Open a PLINK set, given any one of its three files or their stem. `read_genotypes` has more options.
+
+    A call counts the `.bim`'s first allele. The options are those of `Genotypes.filter`.
+    Samples are named by their individual ID, or by family and individual ID where that repeats.
+    """
+    path = path if is_genotype_path(path) else f"{os.fspath(path)}.bed"
+    return read_genotypes(path, min_maf=min_maf, max_missing=max_missing, drop_duplicates=drop_duplicates)
+
+
+def is_genotype_path(path: FilePath) -> bool:
+    return any(_format_of(one) for one in _expanded(path))
+
+
+def genotype_files(paths: Paths, sample_file: FilePath | None = None) -> list[Format]:
+    """Each set once, in the order of the numbers in their names. Nothing is opened."""
+    samples = None if sample_file is None else Path(sample_file).expanduser()
+    sets: dict[Path, Format] = {}
+    for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        found = [known for known in map(_format_of, _expanded(given)) if known]
+        if not found:
+            suffixes = ", ".join(kind.suffixes[0] for kind in FORMATS)
+            raise InputError(
+                Kind.FILE, f"{given} is no file of genotypes, whose names end in {suffixes} and the like."
+            )
+        for kind, path in found:
+            opened = kind(path, samples)
+            sets[opened.path] = opened
+    if not sets:
+        raise InputError(Kind.ARGUMENT, Argument("path"), " must name at least one file.")
+    return [sets[path] for path in sorted(sets, key=_by_numbers)]
+
+
+def _expanded(given: FilePath) -> list[Path]:
+    text = os.path.expanduser(given)
+    if "*" not in text or os.path.exists(text):
+        return [Path(text)]
+    return list(map(Path, glob.glob("*".join(map(glob.escape, text.split("*")))) or [text]))
+
+
+def _format_of(path: Path) -> tuple[type[Format], Path] | None:
+    for kind in FORMATS:
+        if path.name.endswith(kind.suffixes):
+            return kind, path
+    for kind in (Bed, Pgen):
+        if not path.is_file() and os.path.isfile(f"{path}{kind.suffixes[0]}"):
+            return kind, Path(f"{path}{kind.suffixes[0]}")
+    return None
+
+
+def _by_numbers(path: Path) -> list[Any]:
+    """So chr2 comes before chr10, and both before chrX."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(path)))]
+
+
+def read_sets(
+    sets: list[Format],
+    *,
+    chromosomes: Any = None,
+    region: Any = None,
+    extract: Any = None,
+    keep_samples: Any = None,
+) -> Genotypes:
+    """The samples are in the order of the first."""
+    selection = Selection(chromosomes, region, extract)
+    keep = None if keep_samples is None else read_sample_list(keep_samples)
+    notes = Notes()
+    tables = []
+    mapped = None
+    for one in sets:
+        own = _distinct(one.samples(), one)
+        rows = kept_rows(own, keep, one.path, notes)
+        if one is sets[0]:
+            samples = own[rows]
+            collector = Collector(len(samples))
+            if keep is not None:
+                notes.add(
+                    Kind.DROPPED_ROWS,
+                    f"Kept {len(rows):,} of {len(own):,} samples, by a list of {len(keep):,}.",
+                )
+        elif not samples.equals(own[rows]):
+            rows = rows[_in_order_of(samples, own[rows], sets[0], one)]
+        for piece in one.pieces(selection):
+            tables.append(piece.markers)
+            if not isinstance(piece.calls, Packed):
+                for calls in piece.calls:
+                    collector.add(calls, rows)
+            elif len(sets) == 1:
+                mapped = piece.calls.restrict(rows)
+            else:
+                collector.add_packed(piece.calls, rows)
+        notes += one.notes
+
+    source = str(sets[0].path) + (f" and {len(sets) - 1:,} more" if len(sets) > 1 else "")
+    selection.report(source, notes)
+    matrix = mapped or collector.matrix()
+    if isinstance(matrix, Dosages):
+        notes.add(
+            Kind.FILE_READING, "The genotypes are dosages, which are read a block of markers at a time."
+        )
+    markers = named(pd.concat(tables, ignore_index=True), source, notes)
+    individuals = samples.get_level_values(-1)
+    has_families = samples.nlevels > 1 and individuals.is_unique
+    return Genotypes(
+        matrix,
+        markers,
+        samples=individuals if individuals.is_unique else samples,
+        path=None if mapped is None else sets[0].path.resolve(),
+        families=samples.get_level_values(0) if has_families else None,
+        reading_notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _distinct(samples: pd.Index, files: Format) -> pd.Index:
+    if not samples.is_unique:
+        repeated = listing(samples[samples.duplicated()])
+        text = f"{files.sample_file or files.path} repeats the IDs {repeated}. Give each sample its own."
+        raise InputError(Kind.NAMES, text)
+    return samples
+
+
+def _in_order_of(samples: pd.Index, own: pd.Index, first: Format, other: Format) -> Ints:
+    places = find_samples(samples, own, str(other.path), Notes())
+    if (places < 0).any() or len(own) != len(samples):
+        shared = int(np.count_nonzero(places >= 0))
+        counts = f"{first.path} has {len(samples):,} samples and {other.path} has {len(own):,}"
+        text = f"{counts}, with {shared:,} in both. "
+        raise InputError(
+            Kind.JOIN, text, "Choose those that all files have with ", Argument("keep_samples"), "."
+        )
+    return places

@@ -1,0 +1,132 @@
+"""The markers and samples that the user wants of a file."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.io.formats.markers import names_by_place, standard_chromosome
+from sven_ppl.io.joining import find_samples, read_id_list
+from sven_ppl.io.tables.reading import errors_naming, text_lines
+from sven_ppl.support.compiled import Array, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes, Part
+from sven_ppl.support.phrases import listing, plural, quote
+
+_REGION = re.compile(r"(?P<chromosome>.+):(?P<first>\d[\d,_]*)(?:[-–](?P<last>\d[\d,_]*))?")
+_RANGE = re.compile(r"(\d{1,3})-(\d{1,3})")
+_SEPARATORS = re.compile(r"""[,;|"']+""")
+
+
+class _Region(NamedTuple):
+    chromosome: str
+    first: int
+    last: int
+
+
+class Selection:
+    """A marker must pass each of the three choices that is given. It notes what the files had."""
+
+    def __init__(self, chromosomes: Any, region: Any, extract: Any) -> None:
+        self._chromosomes = None if chromosomes is None else _chromosomes(chromosomes)
+        self._regions = None if region is None else [_region(text) for text in _listed(region)]
+        self._names = None if extract is None else _names(extract)
+        self._seen_chromosomes: dict[str, None] = {}
+        self._count = 0
+        self._kept = 0
+
+    def __call__(self, markers: pd.DataFrame) -> Array:
+        wanted = np.ones(len(markers), bool)
+        if self._chromosomes is not None or self._regions is not None:
+            codes, distinct = pd.factorize(markers["chromosome"])
+            self._seen_chromosomes |= dict.fromkeys(distinct)
+            chromosomes = np.array(list(map(standard_chromosome, distinct)), str)[codes]
+            if self._chromosomes is not None:
+                wanted &= np.isin(chromosomes, self._chromosomes)
+            if self._regions is not None:
+                positions = markers["position"].to_numpy()
+                wanted &= np.any([_lies_in(one, chromosomes, positions) for one in self._regions], axis=0)
+        if self._names is not None:
+            with_allele = markers.get("name", markers["variant"] + ":" + markers["allele"])
+            spellings = markers["variant"], with_allele, names_by_place(markers)
+            wanted &= np.any([names.isin(self._names) for names in spellings], axis=0)
+        self._count += len(wanted)
+        self._kept += int(wanted.sum())
+        return wanted
+
+    def report(self, source: str, notes: Notes) -> None:
+        """Once all files are read."""
+        if not self._count:
+            raise InputError(Kind.SHAPE, f"{source} has no markers. Is it cut short?")
+        if not self._kept:
+            where = f" They lie on {listing(self._seen_chromosomes, 30)}." if self._seen_chromosomes else ""
+            choices = {"chromosomes": self._chromosomes, "region": self._regions, "extract": self._names}
+            first, *others = (Argument(name) for name, choice in choices.items() if choice is not None)
+            more: list[Part] = [part for other in others for part in (" and ", other)]
+            text = f"None of the {plural(self._count, 'marker')} of {source} is chosen by "
+            raise InputError(Kind.NAMES, text, first, *more, f".{where}")
+        if self._kept < self._count:
+            notes.add(Kind.LEFT_OUT, f"Chose {self._kept:,} of the {self._count:,} markers of {source}.")
+
+
+def _lies_in(region: _Region, chromosomes: Array, positions: Ints) -> Array:
+    return (chromosomes == region.chromosome) & (region.first <= positions) & (positions <= region.last)
+
+
+def _listed(given: Any) -> list[str]:
+    return (
+        list(map(str, given)) if isinstance(given, Iterable) and not isinstance(given, str) else [str(given)]
+    )
+
+
+def _chromosomes(given: Any) -> list[str]:
+    """Such as 7, "chr7", "1-22,X" or a list of those."""
+    names: list[Any] = []
+    for part in ",".join(_listed(given)).split(","):
+        span = _RANGE.fullmatch(part.strip())
+        names += range(int(span[1]), int(span[2]) + 1) if span else [part]
+    return list(map(standard_chromosome, names))
+
+
+def _region(text: str) -> _Region:
+    found = _REGION.fullmatch(text.strip())
+    if found:
+        first, last = (
+            int(re.sub("[,_]", "", one)) for one in (found["first"], found["last"] or found["first"])
+        )
+        if first <= last:
+            return _Region(standard_chromosome(found["chromosome"]), first, last)
+    accepted = " must be a chromosome with its first and last position, such as 7:1500000-2500000"
+    raise InputError(Kind.ARGUMENT, Argument("region"), f"{accepted}; got {quote(text)}.")
+
+
+def _names(extract: Any) -> list[str]:
+    """A name may itself hold a comma or a semicolon, so each word counts whole and in its parts."""
+    if not isinstance(extract, str | os.PathLike):
+        return _listed(extract)
+    with errors_naming(extract):
+        words = " ".join(text_lines(Path(extract).expanduser())).split()
+    return list({*words, *_SEPARATORS.sub(" ", " ".join(words)).split()} - {"."})
+
+
+def read_sample_list(keep: Any) -> pd.Index:
+    """From a file with a line of FID and IID, or of IID, for each; or from such IDs."""
+    if not isinstance(keep, str | os.PathLike):
+        return pd.Index(list(keep)).unique()
+    return read_id_list(Path(keep).expanduser()).unique()
+
+
+def kept_rows(samples: pd.Index, keep: pd.Index | None, source: Path, notes: Notes) -> Ints:
+    if keep is None:
+        return np.arange(len(samples))
+    name = Argument("keep_samples")
+    rows = np.flatnonzero(find_samples(samples, keep, name, notes) >= 0)
+    if not len(rows):
+        examples = f"{listing(keep, 3)} against {listing(samples, 3)}"
+        raise InputError(
+            Kind.JOIN, name, f" has no sample of {source}: {examples}. IDs are compared as text."
+        )
+    return rows

@@ -1,0 +1,46 @@
+"""Which traits have a signal where."""
+
+from matplotlib.axes import Axes
+
+from sven_ppl.report.plots import canvas
+from sven_ppl.support.messages import Argument, InputError, Kind
+from sven_ppl.traits.result import Traits
+
+#: More rows or columns could not be named.
+MOST_TRAITS = 50
+MOST_LOCI = 50
+
+
+def plot_traits(traits: Traits, *, ax: Axes | None = None) -> Axes:
+    """A dot for each signal, by its locus and trait. Of very many, the loci with most traits are shown."""
+    if not isinstance(traits, Traits):
+        text = f" must be what fit_traits returns; got {type(traits).__name__}."
+        raise InputError(Kind.ARGUMENT, Argument("traits"), text)
+    signals = traits.signals()
+    loci = sorted(signals["locus"].value_counts().index[:MOST_LOCI])
+    shown = signals[signals["locus"].isin(loci)]
+    busiest = set(shown["trait"].value_counts().index[:MOST_TRAITS])
+    names = [trait for trait in traits if trait in busiest or len(traits) <= MOST_TRAITS]
+    shown = shown[shown["trait"].isin(names)]
+    ax = canvas.axes(ax, width=8.0, height=2.6 + canvas.ROW_HEIGHT * len(names))
+    styles = {
+        "converged, and passed its checks": (True, canvas.BLUE),
+        "not converged, unchecked, or failed a check": (False, "white"),
+    }
+    for label, (is_trusted, colour) in styles.items():
+        some = shown[shown["trusted"] == is_trusted]
+        if len(some):
+            places = list(map(loci.index, some["locus"])), list(map(names.index, some["trait"]))
+            ax.scatter(*places, facecolor=colour, edgecolor=canvas.BLUE, label=label, zorder=2)
+    leads = shown.sort_values("pip").groupby("locus")["feature"].last().reindex(loci, fill_value="")
+    ax.set_xticks(range(len(loci)), map(canvas.short, leads), rotation=90, fontsize="small", **canvas.LITERAL)
+    ax.set(xlim=(-0.5, max(len(loci), 1) - 0.5), xlabel="locus, by its most probable feature")
+    ax.grid(color=canvas.PALE)
+    canvas.name_rows(ax, list(map(canvas.short, names)))
+    if len(shown) < len(signals):
+        ax.set_xlabel(f"{ax.get_xlabel()} ({len(shown):,} of {len(signals):,} signals)")
+    if len(shown):
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
+    else:
+        canvas.remark(ax, "no signals")
+    return ax

@@ -1,0 +1,165 @@
+"""The fits of many traits, and what is seen across them."""
+
+import os
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from sven_ppl.posterior import layout
+from sven_ppl.posterior.result import Posterior
+from sven_ppl.support.messages import Message, Spelling
+from sven_ppl.support.phrases import plural, quote
+from sven_ppl.traits.folder import TraitFolder, saved_fits
+
+#: A summary has so many rows of each table.
+_MOST_ROWS = 40
+_SIGNAL_COLUMNS = [
+    "trait",
+    "feature",
+    "pip",
+    "coef",
+    "probability",
+    "size",
+    "min_correlation",
+    "features",
+    "trusted",
+]
+#: By `Posterior.converged`.
+STATES = {True: "converged", False: "not converged", None: "search alone"}
+
+
+class Traits(Mapping[Hashable, Posterior]):
+    """A `Posterior` by trait, in the order of Y. Those that could not be fitted are in `failures` instead."""
+
+    def __init__(self, fits: dict[Hashable, Posterior], failures: dict[Hashable, Message]) -> None:
+        self._fits = fits
+        self._failures = failures
+
+    def __getitem__(self, trait: Hashable) -> Posterior:
+        if trait in self._failures:
+            raise KeyError(f"{quote(trait)} could not be fitted. {self._failures[trait]}")
+        return self._fits[trait]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @property
+    def failures(self) -> dict[Hashable, str]:
+        """The reason, by trait."""
+        return {trait: str(message) for trait, message in self._failures.items()}
+
+    @property
+    def pip(self) -> pd.DataFrame:
+        """Features by traits."""
+        return pd.DataFrame({trait: fit.pip for trait, fit in self.items()})
+
+    def overview(self) -> pd.DataFrame:
+        """For each trait: `n`, `converged`, `failed_checks`, and the expected `size` of its model."""
+        rows = [
+            [fit.n, fit.converged, list(fit._record.failed_checks), fit.pip.sum()] for fit in self.values()
+        ]
+        traits = pd.Index(list(self), name="trait", tupleize_cols=False)
+        return pd.DataFrame(rows, traits, ["n", "converged", "failed_checks", "size"])
+
+    def signals(self, level: float = 0.95, *, min_correlation: float = 0.3) -> pd.DataFrame:
+        """Every trait's credible sets, each with its most probable `feature` and that one's effect.
+
+        Sets that share a feature have one `locus`, which does not prove that they share their cause.
+        `trusted` says that the trait's fit has converged and failed no check.
+        """
+        rows = [row for trait, fit in self.items() for row in _signals_of(trait, fit, level, min_correlation)]
+        table = pd.DataFrame(rows, columns=_SIGNAL_COLUMNS)
+        if not rows:
+            return table.assign(locus=0)[["locus", *_SIGNAL_COLUMNS]]
+        schema = next(iter(self.values()))._record.schema
+        table = table.iloc[np.argsort(schema.labels.get_indexer(table["feature"]), kind="stable")]
+        table.insert(0, "locus", _loci(table["features"].tolist()))
+        if schema.markers is not None:
+            table = table.join(schema.markers, on="feature")
+        return table.sort_values("locus", kind="stable", ignore_index=True)
+
+    def predict(self, X_new: Any, **options: Any) -> pd.DataFrame:
+        """As `Posterior.predict`, with a first level of columns for the trait."""
+        return pd.concat({trait: fit.predict(X_new, **options) for trait, fit in self.items()}, axis=1)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """A file for each trait, which `load` reads. `load_traits` reads them all."""
+        target = TraitFolder(folder, list(self))
+        for trait, fit in self.items():
+            target.save(trait, fit, stamp=None)
+
+    def summary(self, spell: Spelling = str) -> str:
+        signals = self.signals()
+        counts = signals["trait"].value_counts()
+        traits = [
+            [str(trait), f"{row.n:,}", f"{row.size:.2f}", str(counts.get(trait, 0)), _verdict(row)]
+            for trait, row in zip(self, self.overview().itertuples(), strict=True)
+        ]
+        found = [
+            [
+                str(row.locus),
+                str(row.trait),
+                str(row.feature),
+                f"{row.pip:.3f}",
+                f"{row.coef:.4g}",
+                str(row.size),
+            ]
+            for row in signals.itertuples()
+        ]
+        lines = [f"Spike-and-slab regressions of {plural(len(self), 'trait')}", ""]
+        lines += _table(["trait", "n", "mean size", "signals", "verdict"], traits, [0, 4])
+        lines += [
+            "",
+            "Signals: 95% credible sets, each with its most probable feature" if found else "No signals.",
+        ]
+        lines += _table(
+            ["locus", "trait", "feature", "probability", "coefficient", "set size"], found, [1, 2]
+        )
+        for trait, message in self._failures.items():
+            lines += ["", layout.wrapped(f"Not fitted, {trait}: {message.worded(spell)}")]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def load_traits(folder: str | os.PathLike[str]) -> Traits:
+    """The fits that `fit_traits` or `Traits.save` has left in a folder."""
+    return Traits(saved_fits(folder), failures={})
+
+
+def _signals_of(trait: Hashable, fit: Posterior, level: float, min_correlation: float) -> Iterator[list[Any]]:
+    pip = fit.pip
+    sets = fit.credible_sets(level, min_correlation=min_correlation)
+    leads = [pip.loc[features].idxmax() for features in sets["features"]]
+    effects = fit.coef_intervals(features=leads, given_included=True)["mean"] if leads else {}
+    is_trusted = bool(fit.converged) and not fit._record.failed_checks
+    for lead, found in zip(leads, sets.itertuples(), strict=True):
+        own = [found.probability, found.size, found.min_correlation, found.features]
+        yield [trait, lead, pip[lead], effects[lead], *own, is_trusted]
+
+
+def _loci(sets: list[list[Hashable]]) -> np.ndarray:
+    """Numbers from 1, in the order in which they first come."""
+    features, _ = pd.factorize(pd.Series([feature for members in sets for feature in members], dtype=object))
+    owners = np.repeat(np.arange(len(sets)), list(map(len, sets)))
+    members = sparse.csr_array((np.ones(len(owners)), (owners, features)))
+    _, components = connected_components(members @ members.T)
+    return pd.factorize(components)[0] + 1
+
+
+def _verdict(row: Any) -> str:
+    failed = f"; failed {', '.join(row.failed_checks)}" if row.failed_checks else ""
+    return STATES[row.converged] + failed
+
+
+def _table(header: list[str], rows: list[list[str]], left_columns: list[int]) -> list[str]:
+    lines = layout.aligned([header, *rows[:_MOST_ROWS]], left_columns=left_columns) if rows else []
+    return [*lines, f"  and {len(rows) - _MOST_ROWS:,} more"] if len(rows) > _MOST_ROWS else lines

@@ -1,0 +1,119 @@
+"""Fitting one trait of many, in any thread or process."""
+
+import hashlib
+import importlib
+import inspect
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sven_ppl.data.preparation import Preparation
+from sven_ppl.data.reading import DEFAULT_MEMORY
+from sven_ppl.data.sharing import SharingPreparation
+from sven_ppl.model.signature import same_signature, signature
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.posterior.result import Posterior
+from sven_ppl.support.backends import BACKENDS
+from sven_ppl.support.checks import byte_count, one_of
+from sven_ppl.support.messages import Argument, InputError, Kind, Message, holding_warnings
+from sven_ppl.support.phrases import nearest
+from sven_ppl.support.threads import use_threads
+
+
+class Stamp(NamedTuple):
+    """By which a finished fit is known to be the one that is asked for."""
+
+    signature: list[float]
+    digest: str  #: of the method, its options, and all that the signature does not see
+
+    def matches(self, other: "Stamp | None") -> bool:
+        return (
+            other is not None
+            and self.digest == other.digest
+            and same_signature(self.signature, other.signature)
+        )
+
+
+class Outcome(NamedTuple):
+    """Without a posterior or a failure, the finished fit stands."""
+
+    warnings: list[Message]
+    posterior: Posterior | None = None
+    stamp: Stamp | None = None
+    failure: Message | None = None
+
+
+class Worker:
+    """`options` are those of `SpikeSlab` and of the method. `together` traits are fitted at a time."""
+
+    def __init__(self, X: Any, method: str, options: dict[str, Any], together: int) -> None:
+        self._X = os.path.abspath(os.path.expanduser(X)) if isinstance(X, str | os.PathLike) else X
+        self._method = one_of("method", method, tuple(BACKENDS))
+        self._together = together
+        self._of_model = {name: options[name] for name in _parameters(SpikeSlab) if name in options}
+        self._of_backend = {name: options[name] for name in _parameters(self._backend) if name in options}
+        for name in options.keys() - self._of_model.keys() - self._of_backend.keys():
+            offer = nearest(name, [*_parameters(SpikeSlab), *_parameters(self._backend)])
+            raise InputError(Kind.ARGUMENT, Argument(name), f" is no option of these fits. {offer}")
+        self._preparation: SharingPreparation | None = None
+        self._lock = threading.Lock()
+
+    @property
+    def _backend(self) -> Callable[..., Posterior]:
+        return getattr(importlib.import_module("sven_ppl"), BACKENDS[self._method].function)
+
+    def prepared(self) -> SharingPreparation:
+        """X is read when first needed, so that each worker of a cluster opens a file for itself."""
+        with self._lock:
+            if self._preparation is None:
+                given = {
+                    name: self._of_model[name] for name in _parameters(Preparation) if name in self._of_model
+                }
+                given["memory"] = byte_count("memory", given.get("memory", DEFAULT_MEMORY))
+                self._preparation = SharingPreparation(self._X, self._together, **given)
+            return self._preparation
+
+    def fit(self, y: Any, finished: Stamp | None, threads: int) -> Outcome:
+        with holding_warnings() as warnings, use_threads(threads):
+            try:
+                model = SpikeSlab(self.prepared().dataset(y), None, **self._of_model)
+                stamp = self._stamp(model)
+                if stamp.matches(finished):
+                    return Outcome(warnings)
+                posterior = self._backend(model, progress=False, **self._of_backend)
+            except InputError as error:
+                return Outcome(warnings, failure=error.message)
+            except Exception as error:  # whatever it is, the other traits go on
+                return Outcome(warnings, failure=Message(Kind.RECORDED, f"{type(error).__name__}: {error}"))
+        # A hundred results must not hold a hundred designs.
+        return Outcome(warnings, replace(posterior, _problem=None), stamp)
+
+    def _stamp(self, model: SpikeSlab) -> Stamp:
+        dataset = model.dataset
+        scales = [
+            f"{values[dataset.design.varies].sum():.9g}"
+            for values in (dataset.design.mean, dataset.design.scale)
+        ]
+        names = dataset.schema.covariates.tolist(), dataset.schema.target, dataset.schema.na_values
+        digest = hashlib.sha256(repr((self._method, self._of_backend, scales, names)).encode())
+        labels = pd.util.hash_pandas_object(model.labels).to_numpy()
+        for values in (dataset.y, dataset.response.y, dataset.covariates, labels):
+            digest.update(values.tobytes())
+        return Stamp(signature(model), digest.hexdigest())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_preparation": None, "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+
+def _parameters(function: Callable[..., Any]) -> list[str]:
+    """Those that every trait can share."""
+    own = ("client", "threads", "progress", "resume")
+    parameters = inspect.signature(function).parameters.values()
+    return [one.name for one in parameters if one.kind is one.KEYWORD_ONLY and one.name not in own]
