@@ -185,6 +185,21 @@ def test_a_vcf_as_an_editor_saves_it(end, encoding, tmp_path):
     assert_array_equal(sv.read_genotypes(path).to_numpy(), X)
 
 
+@pytest.mark.parametrize("line", ["", " ", "end of file"])
+def test_a_line_of_a_vcf_that_is_no_record(line, tmp_path):
+    path = write("vcf", tmp_path / "g", X)
+    path.write_text(f"{path.read_text()}{line}\n")
+    with pytest.raises(ValueError, match="a record is blank, or lacks a field"):
+        sv.read_genotypes(path)
+
+
+def test_a_space_in_a_name_does_not_shift_the_fields_of_a_bim(tmp_path):
+    bim = write("bed", tmp_path / "g", X).with_suffix(".bim")
+    bim.write_text(bim.read_text().replace("rs2", "rs 2"))
+    with pytest.raises(ValueError, match="line 3 has more fields than others"):
+        sv.read_genotypes(bim)
+
+
 def test_alleles_ploidy_and_names_in_a_vcf(tmp_path):
     records = [
         [1, 10, "many", "G", "A,T", "GT", "0/2", "1|2", "2/2", "0/."],

@@ -49,6 +49,8 @@ def _with_names(
         has_all = table.shape[1] >= len(usual) and (table.iloc[comments:, len(usual) - 1] != "").any()
         names = [name for name in usual if name != "CM" or has_all]
         needed = names
+        if usual is _BIM_FIELDS:
+            _require_no_longer_line(table.iloc[comments:], path)
     table = table.iloc[comments:, : len(names)].reset_index(drop=True)
     is_short = np.ones(1, bool) if table.shape[1] < len(names) else (table.iloc[:, -1] == "").to_numpy(bool)
     if is_short.any() or not set(needed) <= set(names):
@@ -58,6 +60,17 @@ def _with_names(
             f"{', '.join(dict.fromkeys(names + needed))}. Is it cut short?",
         )
     return table.set_axis(names, axis=1)
+
+
+def _require_no_longer_line(table: pd.DataFrame, path: Path) -> None:
+    """A space in a marker's name would move its position into the place of an allele."""
+    has_more = (table.iloc[:, -1] != "").to_numpy(bool)
+    if table.shape[1] > len(_BIM_FIELDS) and has_more.any() and not has_more.all():
+        raise InputError(
+            Kind.FILE_FORMAT,
+            f"{path}, line {table.index[has_more][0] + 1} has more fields than others. "
+            "Remove any space from its name.",
+        )
 
 
 def _positions(cells: pd.Series, path: Path) -> np.ndarray:

@@ -31,6 +31,7 @@ _ROUNDING = 0.01
 #: Each record that waits to be decoded costs about a kilobyte, however few its samples.
 _MOST_RECORDS = 2**14
 _QUIET = 0
+_BAD_RECORD = "a record is blank, or lacks a field or the tabs between them"
 
 
 class Vcf(Format):
@@ -71,9 +72,13 @@ class Vcf(Format):
 
     def _next_records(self, count: int) -> list[Any]:
         try:
-            return list(islice(self._reader, count))
-        except Exception as error:
-            raise damaged(self.path, error) from None
+            records = list(islice(self._reader, count))
+        except Exception:  # the library's message has only a code
+            raise damaged(self.path, _BAD_RECORD) from None
+        # A line without a tab can become a record without alleles, and to ask for its REF would crash.
+        if not all(record.FORMAT or record.ALT for record in records):
+            raise damaged(self.path, _BAD_RECORD)
+        return records
 
     def _counts(self, record: Any, number: int) -> Array:
         fields = record.FORMAT
