@@ -214,6 +214,13 @@ def test_pools_with_every_move_and_level(faint_odds, monkeypatch):
     np.testing.assert_allclose(models.log_posterior, scores, atol=1e-8)
 
 
+def test_the_plan_for_linked_features_uses_every_move():
+    X, y = direct.regression(60, 30, seed=0)
+    X[:, 20:] = X[:, :10] + 0.2 * X[:, 20:]
+    accepted = sv.gibbs(sv.SpikeSlab(X, y)).acceptance["accepted"]
+    assert (accepted[["flip", "block", "jump", "exchange"]] > 100).all()
+
+
 def test_a_pool_has_each_outsider_with_its_chance():
     small = Small()
     chances = np.array([0.3, 1, 0.02, 0.5, 1, 0.2])
