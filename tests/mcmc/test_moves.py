@@ -69,7 +69,7 @@ class Small:
             self.pool,
             0.0,
             levels,
-            np.zeros((len(levels), 0), np.int64),
+            np.arange(len(levels))[:, None],  # a node that nothing redraws shows where each model began
             new_state(self.rng),
             0,
             rounds,
@@ -184,6 +184,9 @@ def test_exchanges(duration):
     outcomes = [small.run(moves, [small.models[m] for m in start], 3) for start in starts]
     ends = np.array([[small.number[tuple(sorted(level))] for level in found.levels] for found in outcomes])
     assert ((ends != starts).mean(axis=0) > 0.2).all()
+    if not duration:
+        origins = np.array([found.nodes[:, 0] for found in outcomes])
+        assert (np.take_along_axis(starts, origins, axis=1) == ends).all()
     for level, power in enumerate(powers):
         small.assert_independent_draws_have(ends[:, level], power)
 
