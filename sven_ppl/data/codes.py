@@ -23,8 +23,8 @@ from sven_ppl.support.threads import spans
 #: A look at every cell would cost several passes. Of more columns than this, half as many that vary most are
 #: looked at, since a far code adds much to a variance, and as many that are evenly spread.
 _MOST_COLUMNS = 512
-#: Those are then read so many cells at a time (32 MB).
-_READ_CELLS = 2**22
+#: Those are then read so many cells at a time (4 MB), about what the search itself needs.
+_READ_CELLS = 2**19
 
 
 def without_codes(matrix: Matrix, codes: Codes) -> Matrix:
