@@ -112,8 +112,6 @@ def peers() -> Iterator[list[str]]:
 
 
 def curves() -> None:
-    from matplotlib.figure import Figure
-
     model = model_of(HDL)
     ladders: dict[str, tuple[Callable[..., sv.Posterior], str, list[float]]] = {
         "sven": (sv.sven, "runs", [1, 10, 100]),
@@ -121,28 +119,33 @@ def curves() -> None:
         "gibbs": (sv.gibbs, "steps", [500, 4000, 32_000]),
         "fit": (sv.fit, "budget", [0.002, 0.01, 1]),
     }
-    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
-    ax = figure.subplots()
+    points = {}
     for name, (backend, option, values) in ladders.items():
         backend(sv.SpikeSlab(*wheat()), **{option: values[0]})
         fits = [backend(model, **{option: value}) for value in values]
-        ax.loglog([fit.seconds for fit in fits], [distance(fit, HDL) for fit in fits], "o-", label=name)
-        print(
-            name,
-            [(f"{fit.seconds:.1f} s", f"{distance(fit, HDL):.3f}", fit.converged) for fit in fits],
-            flush=True,
-        )
+        points[name] = [(fit.seconds, distance(fit, HDL)) for fit in fits]
+        print(name, np.round(points[name], 3).tolist(), [fit.converged for fit in fits], flush=True)
+    draw_curves(points)
+
+
+def draw_curves(points: dict[str, list[tuple[float, float]]]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
+    ax = figure.subplots()
+    for name, own in points.items():
+        ax.loglog(*np.transpose(own), "o-", label=name)
     floor = reference("sampled_posteriors")[HDL]["largest_standard_error"]
-    ax.axhspan(0, 2 * floor, color="0.92", label="two standard errors of the reference")
+    ax.axhspan(0, 2 * floor, color="0.92")
     ax.set(
         xlabel="Seconds",
         ylabel="Largest error of a probability",
         title="HDL cholesterol of the mice",
-        ylim=(0.005, 1.3),
+        ylim=(0.003, 1.3),
     )
     ax.set_yticks([0.01, 0.05, 0.1, 0.5, 1], ["0.01", "0.05", "0.1", "0.5", "1"])
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.legend(frameon=False, loc="lower left")
+    ax.legend(frameon=False, loc="upper right")
     RESULTS.mkdir(exist_ok=True)
     figure.savefig(RESULTS / "error-against-time.png", dpi=120)
 
