@@ -33,6 +33,8 @@ from sven_ppl.support.threads import in_background, spans, use_threads
 _STEPS_PER_FEATURE = 20_000
 _FEWEST_STEPS = 200_000
 _MOST_STEPS = 25_000_000
+#: A run with so many steps for each feature would ask for most Gram columns, and for each many times.
+_STEPS_WORTH_A_WHOLE_GRAM = 500
 #: More draws than this would take gigabytes as Python objects.
 _MOST_DRAWS = 2 * 10**6
 #: The warm-up runs in so many parts, for the progress bar.
@@ -180,6 +182,9 @@ def metropolis(
         )
     discarded = settings["warmup"] if resume is None else 0
     with use_threads(threads), Progress("Sampling", discarded + steps, progress) as bar:
+        is_long = steps * settings["chains"] >= _STEPS_WORTH_A_WHOLE_GRAM * scorer.width
+        if is_long and model.dataset.random is None:  # each share of a random effect would need its own
+            scorer.whole_gram(scorer.width)
         sampler = Metropolis(scorer, settings["chains"], settings["seed"])
         if resume is None:
             sampler.warm_up(discarded, bar)

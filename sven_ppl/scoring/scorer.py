@@ -127,7 +127,9 @@ class Scorer:
         return self.entries.column_cost > _COSTLY_COLUMN or self.width > _WIDE
 
     def whole_gram(self, widest: int) -> Floats | None:
-        """The full Gram matrix, if it has no more columns than that and the budget holds it."""
+        """The full Gram matrix, if it is at hand, or is no wider than that and the budget holds it."""
+        if not self.cache.reads_blocks:
+            return self.cache.whole()
         fits = self.width <= widest and 8 * self.width**2 <= self.problem.memory
         return self.cache.whole() if fits else None
 

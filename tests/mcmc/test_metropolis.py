@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import sven_ppl as sv
+from sven_ppl.mcmc.metropolis_chain import Chain
 from sven_ppl.mcmc.moves.add_delete_swap import ADD, DELETE, SWAP, available, hastings
 from tests.cases import both
 from tests.direct import regression
@@ -80,6 +81,16 @@ def test_memory_does_not_grow_with_steps():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.3 * peaks[1]
+
+
+@pytest.mark.parametrize(("steps", "asks"), [(1000, True), (50_000, False)])
+def test_only_a_short_run_asks_for_columns_one_by_one(steps, asks, monkeypatch):
+    asked = []
+    column = Chain._column
+    monkeypatch.setattr("sven_ppl.mcmc.metropolis_chain._WHOLE_GRAM_WIDTH", 0)
+    monkeypatch.setattr(Chain, "_column", lambda chain, j: asked.append(j) or column(chain, j))
+    sv.metropolis(sv.SpikeSlab(*regression(40, 300)), steps=steps)
+    assert bool(asked) == asks
 
 
 def test_a_continued_run_is_the_longer_run():
