@@ -17,6 +17,7 @@ from sven_ppl.report.run import InputFile
 def run(options: Namespace, console: Console) -> None:
     console.say("Which of 10 measurements, their squares and their products predict the course of diabetes?")
     console.say("The first run compiles the code, which takes about half a minute.")
+    options.checks = True
     planned = plan(["sven", "metropolis", "auto"], options, side_by_side=True)
     analyse(options, console, planned, read=lambda: _study(options.threads), inputs=[])
 
