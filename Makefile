@@ -13,7 +13,8 @@ PYTHONS = $(shell for v in 3.11 3.12 3.13; do \
 PYTHON ?= $(firstword $(PYTHONS))
 # ArviZ 1.x needs Python 3.12 or later, so the tests of the export run there too.
 NEWER_PYTHON ?= $(filter-out $(PYTHON),$(lastword $(PYTHONS)))
-ARVIZ_TESTS := tests/posterior/test_export.py tests/model/test_from_numpyro_arviz.py
+ARVIZ_TESTS := tests/export/test_arviz.py tests/model/test_from_numpyro_arviz.py tests/model/test_sampled_sites.py \
+	tests/random_effects/test_saving.py tests/test_learning.py
 
 .PHONY: demo test test-lowest lint benchmarks clean
 
