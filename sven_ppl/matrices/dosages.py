@@ -1,13 +1,14 @@
 """Genotypes that are not whole numbers, as a matrix that is read a block of markers at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sven_ppl.matrices.dense import Dense
+from sven_ppl.matrices.marker_view import MarkerView, fill_with_means
 from sven_ppl.matrices.protocol import FLOAT_CELL_COST, Moments
 from sven_ppl.matrices.spool import Spool, spool_of
 from sven_ppl.support.compiled import Array, Floats, Ints, aligned
@@ -20,7 +21,7 @@ MOST_IN_MEMORY = 2**25
 
 
 @dataclass(frozen=True, eq=False)
-class Dosages:
+class Dosages(MarkerView):
     """A view of some markers and samples, as `Packed` is. A missing dosage counts as its marker's mean."""
 
     spool: Spool  #: a row of float32 for each marker, with NaN where a dosage is missing
@@ -35,18 +36,8 @@ class Dosages:
     kept_bytes = 0
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.samples), len(self.markers)
-
-    @property
     def stored_samples(self) -> int:
         return self.spool.width
-
-    def restrict(self, rows: Ints | None, fill: Floats | None = None) -> "Dosages":
-        return self if rows is None else replace(self, samples=self.samples[rows])
-
-    def take(self, features: Ints) -> "Dosages":
-        return replace(self, markers=self.markers[features])
 
     def calls(self, features: Ints) -> Floats:
         """A row for each of a few markers, with NaN where a dosage is missing."""
@@ -101,12 +92,3 @@ class Dosages:
         """Only its own markers travel."""
         own = spool_of(self.spool.rows(self.markers), MOST_IN_MEMORY)
         return Dosages, (own, np.arange(own.count), self.samples, self.block_bytes)
-
-
-def fill_with_means(calls: Floats) -> Floats:
-    """In place. A marker without any call becomes 0."""
-    for row in calls:
-        missing = np.isnan(row)
-        if missing.any():
-            row[missing] = 0.0 if missing.all() else row[~missing].mean()
-    return calls

@@ -1,6 +1,6 @@
 """Genotypes at one or two bits a call, as a matrix whose Gram columns are popcounts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from sven_ppl.matrices.bit_kernels import ALL, BOTH, MISSING, VECTOR_BYTES, combine_sums
 from sven_ppl.matrices.bit_vectors import BitLayout, BitVectors, as_bit_vectors
 from sven_ppl.matrices.byte_tables import sums_by_tables
-from sven_ppl.matrices.dosages import fill_with_means
+from sven_ppl.matrices.marker_view import MarkerView, fill_with_means
 from sven_ppl.matrices.missing_calls import MissingCalls
 from sven_ppl.matrices.protocol import Moments, round_up
 from sven_ppl.support.compiled import Array, Floats, Ints, aligned
@@ -40,7 +40,7 @@ class Tally(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Packed:
+class Packed(MarkerView):
     """A view of some markers and samples of `codes`, which has a row of bytes for each marker.
 
     One bit holds 0 or 1. Two bits hold PLINK's codes, so that a `.bed` file is used as it lies on
@@ -60,22 +60,12 @@ class Packed:
     kept_bytes = 0
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.samples), len(self.markers)
-
-    @property
     def stored_samples(self) -> int:
         return 8 // self.bits * self.codes.shape[1]
 
     @property
     def largest_call(self) -> int:
         return self.bits
-
-    def restrict(self, rows: Ints | None, fill: Floats | None = None) -> "Packed":
-        return self if rows is None else replace(self, samples=self.samples[rows])
-
-    def take(self, features: Ints) -> "Packed":
-        return replace(self, markers=self.markers[features])
 
     def calls(self, features: Ints) -> Floats:
         """A row for each of a few markers, with NaN where a call is missing."""
