@@ -32,7 +32,7 @@ needs_plink = pytest.mark.skipif(not shutil.which("plink2"), reason="plink2 is n
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    for module in ("plink", "vcf", "bgen", "exports", "collector"):
+    for module in ("plink", "records", "exports", "collector"):
         monkeypatch.setattr(f"sven_ppl.io.formats.{module}.PIECE_CELLS", 2 * len(X))
 
 

@@ -5,19 +5,17 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sven_ppl.io.formats.alleles import counts_of_probabilities
-from sven_ppl.io.formats.markers import by_allele
-from sven_ppl.io.formats.protocol import PIECE_CELLS, Format, Piece, Wanted, damaged, library, require_file
+from sven_ppl.io.formats.protocol import Format, Piece, Wanted, damaged, library, require_file
+from sven_ppl.io.formats.records import Variant, decoded, records_in_a_piece
 from sven_ppl.io.tables.fields import read_fields
 from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import Argument, InputError, Kind
 from sven_ppl.support.phrases import plural
 
 _FAILURES = (ValueError, RuntimeError, IndexError, OSError, MemoryError, OverflowError)
-_MOST_VARIANTS = 2**14
 
 
 class Bgen(Format):
@@ -51,7 +49,7 @@ class Bgen(Format):
         raise InputError(Kind.JOIN, f"{self.sample_file} {problem}. Give the file that was written with it.")
 
     def pieces(self, wanted: Wanted) -> Iterator[Piece]:
-        length = int(np.clip(PIECE_CELLS // self._count, 1, _MOST_VARIANTS))
+        length = records_in_a_piece(self._count)
         size = self.path.stat().st_size
         left = self._reader.header.nvariants
         with self._reader:
@@ -60,25 +58,17 @@ class Bgen(Format):
                     variants = list(islice(self._reader, min(length, left)))
                     if not variants or variants[-1].next_variant_offset > size:
                         raise damaged(self.path, "it ends within its variants")
-                    markers = by_allele(_table_of(variants))
-                    markers = markers[wanted(markers)]
-                    places = zip(markers["row"].tolist(), markers["allele_number"].tolist(), strict=True)
-                    calls = [_counts(variants[row], number) for row, number in places]
+                    yield from decoded(variants, _described, _counts, wanted)
                 except InputError:
                     raise
                 except _FAILURES as error:
                     raise damaged(self.path, error) from None
                 left -= len(variants)
-                if calls:
-                    yield Piece(markers, iter([np.array(calls, np.float32)]))
 
 
-def _table_of(variants: list[Any]) -> pd.DataFrame:
-    def name(variant: Any) -> str:
-        return next((one for one in (variant.rsid, variant.varid) if one not in ("", ".")), ".")
-
-    rows = [(name(one), one.chrom, one.pos, ",".join(one.alleles[1:]), one.alleles[0]) for one in variants]
-    return pd.DataFrame(rows, columns=["variant", "chromosome", "position", "allele", "other_allele"])
+def _described(variant: Any) -> Variant:
+    name = next((one for one in (variant.rsid, variant.varid) if one not in ("", ".")), ".")
+    return Variant(name, variant.chrom, variant.pos, ",".join(variant.alleles[1:]), variant.alleles[0])
 
 
 def _counts(variant: Any, number: int) -> Array:

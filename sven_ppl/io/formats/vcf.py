@@ -1,6 +1,5 @@
 """VCF and BCF. A call counts an ALT allele: by DS where a record has it, or else by GT, or else by GP."""
 
-import codecs
 import contextlib
 import gzip
 import tempfile
@@ -14,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.io.formats.alleles import counts_of_calls, counts_of_probabilities, ploidy_of
-from sven_ppl.io.formats.markers import by_allele
-from sven_ppl.io.formats.protocol import PIECE_CELLS, Format, Piece, Wanted, damaged, library, require_file
+from sven_ppl.io.formats.protocol import Format, Piece, Wanted, damaged, library, require_file
+from sven_ppl.io.formats.records import Variant, decoded, records_in_a_piece
 from sven_ppl.io.tables.reading import errors_naming, text_lines
 from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import InputError, Kind
@@ -28,8 +27,6 @@ _HEAD_BYTES = 4096
 _READ_BYTES = 2**22
 #: Dosages are written with a few decimals, so rounding may take one a little past its range.
 _ROUNDING = 0.01
-#: Each record that waits to be decoded costs about a kilobyte, however few its samples.
-_MOST_RECORDS = 2**14
 _QUIET = 0
 _BAD_RECORD = "a record is blank, or lacks a field or the tabs between them"
 
@@ -56,19 +53,10 @@ class Vcf(Format):
         return pd.Index(self._reader.samples, name="IID")
 
     def pieces(self, wanted: Wanted) -> Iterator[Piece]:
-        length = int(np.clip(PIECE_CELLS // len(self._reader.samples), 1, _MOST_RECORDS))
+        length = records_in_a_piece(len(self._reader.samples))
         with self._closing:
             while records := self._next_records(length):
-                rows = [
-                    (one.ID or ".", one.CHROM, one.POS, ",".join(one.ALT) or ".", one.REF) for one in records
-                ]
-                columns = ["variant", "chromosome", "position", "allele", "other_allele"]
-                markers = by_allele(pd.DataFrame(rows, columns=columns))
-                markers = markers[wanted(markers)]
-                places = zip(markers["row"].tolist(), markers["allele_number"].tolist(), strict=True)
-                if len(markers):
-                    calls = [self._counts(records[row], number) for row, number in places]
-                    yield Piece(markers, iter([np.array(calls, np.float32)]))
+                yield from decoded(records, _described, self._counts, wanted)
 
     def _next_records(self, count: int) -> list[Any]:
         try:
@@ -120,7 +108,7 @@ class Vcf(Format):
             self._require_last_line(self._unzipped_tail())
         elif head.startswith(b"##") and b"\r" not in head.replace(b"\r\n", b""):
             self._require_last_line(tail)
-        elif not head.startswith((b"BCF", b"#CHROM")) or head.startswith(codecs.BOM_UTF8):
+        elif not head.startswith((b"BCF", b"#CHROM")):
             return self._as_plain_text()
         return self.path
 
@@ -146,6 +134,10 @@ class Vcf(Format):
         plain = Path(self._closing.enter_context(tempfile.TemporaryDirectory())) / "plain.vcf"
         plain.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", newline="\n")
         return plain
+
+
+def _described(record: Any) -> Variant:
+    return Variant(record.ID or ".", record.CHROM, record.POS, ",".join(record.ALT) or ".", record.REF)
 
 
 def _numbers(record: Any, field: str) -> Array:
