@@ -27,9 +27,10 @@ def with_plink_codes(table: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFr
         if (has_ones_and_twos and (is_sex or is_of_samples)) or (is_sex and is_of_samples):
             codes.append(0.0)
         for code in codes:
-            count = int(masked_column(column, (code,)).isna().sum() - column.isna().sum())
+            masked = masked_column(column, (code,))
+            count = int(masked.isna().sum() - column.isna().sum())
             if count and not is_pedigree_name(name):
-                column = table[name] = masked_column(column, (code,))
+                column = table[name] = masked
                 spelt = code if isinstance(code, str) else "0"
                 text = f"Read {spelt} as missing in {plural(count, 'row')} of {quote(name)}, as PLINK does."
                 notes.add(Kind.CELL_READING, text, columns=[name])
