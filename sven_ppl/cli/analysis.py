@@ -66,7 +66,7 @@ def _run(study: Study, plan: Plan, options: Namespace, console: Console) -> Run:
         comparison=comparison,
         verdict="" if comparison is None else worded(comparison._verdict),
         files=study.files,
-        notes=[message for message in console.shown if message.kind not in (Kind.VERDICT, Kind.CHECK)],
+        notes=console.remarks,
         command=command_of(options, plan),
         resumed=vars(options).get("resume"),
     )

@@ -20,9 +20,9 @@ class Console:
         self._by_text: dict[str, Message] = {}
 
     @property
-    def shown(self) -> list[Message]:
-        """The notes and warnings so far, in order, as they were worded."""
-        return list(self._by_text.values())
+    def remarks(self) -> list[Message]:
+        """The notes and warnings so far, as worded. Verdicts and checks have their own place in a report."""
+        return [one for one in self._by_text.values() if one.kind not in (Kind.VERDICT, Kind.CHECK)]
 
     def result(self, text: str) -> None:
         print(text, flush=True)

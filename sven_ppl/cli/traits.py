@@ -15,10 +15,9 @@ from sven_ppl.cli.wording import spell, worded
 from sven_ppl.report.folder import Folder
 from sven_ppl.report.run import TRAIT_FILES, Run
 from sven_ppl.support.messages import InputError, Kind, Message, warn
-from sven_ppl.support.phrases import quote
 from sven_ppl.traits.fitting import fit_traits
 from sven_ppl.traits.folder import file_stems
-from sven_ppl.traits.result import Traits
+from sven_ppl.traits.result import Traits, not_fitted
 
 #: The seconds within which a scheduler must answer.
 _PATIENCE = 20
@@ -52,9 +51,9 @@ def analyse_traits(options: Namespace, console: Console, plan: Plan, inputs: Inp
 
         reasons = {str(name): worded(message) for name, message in traits._failures.items()}
         stems = {str(name): stem for name, stem in file_stems(list(responses)).items()}
-        notes = [message for message in console.shown if message.kind not in (Kind.VERDICT, Kind.CHECK)]
         export_traits(
-            TraitsRun(traits, reasons, stems, tables.files, notes, command_of(options, plan)), folder
+            TraitsRun(traits, reasons, stems, tables.files, console.remarks, command_of(options, plan)),
+            folder,
         )
 
     text = answers.as_json(_as_object(traits, method, tables)) if options.json else traits.summary(spell)
@@ -72,7 +71,7 @@ def _responses(tables: Tables) -> tuple[dict[Hashable, Any], dict[Hashable, Mess
             if name == tables.targets[-1] and not responses:
                 raise
             failures[name] = error.message
-            warn(Message(error.message.kind, f"{quote(name)} could not be fitted. ", error.message))
+            warn(not_fitted(name, error.message))
     return responses, failures
 
 

@@ -19,8 +19,8 @@ from sven_ppl.support.phrases import listing, plural, quote
 from sven_ppl.support.progress import Progress
 from sven_ppl.support.threads import in_parallel, thread_count, use_threads
 from sven_ppl.traits.folder import TraitFolder
-from sven_ppl.traits.result import Traits
-from sven_ppl.traits.worker import Outcome, Stamp, Worker
+from sven_ppl.traits.result import Traits, not_fitted
+from sven_ppl.traits.worker import Outcome, Stamp, Worker, reason_of
 
 #: More distinct warnings would bury each other. Each fit keeps its own in its notes.
 _MOST_WARNINGS = 20
@@ -160,7 +160,7 @@ class _Run:
             trait, message = next(iter(failures.items()))
             raise InputError(message.kind, f"No trait could be fitted. {quote(trait)}: ", message)
         for trait, message in failures.items():
-            warn(Message(message.kind, f"{quote(trait)} could not be fitted. ", message))
+            warn(not_fitted(trait, message))
         self._give_warnings()
         return Traits(fits, failures)
 
@@ -182,4 +182,4 @@ def _outcome_of(result: Callable[[], Outcome]) -> Outcome:
     try:
         return result()
     except Exception as error:  # the cluster has lost the task, as when its worker ran out of memory
-        return Outcome([], failure=Message(Kind.RECORDED, f"{type(error).__name__}: {error}"))
+        return Outcome([], failure=reason_of(error))

@@ -41,7 +41,7 @@ class Traits(Mapping[Hashable, Posterior]):
 
     def __getitem__(self, trait: Hashable) -> Posterior:
         if trait in self._failures:
-            raise KeyError(f"{quote(trait)} could not be fitted. {self._failures[trait]}")
+            raise KeyError(str(not_fitted(trait, self._failures[trait])))
         return self._fits[trait]
 
     def __iter__(self) -> Iterator[Hashable]:
@@ -128,6 +128,10 @@ class Traits(Mapping[Hashable, Posterior]):
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def not_fitted(trait: Hashable, reason: Message) -> Message:
+    return Message(reason.kind, f"{quote(trait)} could not be fitted. ", reason)
 
 
 def load_traits(folder: str | os.PathLike[str]) -> Traits:

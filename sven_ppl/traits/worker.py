@@ -85,10 +85,8 @@ class Worker:
                 if stamp.matches(finished):
                     return Outcome(warnings)
                 posterior = self._backend(model, progress=False, **self._of_backend)
-            except InputError as error:
-                return Outcome(warnings, failure=error.message)
             except Exception as error:  # whatever it is, the other traits go on
-                return Outcome(warnings, failure=Message(Kind.RECORDED, f"{type(error).__name__}: {error}"))
+                return Outcome(warnings, failure=reason_of(error))
         # A hundred results must not hold a hundred designs.
         return Outcome(warnings, replace(posterior, _problem=None), stamp)
 
@@ -110,6 +108,12 @@ class Worker:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
+
+
+def reason_of(error: Exception) -> Message:
+    if isinstance(error, InputError):
+        return error.message
+    return Message(Kind.RECORDED, f"{type(error).__name__}: {error}")
 
 
 def _parameters(function: Callable[..., Any]) -> list[str]:
