@@ -34,6 +34,8 @@ ENUMERATED = 22
 #: The same where each model's score is an integral over one parameter, and over several.
 _ENUMERATED_LEARNING = 16
 _ENUMERATED_LEARNING_SEVERAL = 12
+#: The same where it is a Laplace approximation.
+_ENUMERATED_BY_LAPLACE = 11
 #: The default budget, in the units of `mcmc.informed.costs`: about five minutes of one core.
 _WORK = 3e11
 #: Temperatures and steps: the paper's search, and a shorter one.
@@ -126,6 +128,8 @@ def fit(
 
 def _enumerated(model: SpikeSlab) -> int:
     """The most features that are enumerated."""
+    if model.marginal is not None:
+        return _ENUMERATED_BY_LAPLACE
     if model.dataset.random is not None and model.dataset.random.count > 1:
         return _ENUMERATED_LEARNING_SEVERAL
     if model.learned is None:

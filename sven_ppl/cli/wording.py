@@ -29,6 +29,8 @@ _CURES = {
     Cure.GIVE_KERNEL: "--kinship",
     Cure.ONE_CHROMOSOME: "--chr",
     Cure.ADD_POLYGENIC: "--polygenic",
+    Cure.GROUP_BY_ROW: "--grouped and a column that differs in every row",
+    Cure.NAME_THE_EVENT: "--event status=2",
     Cure.DECLARE_CATEGORICAL: "name the column in --categorical",
 }
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sven_ppl.data import frames
 from sven_ppl.data.coding import Features
+from sven_ppl.data.families.outcome import Declared, Outcome, read_outcome, require_exposure
 from sven_ppl.data.missing import mend_gaps
 from sven_ppl.data.names import THE_OFFSET, THE_WEIGHTS, THE_Y
 from sven_ppl.data.random.effects import Effects, Joined
@@ -33,6 +34,7 @@ class Beside(NamedTuple):
     effects: Effects
     taken: pd.DataFrame | None  #: the columns of X that the effects name
     codes: Codes  #: for missing values
+    family: Declared | None  #: None for the Gaussian one
 
 
 class Aligned(NamedTuple):
@@ -46,15 +48,20 @@ class Aligned(NamedTuple):
     offset: Floats
     covariates: Covariates
     joined: dict[str, Joined]
+    outcome: Outcome | None  #: None for the Gaussian family
 
     def y_less_offset(self, used: Ints) -> Floats:
+        """Other families have no use for it. A fixed vector stands in, whose products still tell X apart."""
+        if self.outcome is not None:
+            return np.sin(np.arange(1.0, len(used) + 1) ** 2)
         return self.y[used] - self.offset[used]
 
 
 def align(features: Features, y: Any, given: Beside, missing: str, notes: Notes) -> Aligned:
     rows = Rows(features.matrix.shape[0], features.rows, features.ids, notes, given.codes)
     name = getattr(y, "name", None)
-    y = rows.vector(y, THE_Y)
+    outcome = None if given.family is None else read_outcome(given.family, y, rows, notes)
+    y = rows.vector(y, THE_Y) if outcome is None else outcome.y
     weights = np.ones(rows.count) if given.weights is None else rows.vector(given.weights, THE_WEIGHTS)
     offset = np.zeros(rows.count) if given.offset is None else rows.vector(given.offset, THE_OFFSET)
     table = None if given.covariates is None else rows.table(given.covariates, "covariates")
@@ -63,6 +70,8 @@ def align(features: Features, y: Any, given: Beside, missing: str, notes: Notes)
     }
 
     usable = _usable_rows(y, weights, rows, notes)
+    if outcome is not None:
+        require_exposure(offset[usable], rows.labels[usable])
     usable = _without_gaps(usable, ~np.isfinite(offset), THE_OFFSET, rows, missing, notes)
     for key, one in joined.items():
         usable = _without_gaps(usable, one.gaps, f"the random effect {quote(key)}", rows, missing, notes)
@@ -88,6 +97,7 @@ def align(features: Features, y: Any, given: Beside, missing: str, notes: Notes)
         offset=offset,
         covariates=coded,
         joined=joined,
+        outcome=outcome,
     )
 
 

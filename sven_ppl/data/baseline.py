@@ -12,6 +12,9 @@ from sven_ppl.support.phrases import plural
 #: The least share of a column's sum of squares that must be left for it to lie outside a span.
 RANK_TOLERANCE = 1e-10
 
+#: With ν degrees of freedom, a gain of χ² is scored χ⁴/4ν too high, and is rounded to about 10⁻¹⁶ ν.
+_LEAST_KNOWN_DOF = 2**26
+_MOST_KNOWN_DOF = 2**46
 _TINY = 1e-300  # divides a column of zeros
 
 
@@ -46,11 +49,18 @@ class Baseline(NamedTuple):
     y_mean: float
     y_loadings: Floats  #: of y on the orthonormal covariates
     y_norm: float  #: the length of what is left of y
+    #: A known σ is stated as so many more rows, in which it has been seen. They count in `y_norm` too.
+    known_dof: int = 0
+
+    @property
+    def rows_left(self) -> int:
+        """n, less the intercept and the covariates."""
+        return self.n - 1 - self.transform.shape[1]
 
     @property
     def dof(self) -> int:
-        """The paper's ν: n, less the intercept and the covariates."""
-        return self.n - 1 - self.transform.shape[1]
+        """The paper's ν."""
+        return self.rows_left + self.known_dof
 
     def coordinates(self, covariates: Floats) -> Floats:
         """The values of the orthonormal covariates, for any rows."""
@@ -96,6 +106,27 @@ def fit_baseline(y: Floats, covariates: CovariateSpan, weights: Floats) -> tuple
         y_norm=float(scale * length),
     )
     return baseline, residual / length
+
+
+def known_variance_baseline(
+    y: Floats, covariates: CovariateSpan, weights: Floats, variance: float
+) -> tuple[Baseline, Floats]:
+    """As `fit_baseline`. ỹ has unit length only together with the rows that make σ known."""
+    n = len(y)
+    mean = float(weights @ y / n)
+    residual = np.sqrt(weights) * (y - mean)
+    loadings = covariates.basis @ residual
+    residual -= loadings @ covariates.basis
+    squares = float(residual @ residual)
+    known_dof = known_dof_for(squares / variance)
+    length = np.sqrt(squares + variance * known_dof)
+    baseline = Baseline(n, covariates.mean, covariates.transform, mean, loadings, length, known_dof)
+    return baseline, residual / length
+
+
+def known_dof_for(chi_squared: float) -> int:
+    """So many that no model which explains up to that much changes σ² by more than a thousandth."""
+    return int(min(max(_LEAST_KNOWN_DOF, 1000 * chi_squared), _MOST_KNOWN_DOF))
 
 
 def require_rows(n: int, rank: int) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.data.design import Design
+from sven_ppl.data.families.regression import Regression
 from sven_ppl.data.gram_source import GramSource
 from sven_ppl.data.names import THE_Y
 from sven_ppl.data.random.covariance import Covariance
@@ -32,6 +33,17 @@ class Dataset:
     notes: list[Message]
     random: Covariance | None
     rotations: KeptRotations
+    #: Under a family that is not Gaussian. `response` is then a stand-in, or with random effects the working
+    #: one.
+    regression: Regression | None = None
+    #: With both: what each feature adds to a model's score, and any θ, which is held.
+    corrections: Floats | float = 0.0
+    dispersion: float | None = None
+
+    @property
+    def needs_laplace(self) -> bool:
+        """Whether its exact score is the Laplace approximation, and not the closed form."""
+        return self.regression is not None and self.random is None
 
     @property
     def gram_source(self) -> GramSource:
@@ -60,6 +72,9 @@ def with_response(dataset: Dataset, y: Floats) -> Dataset:
     n = len(dataset.rows)
     if y.shape != (n,) or not np.isfinite(y).all():
         raise InputError(Kind.RESPONSE, THE_Y, f" must be a finite number for each of the {n:,} rows in use.")
+    if dataset.regression is not None:
+        text = " can be changed only under the Gaussian family. Give MarginalLinear the data themselves."
+        raise InputError(Kind.RESPONSE, THE_Y, text)
     response = Response.of(dataset.design, y - dataset.offset)
     random = dataset.random and dataset.random.with_residual(response.residual)
     return replace(dataset, response=response, y=y, random=random)

@@ -41,5 +41,5 @@ class GramSource(NamedTuple):
     entries: GramEntries
     diagonal: Floats  #: x_j'x_j
     cross_y: Floats  #: the paper's ζ = X'ỹ, where ỹ has length 1
-    n: int  #: the sum of squares of a standardised column, before the covariates are projected out
+    n: float  #: the sum of squares of a standardised column, before the covariates are projected out
     dof: int  #: the paper's ν: n, less the intercept and the covariates

@@ -5,6 +5,9 @@ from typing import Any
 from sven_ppl.data.alignment import Aligned, Beside, align
 from sven_ppl.data.coding import code
 from sven_ppl.data.dataset import Dataset
+from sven_ppl.data.families.attaching import with_outcome
+from sven_ppl.data.families.kinds import GAUSSIAN
+from sven_ppl.data.families.outcome import declared_family
 from sven_ppl.data.missing import POLICIES
 from sven_ppl.data.random.building import Covariances, require_few_rows
 from sven_ppl.data.random.effects import Effects
@@ -31,6 +34,9 @@ class Preparation:
         self,
         X: Any,
         *,
+        family: str = GAUSSIAN,
+        trials: Any = None,
+        event: Any = None,
         covariates: Any = None,
         weights: Any = None,
         offset: Any = None,
@@ -44,11 +50,12 @@ class Preparation:
         self._memory = memory
         self._client = client
         effects = Effects.of(random)
+        declared = declared_family(family, trials, event, has_random=bool(effects.by_name))
         codes = as_codes(na_values)
         self._notes = Notes()
         inputs = read(X, covariates, memory, effects.columns)
         self._features = code(inputs.X, memory, self._notes, codes=codes)
-        self._beside = Beside(inputs.covariates, weights, offset, effects, inputs.taken, codes)
+        self._beside = Beside(inputs.covariates, weights, offset, effects, inputs.taken, codes, declared)
 
     def dataset(self, y: Any) -> Dataset:
         notes = Notes(self._notes)
@@ -81,7 +88,9 @@ class Preparation:
     ) -> Dataset:
         features = self._features
         used = standardised.used
-        response.note_values(notes)
+        outcome = aligned.outcome
+        if outcome is None:
+            response.note_values(notes)
         has_offset = self._beside.offset is not None
         schema = Schema(
             labels=features.labels,
@@ -95,9 +104,10 @@ class Preparation:
             target=aligned.target,
             has_offset=has_offset,
             na_values=self._beside.codes,
+            family=GAUSSIAN if outcome is None else outcome.family.name,
         )
-        covariance = None if covariances is None else covariances.of(response, notes)
-        return Dataset(
+        covariance = covariances.of(response, notes) if covariances and outcome is None else None
+        dataset = Dataset(
             schema=schema,
             design=standardised.design,
             response=response,
@@ -109,3 +119,4 @@ class Preparation:
             random=covariance,
             rotations=KeptRotations(self._memory // 2),
         )
+        return dataset if outcome is None else with_outcome(dataset, outcome.take(used), covariances)

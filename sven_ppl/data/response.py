@@ -8,7 +8,7 @@ from sven_ppl.data.baseline import Baseline, fit_baseline
 from sven_ppl.data.design import Design
 from sven_ppl.data.names import THE_Y
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Kind, Notes
+from sven_ppl.support.messages import Argument, Kind, Notes
 
 
 class Response(NamedTuple):
@@ -29,5 +29,9 @@ class Response(NamedTuple):
     def note_values(self, notes: Notes) -> None:
         if len(np.unique(self.y)) == 2:
             notes.warn(
-                Kind.RESPONSE, THE_Y, " takes only two values. The model is still linear, not logistic."
+                Kind.RESPONSE,
+                THE_Y,
+                " takes only two values. The model is still linear, not logistic, without ",
+                Argument("family", "binomial"),
+                ".",
             )

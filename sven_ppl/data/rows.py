@@ -53,15 +53,19 @@ class Rows:
 
     def vector(self, values: Any, name: Part) -> Floats:
         """One number for each row, with NaN where there is none."""
+        return _numbers(self.column(values, name), name)
+
+    def column(self, values: Any, name: Part) -> pd.Series:
+        """One cell for each row. A list must hold numbers."""
         if frames.is_frame(values) and values.shape[1] == 1:
             values = values.iloc[:, 0] if isinstance(values, pd.DataFrame) else values.to_series().to_numpy()
         if isinstance(values, pd.Series):
-            return _numbers(masked_column(self._aligned(values, name), self._codes), name)
+            return masked_column(self._aligned(values, name), self._codes)
         array = as_array(values, name) if isinstance(values, list | tuple) else load(values)
         if array.ndim != 1 and array.shape[1:] != (1,):
             raise _wrong_shape(name, "be one number", array.shape)
         self._require_length(len(array), name)
-        return _numbers(masked_column(pd.Series(array.ravel(), copy=False), self._codes), name)
+        return masked_column(pd.Series(array.ravel(), copy=False), self._codes)
 
     def table(self, values: Any, name: Part) -> pd.DataFrame:
         """A frame with the rows of X."""

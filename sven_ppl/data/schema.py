@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from sven_ppl.data.families.kinds import GAUSSIAN
 from sven_ppl.data.frames import Levels
 from sven_ppl.io.missing_codes import Codes
 
@@ -20,6 +21,7 @@ class Schema(NamedTuple):
     target: str
     has_offset: bool = False
     na_values: Codes = ()
+    family: str = GAUSSIAN
 
     @classmethod
     def of_features(

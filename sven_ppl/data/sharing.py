@@ -49,7 +49,7 @@ class SharingPreparation(Preparation):
                 response = Response.of(shared.standardised.design, y)
             notes += shared.notes
             dataset = self._assemble(aligned, shared.standardised, response, shared.covariances, notes)
-            if shared.covariances is None or shared.covariances.depends_on_y:
+            if shared.covariances is None or shared.covariances.depends_on_y or dataset.regression:
                 return dataset
             shared.rotations = shared.rotations or dataset.rotations
             return replace(dataset, rotations=shared.rotations)

@@ -29,6 +29,7 @@ def require_consistent(record: FitRecord) -> None:
     _check_data(record)
     _check_learned(record)
     _check_random(record)
+    _check_modes(record)
     model_count = len(record.models.weight)
     if record.sample is not None:
         require(_within(record.sample.draws, model_count), "sample_model")
@@ -84,10 +85,34 @@ def _check_random(record: FitRecord) -> None:
     require(len(covariance.rows) == len(covariance.root_weights) == n, "random_root_weights")
     require(covariance.spectrum.rotate(np.ones((1, n))).shape == (1, rank), "random_rotation")
     require(rotated.shape == (len(data.features), rank) and covariance.y.shape == (rank,), "random_used")
-    require(covariance.fixed.shape == (n - data.baseline.dof, rank), "random_fixed")
+    require(covariance.fixed.shape == (n - data.baseline.rows_left, rank), "random_fixed")
     require(len(covariance.nodes.log_prior) == covariance.count > 0, "random_log_prior")
     require(len(covariance.proportions) == len(covariance.kernels) > 0, "random_proportions")
     require(np.isfinite(rotated).all() and np.isfinite(covariance.log_weights).all(), "random_used")
+
+
+def _check_modes(record: FitRecord) -> None:
+    data = record.data
+    modes = data.modes
+    require((modes is not None) == (record.family is not None and data.random is None), "family")
+    if modes is None:
+        return
+    require(
+        np.isin(modes.members, data.features).all() and modes.edges[-1] == len(modes.members), "mode_members"
+    )
+    require(np.array_equal(np.unique(modes.origins), np.arange(len(modes.edges) - 1)), "component_model")
+    modes.numbers_of(record.models.leading(None))  # it raises an error for a model that is absent
+    widths = modes.widths
+    require(len(modes.means) == widths.sum() and np.isfinite(modes.means).all(), "component_mean")
+    require(
+        len(modes.roots) == widths @ (widths + 1) // 2 and np.isfinite(modes.roots).all(), "component_root"
+    )
+    require(_within(modes.nodes[:, 0], max(1, len(modes.dispersions))), "component_node")
+    require(
+        data.learned is None or _within(modes.nodes[:, 1:], data.learned.values.shape[1]), "component_node"
+    )
+    if modes.curves is not None:
+        require(len(modes.curves.centres) == widths[modes.curves.components].sum(), "curve_centre")
 
 
 def _within(values: Array, stop: float) -> bool:

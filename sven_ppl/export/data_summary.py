@@ -10,6 +10,7 @@ from sven_ppl.data.baseline import Baseline
 from sven_ppl.data.dataset import Dataset
 from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.modes import Modes
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreConstants, ScoreTerms
 from sven_ppl.support.compiled import Array, Floats, Ints
@@ -49,6 +50,8 @@ class DataSummary:
     pair_values: Floats
     learned: Learned | None = None  #: `ridge` and `constants` are then those of its working model
     random: RandomSummary | None = None  #: all other fields are as they are without random effects
+    modes: Modes | None = None  #: under another family without those. `cross_y` is then of a stand-in for y.
+    dispersion: float | None = None  #: θ, where it is held
 
     @property
     def core_features(self) -> Ints:
@@ -116,6 +119,7 @@ def summarise_data(
         core_gram=design.gram_between(features[core]),
         pair_keys=pair_keys,
         pair_values=pair_values,
+        dispersion=dataset.dispersion,
         learned=learned and learned.take(features),
         random=None
         if dataset.random is None

@@ -14,6 +14,7 @@ from sven_ppl.data.schema import Schema
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.json_values import from_index, to_index
 from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.modes import Curves, Modes
 from sven_ppl.export.record import Check, Description, Sample, Search
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreConstants
@@ -95,6 +96,8 @@ PARTS = {
     "baseline": RecordPart("data", Baseline),
     "constants": RecordPart("data", ScoreConstants),
     "learned": RecordPart("data", Learned, optional=True),
+    "modes": RecordPart("data", Modes, optional=True),
+    "curves": RecordPart("modes", Curves, optional=True),
     "search": RecordPart("record", Search, optional=True),
     "sample": RecordPart("record", Sample, optional=True),
 }
@@ -131,6 +134,20 @@ ARRAYS = {
     "learned_held": StoredArray("learned", "held", np.int64, "learned"),
     "used_slab": StoredArray("learned", "slab_of", np.int64, "used"),
     "used_odds": StoredArray("learned", "odds_of", np.int64, "used"),
+    "mode_edges": StoredArray("modes", "edges", np.int64, "mode_edge"),
+    "mode_members": StoredArray("modes", "members", np.int64, "mode_member"),
+    "mode_log_bayes_factor": StoredArray("modes", "log_bayes_factors", np.float64, "mode_model"),
+    "component_model": StoredArray("modes", "origins", np.int64, "component"),
+    "component_node": StoredArray("modes", "nodes", np.int64, "component component_axis"),
+    "component_mean": StoredArray("modes", "means", np.float64, "coefficient"),
+    "component_root": StoredArray("modes", "roots", np.float32, "root_cell"),
+    "dispersion_value": StoredArray("modes", "dispersions", np.float64, "dispersion_node"),
+    "dispersion_weight": StoredArray("modes", "dispersion_weights", np.float64, "dispersion_node"),
+    "curve_time": StoredArray("curves", "times", np.float64, "time"),
+    "curve_component": StoredArray("curves", "components", np.int64, "curve"),
+    "curve_log_hazard": StoredArray("curves", "log_hazards", np.float64, "curve time"),
+    "curve_log_variance": StoredArray("curves", "log_variances", np.float64, "curve time"),
+    "curve_centre": StoredArray("curves", "centres", np.float32, "curve_coefficient time"),
     "search_temperature": StoredArray("search", "temperatures", np.float64, "temperature"),
     "search_path": StoredArray("search", "path", np.float64, "run temperature step"),
     "search_kept": StoredArray("search", "kept", np.bool_, "run searched_model"),
@@ -158,6 +175,10 @@ VALUES = {
     "learned_blocks": StoredValue("learned", "blocks"),
     "learned_half_dof": StoredValue("learned", "half_nu"),
     "learned_least_pivot": StoredValue("learned", "tiny"),
+    "fixed_columns": StoredValue("modes", "fixed_count"),
+    "last_time": StoredValue("curves", "last_time"),
+    "held_dispersion": StoredValue("data", "dispersion"),
+    "family": StoredValue("schema", "family"),
     "target": StoredValue("schema", "target"),
     "missing": StoredValue("schema", "missing"),
     "has_offset": StoredValue("schema", "has_offset"),
@@ -166,6 +187,7 @@ VALUES = {
     "levels": StoredValue("schema", "levels"),
     "covariate_levels": StoredValue("schema", "covariate_levels"),
     "rows": StoredValue("baseline", "n"),
+    "known_dof": StoredValue("baseline", "known_dof"),
     "y_mean": StoredValue("baseline", "y_mean"),
     "y_norm": StoredValue("baseline", "y_norm"),
     "logdet_factor": StoredValue("constants", "logdet"),

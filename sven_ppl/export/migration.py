@@ -16,8 +16,14 @@ def _from_format_1(contents: Contents) -> Contents:
     return contents._replace(description=contents.description | added)
 
 
+def _from_format_2(contents: Contents) -> Contents:
+    """Format 2 had the Gaussian family alone, and its σ was never known."""
+    added: dict[str, object] = {"family": "gaussian", "known_dof": 0, "held_dispersion": None}
+    return contents._replace(description=contents.description | added)
+
+
 #: By format version: the step that gives its contents the names and meanings of the next one.
-UPGRADES: dict[int, Callable[[Contents], Contents]] = {1: _from_format_1}
+UPGRADES: dict[int, Callable[[Contents], Contents]] = {1: _from_format_1, 2: _from_format_2}
 
 
 def upgraded(contents: Contents) -> Contents:

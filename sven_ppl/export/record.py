@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sven_ppl.data.families.kinds import Family, family_named
 from sven_ppl.data.schema import Schema
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.models import WeightedModels
@@ -72,6 +73,11 @@ class FitRecord(NamedTuple):
     exact_mean: Floats | None = None  #: of the coefficients of `data.features`, after enumeration
     search: Search | None = None
     sample: Sample | None = None
+
+    @property
+    def family(self) -> Family | None:
+        """None for the Gaussian one."""
+        return family_named(self.schema.family)
 
     @property
     def best_model(self) -> Ints:

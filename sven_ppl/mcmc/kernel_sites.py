@@ -26,6 +26,8 @@ class HyperparameterSites:
             _Tabulated(*(one.site or (row_name(one.kind, one.block), one.prior.values)))
             for one in problem._hyperparameters
         ]
+        if problem.marginal is not None and problem.marginal.dispersion is not None:
+            self._tabulated.append(_Tabulated("dispersion", problem.marginal.dispersion.values))
         self.names = [site.name for site in self._tabulated]
         random = problem.dataset.random
         if random is not None and random.count > 1:
@@ -39,7 +41,7 @@ class HyperparameterSites:
 
     def draw(self, chain: Chain, rng: np.random.Generator) -> Floats:
         """In the order of `names`, for a chain that has just drawn its nodes."""
-        nodes = chain.nodes[: len(self._tabulated)]
+        nodes = chain.drawn_nodes(rng)[: len(self._tabulated)]
         size = len(chain.members)
         positions = nodes + rng.uniform(-0.5, 0.5, len(nodes))
         values = [at_positions(site.values, at) for site, at in zip(self._tabulated, positions, strict=True)]

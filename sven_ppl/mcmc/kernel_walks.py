@@ -15,17 +15,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sven_ppl.mcmc.chains import chain_for
 from sven_ppl.mcmc.kernel_sites import HyperparameterSites
 from sven_ppl.mcmc.metropolis_chain import Chain
 from sven_ppl.mcmc.moves.add_delete_swap import propose
-from sven_ppl.mcmc.sharing_chain import chain_for
 from sven_ppl.model.custom_prior import CustomPrior
 from sven_ppl.model.host import on_host, several_on_host
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import ScoreTerms, is_possible
+from sven_ppl.scoring.choosing import scorer_of
+from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.factor import NONE, Factor, move_score
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.scoring.sharing_scorer import scorer_of
 from sven_ppl.support.compiled import Array, Floats, Ints, kernel
 from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.rng import exponential, new_state
@@ -54,7 +55,8 @@ def walk_for(problem: SpikeSlab, steps: int | None) -> "Walk":
             "every size between them some probability, or use exact.",
         )
     if prior is None:
-        return Walk(scorer, steps or int(np.clip(_STEPS_PER_FEATURE * problem.p, *_STEP_RANGE)))
+        limits = _CUSTOM_PRIOR_STEP_RANGE if isinstance(scorer, CorrectedScorer) else _STEP_RANGE
+        return Walk(scorer, steps or int(np.clip(_STEPS_PER_FEATURE * problem.p, *limits)))
     steps = steps or int(np.clip(problem.p, *_CUSTOM_PRIOR_STEP_RANGE))
     if prior.is_traceable:
         return _SplitWalk(scorer, steps, prior)
@@ -245,7 +247,9 @@ class _SplitWalk(Walk):
         with self._borrow(np.random.default_rng([*seed.tolist(), int(done)]), nodes) as chain:
             scores = np.full(self._ahead + 1, _load(chain, gamma))
             _propose_many(chain.terms, chain.factor, scorer.selectable, chain.rng, toggles, hurdles, scores)
-        return toggles, hurdles, scores
+            asked = chain.asked_scores(toggles)
+        scores[:-1] += asked
+        return toggles, hurdles - asked, scores
 
 
 @kernel

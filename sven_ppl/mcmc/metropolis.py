@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sven_ppl.mcmc.chains import chain_for
 from sven_ppl.mcmc.history import Estimates
 from sven_ppl.mcmc.moves.add_delete_swap import MOVES
 from sven_ppl.mcmc.resuming import (
@@ -16,13 +17,13 @@ from sven_ppl.mcmc.resuming import (
     unpadded_rows,
 )
 from sven_ppl.mcmc.sampler import TOLERANCE, Sampler
-from sven_ppl.mcmc.sharing_chain import chain_for
 from sven_ppl.mcmc.trace import NO_DRAWS, Trace, rescore
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.choosing import scorer_of
+from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.scoring.sharing_scorer import scorer_of
 from sven_ppl.support.checks import flag, number, seed_or_fresh, whole_number
 from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import Argument, Cure, InputError, Kind, Message
@@ -111,7 +112,7 @@ class Metropolis(Sampler):
             }
             | (
                 {"nodes": np.array([chain.nodes for chain in self.chains])}
-                if not self.scorer.is_closed_form
+                if len(self.scorer.first_nodes)
                 else {}
             )
         )
@@ -146,7 +147,7 @@ def metropolis(
 
     Args:
         steps: For each chain, after warm-up. The default is 20,000 p, between 200,000 and 25 million;
-            under a prior known only by its `log_prob`, it is 200,000.
+            under a prior known only by its `log_prob`, or another family, it is 200,000.
         warmup: Steps that are discarded. The default is a fifth of `steps`.
         thin: Steps between the draws that are kept. The default keeps about 2,500 a chain.
             Inclusion probabilities use every step.
@@ -183,7 +184,7 @@ def metropolis(
     discarded = settings["warmup"] if resume is None else 0
     with use_threads(threads), Progress("Sampling", discarded + steps, progress) as bar:
         is_long = steps * settings["chains"] >= _STEPS_WORTH_A_WHOLE_GRAM * scorer.width
-        if is_long and model.dataset.random is None:  # each share of a random effect would need its own
+        if is_long and scorer.has_one_gram:
             scorer.whole_gram(scorer.width)
         sampler = Metropolis(scorer, settings["chains"], settings["seed"])
         if resume is None:
@@ -199,6 +200,6 @@ def metropolis(
 
 
 def _default_steps(scorer: Scorer) -> int:
-    if scorer.custom_prior is not None:
+    if scorer.custom_prior is not None or isinstance(scorer, CorrectedScorer):
         return _FEWEST_STEPS
     return int(np.clip(_STEPS_PER_FEATURE * scorer.problem.p, _FEWEST_STEPS, _MOST_STEPS))

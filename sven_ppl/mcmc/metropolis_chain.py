@@ -52,13 +52,25 @@ class Chain:
         """Make a model the present one, and return its score at the chain's hyperparameters."""
         if len(model) > self.scorer.terms.limit:
             return -np.inf
-        self.scorer.cache.located(model)  # in one pass over X
+        self._read_columns(model)
         written = np.array([len(model), *model], np.int64)
         self.factor.k[0] = 0
         self._hold()
         score = _move_to(self.terms, self.factor, self._callbacks, written)
         self.responder.check()
         return score
+
+    def _read_columns(self, features: Sequence[int]) -> None:
+        """In one pass over X."""
+        self.scorer.cache.located(features)
+
+    def asked_scores(self, toggles: Ints) -> Floats | float:
+        """What `terms` lacks of the models that differ by some rows of features, but for a custom prior."""
+        return 0.0
+
+    def drawn_nodes(self, rng: np.random.Generator) -> Ints:
+        """Those of the hyperparameters at the last `redraw`, in the order of `HyperparameterSites`."""
+        return self.nodes
 
     def _hold(self) -> None:
         if self._learner is not None:
@@ -75,7 +87,7 @@ class Chain:
 
     def disperse(self, rng: np.random.Generator) -> None:
         features = random_features(self.scorer, rng)
-        self.scorer.cache.located(features)
+        self._read_columns(features)
         self.move_to(grown_start(self.scorer, features, self.move_to))
 
     def run(self, steps: int, done: int = 0, thin: int = NO_DRAWS, redraws: bool = True) -> Trace:

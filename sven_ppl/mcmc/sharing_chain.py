@@ -11,7 +11,6 @@ import numpy as np
 from sven_ppl.mcmc.metropolis_chain import Chain
 from sven_ppl.mcmc.trace import Trace
 from sven_ppl.scoring.neighbours import Model
-from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sharing_scorer import SharingScorer
 from sven_ppl.support.compiled import Floats
 
@@ -20,10 +19,6 @@ _STEPS_PER_FEATURE = 8
 _LEAST_INTERVAL = 512
 #: The share's posterior is remembered for so many models.
 _REMEMBERED = 2**12
-
-
-def chain_for(scorer: Scorer, rng: np.random.Generator) -> Chain:
-    return SharingChain(scorer, rng) if isinstance(scorer, SharingScorer) else Chain(scorer, rng)
 
 
 class SharingChain(Chain):

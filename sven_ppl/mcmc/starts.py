@@ -16,8 +16,8 @@ _GOOD_WINDOW = 16
 
 
 def random_features(scorer: Scorer, rng: np.random.Generator) -> list[int]:
-    terms = scorer.terms
-    most = min(terms.limit, len(scorer.selectable), _LARGEST_START, int(terms.constants.half_nu))
+    rows_left = scorer.problem.dataset.response.baseline.rows_left
+    most = min(scorer.terms.limit, len(scorer.selectable), _LARGEST_START, rows_left // 2)
     return rng.choice(scorer.selectable, rng.integers(most + 1), replace=False).tolist()
 
 

@@ -51,6 +51,16 @@ def new_draws(room: int, largest_size: int) -> Draws:
     )
 
 
+def listed_draws(listed: list[tuple[Model, float]]) -> Draws:
+    """The trimmed draws whose list this is."""
+    return Draws(
+        used=np.array([len(listed)]),
+        edges=np.cumsum([0, *(len(model) for model, _ in listed)]),
+        members=np.array([j for model, _ in listed for j in model], np.int64),
+        scores=np.array([score for _, score in listed]),
+    )
+
+
 @record
 class Trace(NamedTuple):
     """Of one stretch of a run."""

@@ -136,7 +136,7 @@ def _saturated(findings: Findings) -> Objection | None:
     """Among models that nearly interpolate y, a few fit by chance far better than all their neighbours."""
     models = findings.models
     problem = findings.scorer.problem
-    dof = 2 * findings.scorer.terms.constants.half_nu
+    dof = problem.dataset.response.baseline.rows_left
     share = models.weight[models.sizes >= SATURATED_DOF * dof].sum()
     if share <= findings.tolerance or findings.estimates.errors.max() <= findings.tolerance:
         return None

@@ -7,6 +7,7 @@ import numpy as np
 from sven_ppl.data.baseline import RANK_TOLERANCE
 from sven_ppl.data.dataset import Dataset
 from sven_ppl.data.random.shares import gather
+from sven_ppl.model.laplace.marginal import Marginal
 from sven_ppl.model.learning.integral import Cells
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.learning.parameter import Hyperparameter
@@ -14,10 +15,15 @@ from sven_ppl.model.terms import ScoreConstants, SlabTerms, score, score_constan
 from sven_ppl.support.compiled import Floats, Ints, addresses
 
 
-def log_bayes_factor(dataset: Dataset, slab: SlabTerms, learned: Learned | None, features: Ints) -> float:
+def log_bayes_factor(
+    dataset: Dataset, slab: SlabTerms, learned: Learned | None, marginal: Marginal | None, features: Ints
+) -> float:
     """log p(y | γ) - log p(y | the empty model), with whatever is learned and any share integrated out."""
     if not dataset.design.varies[features].all():
         return -math.inf
+    if marginal is not None:
+        of_w = 0.0 if learned is None else learned.odds_corrections(np.array([0, len(features)]), features)[0]
+        return marginal.log_bayes_factor(features.tolist()) + float(of_w)
     constants = score_constants(dataset.gram_source, slab, repulsion=0.0)
 
     def given(columns: Floats, y: Floats) -> float:
@@ -58,6 +64,12 @@ def learned_for(dataset: Dataset, slab: SlabTerms, parameters: list[Hyperparamet
     return Learned.of(parameters, dataset.design.varies, score_constants(dataset.gram_source, slab, 0.0))
 
 
+def marginal_for(dataset: Dataset, slab: SlabTerms, learned: Learned | None) -> Marginal | None:
+    if dataset.regression is None or not dataset.needs_laplace:
+        return None
+    return Marginal(dataset.regression, slab.ridge, learned)
+
+
 def _correction(learned: Learned, slab: SlabTerms, features: Ints, columns: Floats, y: Floats) -> float:
     """A model's exact score less its working one."""
     gram = columns @ columns.T
@@ -84,10 +96,13 @@ def gram_logdet(dataset: Dataset, features: Ints) -> float:
 def empty_log_likelihood(dataset: Dataset) -> float:
     """With flat priors on the intercept, log σ², and the coefficients of the orthonormal covariates."""
     baseline = dataset.response.baseline
+    of_random = 0.0 if dataset.random is None else dataset.random.log_gain
+    if dataset.regression is not None:
+        no_features = Marginal(dataset.regression, np.empty(0), None)
+        return no_features.empty_log_likelihood + of_random
     half_nu = baseline.dof / 2
     spread = half_nu * (math.log(math.pi) + 2 * math.log(baseline.y_norm))
     log_weights = float(np.log(dataset.design.weights).sum())
-    of_random = 0.0 if dataset.random is None else dataset.random.log_gain
     return math.lgamma(half_nu) - spread + 0.5 * (log_weights - math.log(baseline.n)) + of_random
 
 

@@ -9,11 +9,13 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 
 from sven_ppl.data.dataset import Dataset, with_response
+from sven_ppl.data.families.kinds import GAUSSIAN
 from sven_ppl.data.preparation import prepare
 from sven_ppl.io.arrays import opened
-from sven_ppl.model.direct import empty_log_likelihood, learned_for, log_bayes_factor
+from sven_ppl.model.direct import empty_log_likelihood, learned_for, log_bayes_factor, marginal_for
 from sven_ppl.model.distribution import INDICATORS
 from sven_ppl.model.host import is_traced, on_host, require_fixed
+from sven_ppl.model.laplace.marginal import Marginal
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.slabs import Slab, as_slab, require_ridge
 from sven_ppl.model.space import Space, has_tracers
@@ -23,14 +25,15 @@ from sven_ppl.support.compiled import Array, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind
 
 #: The arguments that JAX does not trace.
-FIXED_ARGUMENTS = ("X", "covariates", "weights", "offset", "random", "slab", "max_size", "missing")
+_OF_THE_DATA = ("family", "trials", "event", "covariates", "weights", "offset", "random", "missing")
+FIXED_ARGUMENTS = ("X", *_OF_THE_DATA, "slab", "max_size")
 
 #: log p(y | γ) for one y, from the positions of a model's features and a slab.
 LogLikelihood = Callable[[Ints, Slab], float]
 
 
 class MarginalLinear(Distribution):
-    """p(y | γ) in closed form, for the site `y` of a NumPyro model.
+    """p(y | γ), for the site `y` of a NumPyro model: in closed form, or under a `family` by Laplace's method.
 
     `gamma` has a 0 or 1 for each column of X, and `validate_args` checks that. The other options are those
     of `SpikeSlab`. All of y is one event, and batches of gamma and of y broadcast against each other. It
@@ -47,6 +50,9 @@ class MarginalLinear(Distribution):
         gamma: Any,
         slab: Slab | None = None,
         *,
+        family: str = GAUSSIAN,
+        trials: Any = None,
+        event: Any = None,
         covariates: Any = None,
         weights: Any = None,
         offset: Any = None,
@@ -55,17 +61,28 @@ class MarginalLinear(Distribution):
         missing: str = "error",
         validate_args: bool | None = None,
     ) -> None:
-        require_fixed("MarginalLinear", X=X, covariates=covariates, weights=weights, offset=offset)
+        require_fixed(
+            "MarginalLinear",
+            X=X,
+            covariates=covariates,
+            weights=weights,
+            offset=offset,
+            trials=trials,
+            event=event,
+        )
         self.X = opened(X)
         self.gamma = gamma if isinstance(gamma, jax.Array) else np.asarray(gamma)
         self.slab = as_slab(slab)
+        self.family = family
+        self.trials = trials
+        self.event = event
         self.covariates = covariates
         self.weights = weights
         self.offset = offset
         self.random = random
         self.max_size = max_size
         self.missing = missing
-        require_ridge(self.slab, random)
+        require_ridge(self.slab, random, family)
         self._identity = object()
         if self.gamma.ndim == 0:  # `Space` refuses it later, and can then say how many features there are
             validate_args = False
@@ -104,15 +121,7 @@ class MarginalLinear(Distribution):
     def dataset_with(self, y: Any) -> Dataset:
         """The data with this response, checked and standardised."""
         if not isinstance(self.X, Dataset):
-            return prepare(
-                self.X,
-                y,
-                covariates=self.covariates,
-                weights=self.weights,
-                offset=self.offset,
-                random=self.random,
-                missing=self.missing,
-            )
+            return prepare(self.X, y, **{name: getattr(self, name) for name in _OF_THE_DATA})
         y = np.asarray(y)
         self._require_all_rows(y.shape)
         # JAX may have rounded the dataset's own y to float32.
@@ -182,9 +191,10 @@ class MarginalLinear(Distribution):
         empty = empty_log_likelihood(dataset)
 
         @lru_cache(maxsize=1)
-        def read(slab: Slab) -> tuple[SlabTerms, Learned | None]:
+        def read(slab: Slab) -> tuple[SlabTerms, Learned | None, Marginal | None]:
             terms = slab.terms(space)
-            return terms, learned_for(dataset, terms, slab.by_feature(space).learned)
+            learned = learned_for(dataset, terms, slab.by_feature(space).learned)
+            return terms, learned, marginal_for(dataset, terms, learned)
 
         def log_likelihood(features: Ints, slab: Slab) -> float:
             if len(features) > space.largest:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sven_ppl.data.families.regression import Regression
 from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.slabs import FirstRidge, Ridge
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 
 #: The trial models' values come after so many numbers. The fits of the first release end there.
 _SUMS = 14
-#: The place of the number that describes the slab.
+#: The places of the numbers that describe a determinantal prior and the slab.
+_REPULSION = 2
 _SLAB_WIDTH = 3
 #: float32 inputs to NumPyro's own distributions are off by parts in ten million.
 _SUM_TOLERANCE = 1e-6
@@ -54,6 +56,8 @@ def signature(model: SpikeSlab) -> list[float]:
         numbers[_SLAB_WIDTH] += _of_hyperpriors(model.learned)
     if model.dataset.random is not None:
         numbers[_SLAB_WIDTH] += _of_covariance(model.dataset.random)
+    if model.dataset.regression is not None:
+        numbers[_REPULSION] += _of_outcome(model.dataset.regression)
     if model.custom_prior is not None:
         numbers += _two_sums(_near_origin(model.custom_prior))
         numbers += _at_trial_models(model.custom_prior, model.terms)
@@ -111,6 +115,15 @@ def _of_covariance(random: Covariance) -> float:
     mean_share = np.exp(random.nodes.log_prior) @ random.nodes.shares
     parts = [1 + mean_share, np.log1p(values @ values / random.dof), math.pi * np.log1p(values @ random.y**2)]
     return _COVARIANCE_WEIGHT * float(np.sum(parts))
+
+
+def _of_outcome(regression: Regression) -> float:
+    """It sees the family, and any change in a row's outcome or offset."""
+    family, *by_row = regression.outcome
+    waves = np.cos(np.arange(len(regression.offset)) ** 2.0)
+    parts = np.arcsinh([*by_row, regression.offset]) @ waves
+    # Wrapped round, so that a small change to a large sum still shows.
+    return 2 * len(family.name) + math.sin(parts @ np.sqrt([1, 2, 3, 5])) + math.cos(parts.sum())
 
 
 def _two_sums(values: Floats) -> list[float]:

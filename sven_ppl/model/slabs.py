@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from sven_ppl.data.families.kinds import family_named
 from sven_ppl.model.learning.hyperpriors import MIXTURES_OF_G, Hyperprior, mixture_of_g
 from sven_ppl.model.learning.parameter import Parameter, by_feature, is_learned, with_hyperpriors
 from sven_ppl.model.space import Space, as_floats, has_tracers
@@ -74,7 +75,8 @@ class Ridge(Slab):
         return by_feature("precision", default if given is None else given, space, default)
 
     def terms_at(self, values: Floats, space: Space) -> SlabTerms:
-        return SlabTerms(bias=0.5 * np.log(values), ridge=values, logdet=-0.5, floor=0.0, shrink=1.0)
+        bias = 0.5 * np.log(values) + space.dataset.corrections
+        return SlabTerms(bias=bias, ridge=values, logdet=-0.5, floor=0.0, shrink=1.0)
 
 
 class FirstRidge(Ridge):
@@ -130,8 +132,9 @@ def as_slab(slab: Any) -> Slab:
     return Ridge() if slab is None else slab
 
 
-def require_ridge(slab: Slab, random: Any) -> None:
-    """With random effects, X'X would have to follow their share."""
-    if random and isinstance(slab, GPrior):
-        text = "A g-prior cannot be used with random effects. Use the ridge slab, which is the default."
+def require_ridge(slab: Slab, random: Any, family: str) -> None:
+    """X'X would have to follow the share of the random effects, or the working weights."""
+    if isinstance(slab, GPrior) and (random or family_named(family)):
+        other = "random effects" if random else f"the {family} family"
+        text = f"A g-prior cannot be used with {other}. Use the ridge slab, which is the default."
         raise InputError(Kind.PRIOR, text)

@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.data.dataset import Dataset
+from sven_ppl.data.families.kinds import GAUSSIAN
 from sven_ppl.data.preparation import prepare
 from sven_ppl.data.random.effects import Effects
 from sven_ppl.data.reading import DEFAULT_MEMORY
-from sven_ppl.model.direct import gram_logdet, learned_for, log_bayes_factor
+from sven_ppl.model.direct import gram_logdet, learned_for, log_bayes_factor, marginal_for
 from sven_ppl.model.learning.defaults import open_prior, require_learn, settled_slab
 from sven_ppl.model.priors import Determinantal, ModelPrior, in_closed_form
 from sven_ppl.model.slabs import Slab, as_slab, require_ridge
@@ -40,7 +41,7 @@ class _Declared(NamedTuple):
 
 
 class SpikeSlab:
-    """A linear regression in which each column of X is in the model or out of it.
+    """A regression in which each column of X is in the model or out of it.
 
     Calling it runs the NumPyro model, with the sites "gamma" and "y". X is read where it lies and
     never changed, so leave it as it is while the model is in use.
@@ -49,15 +50,18 @@ class SpikeSlab:
         X: An array, a pandas or Polars frame, a SciPy sparse matrix, `Genotypes`, `Blocks`, a Zarr or
             Dask array, or the path of a .npy, Zarr or genotype file.
         y: The response. A Series is aligned by index, and rows where it is missing are dropped.
+        family: "gaussian", "binomial", "poisson", "negative-binomial", or "cox", for which y is the time.
+        trials: For the binomial family, where y counts the successes in several.
+        event: For the Cox family: 1 or True where the time is that of an event, and not of censoring.
         prior: A `ModelPrior`, or any NumPyro distribution over {0,1}^p. The default is `Bernoulli()`.
         slab: `Ridge()`, the default, or `GPrior()`.
         learn: True learns from the data what is left open: λ, and by `BetaBinomial()` the number of
             features. "blocks" learns a λ and a w for each block. A prior or value that is given wins.
-            The default is True with `random`, and otherwise False.
+            The default is True with `random` or another family, and otherwise False.
         random: `Polygenic`, `Kernel`, `Grouped` or `Spatial`, or a dict of several by name.
-        offset: A known part of y, such as another program's polygenic predictions.
+        offset: A known part of y or of the linear predictor, such as the log of an exposure.
         covariates: Columns that are in every model, or their names in X.
-        weights: Relative precisions of the rows.
+        weights: Relative precisions of the rows, or under another family factors of their log likelihoods.
         max_size: Larger models have probability 0.
         missing: For missing values in X or covariates: "error", impute the "mean", or "drop" the row.
         na_values: Numbers or words that stand for a missing value, such as -999, in new rows too.
@@ -74,6 +78,9 @@ class SpikeSlab:
         X: Any,
         y: Any,
         *,
+        family: str = GAUSSIAN,
+        trials: Any = None,
+        event: Any = None,
         prior: Any = None,
         slab: Slab | None = None,
         learn: bool | str | None = None,
@@ -93,9 +100,10 @@ class SpikeSlab:
 
             require_distribution(prior)
         slab = as_slab(slab)
-        require_ridge(slab, random)
+        require_ridge(slab, random, family)
         _require_no_repulsion(prior, random)
-        self.learn = require_learn(bool(Effects.of(random).by_name) if learn is None else learn)
+        is_the_papers = family == GAUSSIAN and not Effects.of(random).by_name
+        self.learn = require_learn(not is_the_papers if learn is None else learn)
         self.max_size = None if max_size is None else whole_number("max_size", max_size)
         self.memory = byte_count("memory", memory)
         with use_threads(threads):
@@ -105,6 +113,9 @@ class SpikeSlab:
                 else prepare(
                     X,
                     y,
+                    family=family,
+                    trials=trials,
+                    event=event,
                     covariates=covariates,
                     weights=weights,
                     offset=offset,
@@ -127,7 +138,7 @@ class SpikeSlab:
         #: The prior, where only its `log_prob` is known. `terms` then holds the likelihood alone.
         self.custom_prior = declared.custom_prior
         self.known_prior = declared.known_prior
-        require_ridge(declared.slab, self.dataset.random)
+        require_ridge(declared.slab, self.dataset.random, self.family)
         _require_no_repulsion(declared.known_prior, self.dataset.random)
         self._slab_terms = declared.slab.terms(self.space)
         prior_terms = self.known_prior.terms(self.space, min(self.space.largest, MAX_MODEL_SIZE))
@@ -138,6 +149,8 @@ class SpikeSlab:
             *self.known_prior._hyperparameters(self.space),
         ]
         self.learned = learned_for(self.dataset, self._slab_terms, self._hyperparameters)
+        #: The likelihood, where it has no closed form. `terms` then holds only the prior and the slab.
+        self.marginal = marginal_for(self.dataset, self._slab_terms, self.learned)
 
     def _with_priors(self, prior: Any, slab: Slab) -> Self:
         """The same data under other priors."""
@@ -222,6 +235,10 @@ class SpikeSlab:
         return self.space.p
 
     @property
+    def family(self) -> str:
+        return self.dataset.schema.family
+
+    @property
     def labels(self) -> pd.Index:
         return self.space.labels
 
@@ -238,7 +255,7 @@ class SpikeSlab:
         chosen = np.sort(self.space.positions(features))
         if len(chosen) > self.space.largest:
             return -np.inf
-        likelihood = log_bayes_factor(self.dataset, self._slab_terms, self.learned, chosen)
+        likelihood = log_bayes_factor(self.dataset, self._slab_terms, self.learned, self.marginal, chosen)
         return float(self._log_prior(chosen) + likelihood)
 
     def _log_prior(self, chosen: Ints) -> float:
@@ -257,7 +274,8 @@ class SpikeSlab:
 
     def __repr__(self) -> str:
         random = self.dataset.random and self.dataset.random.describe()
-        parts = {"n": self.n, "p": self.p, **self.describe(), "random": random, "max_size": self.max_size}
+        parts: dict[str, Any] = {"n": self.n, "p": self.p, "family": self.dataset.regression and self.family}
+        parts |= {**self.describe(), "random": random, "max_size": self.max_size}
         given = [f"{name}={value}" for name, value in parts.items() if value is not None]
         return f"SpikeSlab({', '.join(given)})"
 

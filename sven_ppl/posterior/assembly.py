@@ -1,12 +1,14 @@
 """From what a backend found to a `Posterior`."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sven_ppl.export.data_summary import DataSummary, summarise_data
 from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.modes import summarise_modes
 from sven_ppl.export.record import Description, FitRecord, Sample, Search, weighted_average_model
 from sven_ppl.model.priors import BetaBinomial
 from sven_ppl.model.signature import signature
@@ -15,8 +17,9 @@ from sven_ppl.model.terms import is_possible
 from sven_ppl.posterior.checks.running import run_checks
 from sven_ppl.posterior.checks.saturation import saturation_note
 from sven_ppl.posterior.result import Posterior
-from sven_ppl.support.compiled import Floats
+from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import InputError, Kind, Message, Notes, warn
+from sven_ppl.support.phrases import listing
 
 
 def assemble(
@@ -48,6 +51,7 @@ def assemble(
     notes = Notes(problem.dataset.notes)
     if saturation := saturation_note(problem, models):
         notes.warn(Kind.SATURATED, *saturation)
+    _note_separation(problem, models.features(0), notes)
     if converged is False:
         warn(verdict)
 
@@ -103,4 +107,20 @@ def _data_summary(
     priority = inclusion.copy()
     if search is not None:  # the analysis of runs needs the correlations within their best models
         priority[models.take(search.best_of_each_run).members] += 1
-    return summarise_data(problem.dataset, problem.terms, problem.learned, needed, priority)
+    data = summarise_data(problem.dataset, problem.terms, problem.learned, needed, priority)
+    if problem.marginal is None:
+        return data
+    # Each run of a search weighs its own models, whatever their weight among all.
+    used = models.leading(None) if search is None else models
+    return replace(data, modes=summarise_modes(problem.marginal, used, weighted_average_model(inclusion)))
+
+
+def _note_separation(problem: SpikeSlab, best: Ints, notes: Notes) -> None:
+    regression = problem.dataset.regression
+    if regression is not None and len(separating := regression.separating_features(best)):
+        notes.add(
+            Kind.VALUES,
+            f"In the best model, the outcome is separated by {listing(problem.labels[separating])}: some rows "
+            "are told with certainty. The data bound that effect on one side only, so its size rests on the "
+            "slab.",
+        )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from sven_ppl.data.dataset import Dataset
+from sven_ppl.data.families.kinds import COX
 from sven_ppl.export.arviz_groups import Drawn, Draws
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord, Sample
@@ -13,7 +14,8 @@ from sven_ppl.model.signature import as_it_was_fitted
 from sven_ppl.model.space import positions
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.posterior.coefficients import baseline_coefficients
-from sven_ppl.posterior.mixture import Mixture, Parameters
+from sven_ppl.posterior.laplace_mixture import mixture_of
+from sven_ppl.posterior.mixture import Parameters
 from sven_ppl.posterior.prior_draws import draw_priors
 from sven_ppl.posterior.row_draws import draw_rows
 from sven_ppl.posterior.sameness import is_fit_of
@@ -68,14 +70,14 @@ def draw_hierarchy(
     numbers = _draw_models(record, draws, rng)
     # A run of a search can keep models to which the pooled runs give no weight, so the mixture of the
     # fit's average will not do.
-    mixture = Mixture(record.data, record.models.drawn(numbers.ravel()))
+    mixture = mixture_of(record.data, record.models.drawn(numbers.ravel()))
     components = mixture.components_for(np.unique(numbers.ravel(), return_inverse=True)[1], rng)
     parameters = mixture.draw(components, rng)
     models = record.models.take(numbers.ravel())
     priors = draw_priors(record, models, mixture, components, parameters, rng)
     variables = _variables(record, models, parameters, chosen_features) | priors.posterior
     by_row = None
-    if dataset is not None and len(chosen_rows):
+    if dataset is not None and len(chosen_rows) and record.family is not COX:  # its rows have no likelihood
         by_row = draw_rows(mixture, dataset, chosen_rows, parameters, rng)
     return Draws(
         models=numbers,
@@ -205,6 +207,10 @@ def _variables(
         "sigma": Drawn(parameters.sigma),
         "size": Drawn(models.sizes),
     }
+    if record.family is not None:
+        del variables["sigma"]
+    if record.family is COX:
+        del variables["intercept"]
     if len(record.schema.covariates):
         variables["covariate_coef"] = Drawn(baseline.covariates, ("covariate",))
     return variables

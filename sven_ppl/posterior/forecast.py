@@ -4,20 +4,19 @@ Given a component of the mixture it is a Student t distribution. Over the compon
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sven_ppl.posterior.mixture import Mixture, Parameters
+from sven_ppl.posterior.mixture import Block, Mixture, Parameters
 from sven_ppl.posterior.quantiles import t_quantiles
 from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import Argument, Kind, Message, warn
 from sven_ppl.support.threads import spans
 
 INTERVALS = ("z", "mc", "exact", None)
-_COLUMNS = ["mean", "sd", "lower", "upper"]
+COLUMNS = ["mean", "sd", "lower", "upper"]
 
 #: Rows are read this many cells at a time (128 MB), as each reading has a cost of its own.
 _READ_CELLS = 2**24
@@ -26,30 +25,6 @@ _WORK_CELLS = 2**21
 #: A z interval misleads when it is this many times as wide as the exact one, both at 95%.
 _TOO_WIDE = 2
 _CHECKED_TAIL = 0.025
-
-
-class Block(NamedTuple):
-    """Some rows. Each is base + shift + features'β + σ · fixed'ε + noise, with ε `Parameters.errors`."""
-
-    base: Floats
-    shift: Floats  #: strata by rows
-    features: Floats  #: slots by rows
-    fixed: Floats  #: strata by rows by the intercept and the orthonormal covariates
-    noise: Floats  #: strata by rows: its variance, over σ²
-
-    def take(self, rows: slice) -> "Block":
-        return Block(
-            self.base[rows],
-            self.shift[:, rows],
-            self.features[:, rows],
-            self.fixed[:, rows],
-            self.noise[:, rows],
-        )
-
-    @property
-    def own_variance(self) -> Floats:
-        """Strata by rows, over σ²: all but that of β."""
-        return self.noise + (self.fixed**2).sum(axis=2)
 
 
 class Forecast:
@@ -74,7 +49,7 @@ class Forecast:
             parts = self._simulated_intervals(tail, draws, rng)
         else:
             parts = self._exact_intervals(tail)
-        return self._labelled(parts, _COLUMNS)
+        return self._labelled(parts, COLUMNS)
 
     def means(self) -> pd.DataFrame:
         return self._labelled([self._mean(block)[:, None] for block in self._blocks(width=1)], ["mean"])
@@ -83,7 +58,7 @@ class Forecast:
         """As `table` with z intervals, but without a warning that points to others."""
         blocks = self._blocks(width=len(self._mixture.weight))
         parts = [self._normal(block, self._centres(block), (1 - level) / 2) for block in blocks]
-        return self._labelled(parts, _COLUMNS)
+        return self._labelled(parts, COLUMNS)
 
     def parameters(self, count: int, rng: np.random.Generator) -> Parameters:
         weight = self._mixture.weight
@@ -92,7 +67,7 @@ class Forecast:
     def draws(self, parameters: Parameters, rng: np.random.Generator) -> Floats:
         """Draws by rows. All rows share the parameters of a draw, and their noise is independent."""
         count = len(parameters.sigma)
-        parts = [_responses(block, parameters, rng).T for block in self._blocks(width=count)]
+        parts = [responses(block, parameters, rng).T for block in self._blocks(width=count)]
         return np.hstack([np.empty((count, 0)), *parts])
 
     def _normal_intervals(self, tail: float) -> list[Floats]:
@@ -118,7 +93,7 @@ class Forecast:
         parts = []
         for block in self._blocks(width=max(len(self._mixture.weight), draws)):
             sd = self._sd(block, self._centres(block))
-            lower, upper = np.quantile(_responses(block, parameters, rng), [tail, 1 - tail], axis=1)
+            lower, upper = np.quantile(responses(block, parameters, rng), [tail, 1 - tail], axis=1)
             parts.append(np.column_stack([self._mean(block), sd, lower, upper]))
         return parts
 
@@ -138,7 +113,7 @@ class Forecast:
         """So few rows at a time that `width` numbers for each are small."""
         rows_to_work_on = _WORK_CELLS // max(1, width, len(self._mixture.slots.places))
         for some in spans(len(self._labels), _READ_CELLS // self._width):
-            block = self._read(some)
+            block = self._mixture.arranged(self._read(some))
             yield from map(block.take, spans(len(block.base), rows_to_work_on))
 
     def _mean(self, block: Block) -> Floats:
@@ -159,7 +134,7 @@ class Forecast:
         for group in mixture.groups():
             roots = mixture.stacked_roots(group)
             for part in spans(len(block.base), _WORK_CELLS // roots.shape[0]):
-                whitened = (roots @ block.features[:, part]).reshape(*group.places.shape, -1)
+                whitened = (roots @ block.features[:, part]).reshape(*group.roots.shape[:2], -1)
                 variances[group.numbers, part] += np.einsum("mkr,mkr->mr", whitened, whitened)
         return (mixture.sigma[:, None] * np.sqrt(variances)).T
 
@@ -202,7 +177,7 @@ class Forecast:
         )
 
 
-def _responses(block: Block, parameters: Parameters, rng: np.random.Generator) -> Floats:
+def responses(block: Block, parameters: Parameters, rng: np.random.Generator) -> Floats:
     """Rows by draws."""
     strata = parameters.strata
     errors = np.sqrt(block.noise)[strata].T * rng.standard_normal((len(block.base), len(strata)))

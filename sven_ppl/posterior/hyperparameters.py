@@ -12,6 +12,7 @@ from sven_ppl.export.record import FitRecord
 from sven_ppl.model.learning import grid
 from sven_ppl.model.learning.conditional import G
 from sven_ppl.model.learning.learned import Learned
+from sven_ppl.posterior.laplace_mixture import LaplaceMixture
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.variance import COLUMNS, LEVELS, variance_rows
 from sven_ppl.support.compiled import Array, Floats, Ints
@@ -72,18 +73,23 @@ def hyperparameter_table(record: FitRecord, mixture: Mixture) -> pd.DataFrame:
                 mixture.components.nodes[:, number], mixture.weight, learned.values.shape[1]
             )
             for name, values in shown_as(learned, number, learned.values[number]).items():
-                mean = weights @ values
-                rows[name] = [
-                    mean,
-                    np.sqrt(weights @ (values - mean) ** 2),
-                    *grid.quantiles(values, weights, LEVELS),
-                ]
+                rows[name] = _summary_of_nodes(values, weights)
+    if isinstance(mixture, LaplaceMixture) and len(values := mixture.modes.dispersions):
+        weights = np.bincount(mixture.dispersion_nodes, mixture.weight, len(values))
+        rows["dispersion"] = _summary_of_nodes(values, weights)
+    if held := record.data.dispersion:
+        rows["dispersion"] = [held, np.nan, held, np.nan, np.nan]
     models = record.models.with_weight()
     for group in beta_groups(record, models):
         rows[group.name] = _summary_of_w(group, models.weight)
     rows |= variance_rows(mixture)
     index = pd.Index(list(rows), dtype=object, name="hyperparameter")
     return pd.DataFrame(np.reshape(list(rows.values()), (-1, len(COLUMNS))), index, COLUMNS)
+
+
+def _summary_of_nodes(values: Floats, weights: Array) -> list[Any]:
+    mean = weights @ values
+    return [mean, np.sqrt(weights @ (values - mean) ** 2), *grid.quantiles(values, weights, LEVELS)]
 
 
 def _summary_of_w(group: BetaGroup, model_weights: Floats) -> list[Any]:

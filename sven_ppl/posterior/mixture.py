@@ -17,7 +17,6 @@ from scipy import sparse
 
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.models import WeightedModels
-from sven_ppl.export.record import FitRecord, weighted_average_model
 from sven_ppl.model.terms import LEAST_RESIDUAL
 from sven_ppl.posterior.components import DRAWS, components_of
 from sven_ppl.support.compiled import Floats, Ints
@@ -55,11 +54,36 @@ class Parameters(NamedTuple):
     #: The coefficients of the orthonormal intercept and covariates, less those of the baseline.
     fixed_changes: Floats
     errors: Floats  #: the standard normal numbers behind those
+    dispersion: Floats  #: the negative binomial's θ, or 1
 
 
 class Slots(NamedTuple):
     strata: Ints
     places: Ints
+
+
+class Block(NamedTuple):
+    """Some rows. Each is base + shift + features'β + σ · fixed'ε + noise, with ε `Parameters.errors`."""
+
+    base: Floats
+    shift: Floats  #: strata by rows
+    features: Floats  #: slots by rows
+    fixed: Floats  #: strata by rows by the intercept and the orthonormal covariates
+    noise: Floats  #: strata by rows: its variance, over σ²
+
+    def take(self, rows: slice) -> "Block":
+        return Block(
+            self.base[rows],
+            self.shift[:, rows],
+            self.features[:, rows],
+            self.fixed[:, rows],
+            self.noise[:, rows],
+        )
+
+    @property
+    def own_variance(self) -> Floats:
+        """Strata by rows, over σ²: all but that of β."""
+        return self.noise + (self.fixed**2).sum(axis=2)
 
 
 class Mixture:
@@ -107,6 +131,7 @@ class Mixture:
 
         #: The square root of each model's sum of squares over ν, which scales its t distributions.
         self.sigma = units * np.sqrt(sums_of_squares / self.dof)
+        self.dispersion = np.full(len(self.weight), data.dispersion or 1.0)
         #: Models by places: the mean of β.
         self.beta = self._by_place(np.repeat(units, models.sizes) * means)
         #: Models by places: the variance of β, over σ².
@@ -152,31 +177,43 @@ class Mixture:
             )
             yield Group(numbers=numbers, places=places, roots=roots)
 
+    def slots_of(self, group: Group) -> Ints:
+        """Those of the columns of each of a group's roots."""
+        return self._slot_of_cell[self._models.edges[group.numbers, None] + np.arange(group.places.shape[1])]
+
+    def arranged(self, block: Block) -> Block:
+        """With a row of features for each slot."""
+        return block
+
     def stacked_roots(self, group: Group) -> sparse.csr_array:
         """A group's roots, one below the other, with a column for each slot."""
-        count, size = group.places.shape
-        slots = self._slot_of_cell[self._models.edges[group.numbers, None] + np.arange(size)]
-        columns = np.repeat(slots, size, axis=0).ravel()
+        count, size, _ = group.roots.shape
+        columns = np.repeat(self.slots_of(group), size, axis=0).ravel()
         row_edges = size * np.arange(count * size + 1)
-        shape = count * size, len(self.slots.places)
+        shape = count * size, self.beta_by_slot.shape[1]
         return sparse.csr_array((group.roots.ravel(), columns, row_edges), shape=shape)
 
     @cached_property
     def covariance_within(self) -> sparse.csr_array:
         """The mean over models of the squared scale matrix of β / unit, by slot."""
-        width = len(self.slots.places)
+        width = self.beta_by_slot.shape[1]
         factors = self.weight * (self.sigma / self.unit) ** 2
         total = sparse.csr_array((width, width))
         for group in self.groups():
             roots = self.stacked_roots(group)
-            row_factors = np.repeat(factors[group.numbers], group.places.shape[1])
+            row_factors = np.repeat(factors[group.numbers], group.roots.shape[1])
             total += roots.T @ (sparse.diags_array(row_factors) @ roots)
         return total
+
+    @property
+    def _has_components(self) -> bool:
+        """Whether a model may have several."""
+        return bool(self.components.nodes.size) or self.data.random is not None
 
     def components_for(self, numbers: Ints, rng: np.random.Generator) -> Ints:
         """For each of some draws of the models that were given, a draw of one of that model's components."""
         origins = self.components.origins
-        if not self.components.nodes.size and self.data.random is None:
+        if not self._has_components:
             return numbers
         first = np.searchsorted(origins, numbers)
         stop = np.searchsorted(origins, numbers, side="right")
@@ -189,13 +226,8 @@ class Mixture:
         count = len(numbers)
         sigma = self.sigma[numbers] * np.sqrt(self.dof / rng.chisquare(self.dof, count))
         beta = self.beta[numbers]
-        for group in self.groups():
-            size = group.places.shape[1]
-            draws = np.flatnonzero(np.isin(numbers, group.numbers))
-            for part in np.array_split(draws, 1 + len(draws) * size**2 // _GATHERED_CELLS):
-                roots = group.roots[np.searchsorted(group.numbers, numbers[part])]
-                noise = np.einsum("mrq,mr->mq", roots, rng.standard_normal((len(part), size)))
-                beta.data[beta.indptr[part, None] + np.arange(size)] += sigma[part, None] * noise
+        for draws, noise in self._noise(numbers, rng):
+            beta.data[beta.indptr[draws, None] + np.arange(noise.shape[1])] += sigma[draws, None] * noise
         by_slot = self.beta_by_slot[numbers]
         by_slot.data = beta.data
         of_intercept = rng.standard_normal(count)
@@ -204,7 +236,16 @@ class Mixture:
         )
         strata = self.strata[numbers]
         changes = self._fixed_changes(beta, strata, sigma[:, None] * errors)
-        return Parameters(sigma, beta, by_slot, strata, changes, errors)
+        return Parameters(sigma, beta, by_slot, strata, changes, errors, self.dispersion[numbers])
+
+    def _noise(self, numbers: Ints, rng: np.random.Generator) -> Iterator[tuple[Ints, Floats]]:
+        """Some of the draws at a time, each with a normal vector whose covariance is root'root."""
+        for group in self.groups():
+            size = group.roots.shape[1]
+            draws = np.flatnonzero(np.isin(numbers, group.numbers))
+            for part in np.array_split(draws, 1 + len(draws) * size**2 // _GATHERED_CELLS):
+                roots = group.roots[np.searchsorted(group.numbers, numbers[part])]
+                yield part, np.einsum("mrq,mr->mq", roots, rng.standard_normal((len(part), size)))
 
     @property
     def mean_fixed_changes(self) -> Floats:
@@ -229,14 +270,6 @@ class Mixture:
     def _by_place(self, values: Floats) -> sparse.csr_array:
         shape = len(self.weight), len(self.data.features)
         return sparse.csr_array((values, self._models.members, self._models.edges), shape=shape)
-
-
-def mixture_for(record: FitRecord, estimate: str) -> Mixture:
-    """For one of `ESTIMATES`."""
-    if estimate == "average":
-        return Mixture(record.data, record.models.with_weight(), record.exact_mean)
-    model = record.best_model if estimate == "map" else weighted_average_model(record.inclusion)
-    return Mixture(record.data, WeightedModels.one(model))
 
 
 def _inverse_roots(matrices: Floats, least_pivot: float) -> Floats:

@@ -5,13 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sven_ppl.data.families.kinds import family_named
+from sven_ppl.data.names import THE_WEIGHTS
 from sven_ppl.data.new_rows import NewRows
 from sven_ppl.data.schema import Schema
-from sven_ppl.posterior.forecast import Block, Forecast
-from sven_ppl.posterior.mixture import Mixture
+from sven_ppl.posterior.forecast import Forecast
+from sven_ppl.posterior.mixture import Block, Mixture
+from sven_ppl.posterior.outcomes import OutcomeForecast, outcome_draws
 from sven_ppl.posterior.random_effects import effects_of_new_rows
+from sven_ppl.posterior.survival import survival_table
 from sven_ppl.support.checks import one_of
 from sven_ppl.support.compiled import Array, Floats
+from sven_ppl.support.messages import InputError, Kind
+
+SCALES = ("response", "link")
 
 
 class Request(NamedTuple):
@@ -24,6 +31,7 @@ class Request(NamedTuple):
     offset: Any
     random: Any
     missing: str | None
+    scale: str
 
 
 class Predictor:
@@ -39,13 +47,27 @@ class Predictor:
         self._covariates = baseline.coordinates(
             self._new.covariates(request.covariates, baseline.covariate_mean)
         )
+        family = family_named(schema.family)
+        if family is not None and request.weights is not None:
+            text = (
+                f" scale the noise of the Gaussian family, and this fit is {schema.family}. Leave them out."
+            )
+            raise InputError(Kind.ARGUMENT, THE_WEIGHTS, text)
+        #: None where the prediction is linear.
+        self._family = family if one_of("scale", request.scale, SCALES) == "response" else None
+        self._has_noise = request.noise
         precisions = self._new.weights(request.weights)
-        self._noise = 1 / precisions if request.noise else np.zeros(len(precisions))
+        self._noise = 1 / precisions if request.noise and family is None else np.zeros(len(precisions))
         self._offset = self._new.offset(request.offset)
         self._effects = effects_of_new_rows(mixture, self._new, request.random)
 
     def table(self, interval: str | None, level: float, draws: int, rng: np.random.Generator) -> pd.DataFrame:
         table = self._forecast(is_joint=False).table(interval, level, draws, rng)
+        self._warn_of_uncalled()
+        return table
+
+    def survival(self, estimate: str, times: Any, level: float) -> pd.DataFrame:
+        table = survival_table(self._mixture, estimate, self._new.rows.labels, self._read, times, level)
         self._warn_of_uncalled()
         return table
 
@@ -57,24 +79,28 @@ class Predictor:
         draws = forecast.draws(parameters, rng)
         draws += errors
         self._warn_of_uncalled()
-        return draws
+        return (
+            draws
+            if self._family is None
+            else outcome_draws(self._family, draws, parameters, self._has_noise, rng)
+        )
 
     def _warn_of_uncalled(self) -> None:
         mixture = self._mixture
         places = np.searchsorted(self._used, mixture.slots.places)
-        effects: Array = np.bincount(places, mixture.mean_by_slot, len(self._used))
+        effects: Array = np.bincount(places, mixture.mean_by_slot[: len(places)], len(self._used))
         self._new.warn_of_uncalled(abs(effects))
 
     def _forecast(self, is_joint: bool) -> Forecast:
-        labels = self._new.rows.labels
         effects = self._effects
-        if effects is None:
-            return Forecast(self._mixture, labels, self._read, width=0)
-        return Forecast(
-            self._mixture,
-            labels,
-            lambda some: effects.added(self._read(some), some, not is_joint),
-            effects.width,
+
+        def read(some: slice) -> Block:
+            block = self._read(some)
+            return block if effects is None else effects.added(block, some, not is_joint)
+
+        rows = self._mixture, self._new.rows.labels, read, 0 if effects is None else effects.width
+        return (
+            Forecast(*rows) if self._family is None else OutcomeForecast(*rows, self._family, self._has_noise)
         )
 
     def _read(self, some: slice) -> Block:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sven_ppl.data.families.regression import DISPERSIONS
 from sven_ppl.export.arviz_groups import Drawn
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.models import WeightedModels
@@ -13,6 +14,7 @@ from sven_ppl.model.learning.integral import log_gains
 from sven_ppl.model.terms import LEAST_RESIDUAL
 from sven_ppl.posterior.components import cells_of, share_integral
 from sven_ppl.posterior.hyperparameters import beta_groups, shown_as
+from sven_ppl.posterior.laplace_mixture import LaplaceMixture
 from sven_ppl.posterior.mixture import Mixture, Parameters
 from sven_ppl.posterior.variance import draw_prior_shares, draw_variances
 from sven_ppl.support.compiled import Floats, Ints
@@ -52,6 +54,12 @@ def draw_priors(
             drawn = at_positions(values, at)
             draws |= {learned.names[number]: drawn} | shown_as(learned, number, drawn)
         log_prior[learned.names[number]] = at_positions(learned.log_densities[number], positions)
+    if isinstance(mixture, LaplaceMixture) and len(values := mixture.modes.dispersions):
+        prior_nodes = rng.choice(len(values), count, p=mixture.modes.dispersion_weights)
+        for draws, nodes in ((posterior, mixture.dispersion_nodes[components]), (prior, prior_nodes)):
+            draws["dispersion"] = at_positions(values, nodes + rng.uniform(-0.5, 0.5, count))
+        log_prior["dispersion"] = -np.log(posterior["dispersion"] * np.log(DISPERSIONS[1] / DISPERSIONS[0]))
+
     for group in beta_groups(record, models):
         w = posterior[group.name] = rng.beta(*group.shapes)
         prior[group.name] = rng.beta(group.a, group.b, count)
@@ -74,6 +82,8 @@ def _as_variables(draws: dict[str, Floats]) -> dict[str, Drawn]:
 
 def _log_bayes_factors(data: DataSummary, models: WeightedModels) -> Floats:
     """Against the empty model, with λ or g and any share integrated out."""
+    if data.modes is not None:
+        return data.modes.log_bayes_factors[data.modes.numbers_of(models)]
     if data.random is not None:
         return share_integral(data, models._replace(members=data.places(models.members))).terms().totals
     constants = data.constants

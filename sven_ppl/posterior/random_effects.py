@@ -17,8 +17,8 @@ from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.data.random.effects import RandomEffect
 from sven_ppl.data.random.kernels import FeatureKernel
 from sven_ppl.data.random.kernels.protocol import NewData, Targets
-from sven_ppl.posterior.forecast import Block, Forecast
-from sven_ppl.posterior.mixture import Mixture, Parameters
+from sven_ppl.posterior.forecast import Forecast
+from sven_ppl.posterior.mixture import Block, Mixture, Parameters
 from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import Argument, InputError, Kind
 from sven_ppl.support.phrases import listing, quote

@@ -38,20 +38,28 @@ class BestFit:
     def __init__(self, record: FitRecord, problem: SpikeSlab) -> None:
         self.record = record
         self.problem = problem
-        dataset = problem.dataset
-        self.design: Design | WhitenedDesign = dataset.design
-        #: ỹ
-        self.y = dataset.response.residual
-        if dataset.random is not None:
-            terms = share_integral(
-                record.data, WeightedModels.one(record.data.places(record.best_model))
-            ).terms()
-            self.design = dataset.rotated.at(int(terms.nodes[terms.logs.argmax()]))
-            self.y = self.design.residual
+        #: `y` is ỹ.
+        self.design, self.y, self._whole_dof = self._least_squares()
         _, lengths, directions = np.linalg.svd(self.design.projected(record.best_model), full_matrices=False)
         self._span = directions[lengths > _RANK_SLACK * lengths.max(initial=0)]
-        self.dof = dataset.response.baseline.dof - len(self._span)
+        self.dof = problem.dataset.response.baseline.rows_left - len(self._span)
         self.residual = self.left_of(self.y)
+
+    def _least_squares(self) -> tuple[Design | WhitenedDesign, Floats, float]:
+        """The design, ỹ and ν."""
+        dataset = self.problem.dataset
+        dof = dataset.response.baseline.dof
+        if dataset.random is None:
+            return dataset.design, dataset.response.residual, dof
+        data = self.record.data
+        terms = share_integral(data, WeightedModels.one(data.places(self.record.best_model))).terms()
+        design = dataset.rotated.at(int(terms.nodes[terms.logs.argmax()]))
+        return design, design.residual, dof
+
+    @property
+    def design_scale(self) -> float:
+        """The mean square of a column: 1, or under another family the mean working weight."""
+        return 1.0
 
     def left_of(self, vectors: Floats) -> Floats:
         """What the intercept, the covariates and the best model leave of each row."""

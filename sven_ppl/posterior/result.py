@@ -18,13 +18,16 @@ from sven_ppl.posterior.checks.running import check_table, run_checks
 from sven_ppl.posterior.draws import MOST_DRAWS, draw_hierarchy, fitted_problem, no_training_data
 from sven_ppl.posterior.forecast import INTERVALS
 from sven_ppl.posterior.hyperparameters import hyperparameter_table
-from sven_ppl.posterior.mixture import ESTIMATES, Mixture, mixture_for
+from sven_ppl.posterior.laplace_mixture import mixture_for
+from sven_ppl.posterior.mixture import ESTIMATES, Mixture
 from sven_ppl.posterior.prediction import Predictor, Request
 from sven_ppl.posterior.random_effects import effect_table
+from sven_ppl.posterior.ratios import ratio_table
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
 from sven_ppl.posterior.score_file import write_score
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, share, whole_number
 from sven_ppl.support.compiled import Floats
+from sven_ppl.support.messages import Argument, InputError, Kind
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +81,10 @@ class Posterior:
     @property
     def method(self) -> str:
         return self._record.description.method
+
+    @property
+    def family(self) -> str:
+        return self._record.schema.family
 
     @property
     def n(self) -> int:
@@ -143,7 +150,7 @@ class Posterior:
         return tables.top_models(self._record, None if count is None else whole_number("count", count))
 
     def coef(self, model: str = "average") -> pd.Series:
-        """Posterior mean coefficients, on the scale of the user's X and y."""
+        """Posterior mean coefficients, on the scale of the user's X, and of y or the linear predictor."""
         return coefficients.mean_coefficients(self._record, self._mixture(model))
 
     def intercept(self, model: str = "average") -> float:
@@ -173,6 +180,17 @@ class Posterior:
             self._record, self._mixture(model), wanted, level, given_included
         )
 
+    def ratios(
+        self, model: str = "average", *, level: float = 0.95, features: Iterable[Hashable] | None = None
+    ) -> pd.DataFrame:
+        """Odds, rate or hazard ratios for one unit, with intervals: of the features, and then the covariates.
+
+        A feature's `ratio` is the exponential of its mean coefficient, given that it is in the model.
+        """
+        labels = self._record.schema.labels
+        wanted = np.arange(len(labels)) if features is None else positions(labels, features, "features")
+        return ratio_table(self._record, self._mixture(model), wanted, number("level", level, below=1))
+
     def predict(
         self,
         X_new: Any,
@@ -186,6 +204,8 @@ class Posterior:
         offset: Any = None,
         random: Any = None,
         missing: str | None = None,
+        scale: str = "response",
+        times: Any = None,
         draws: int = 10_000,
         seed: int | None = 0,
     ) -> pd.DataFrame:
@@ -202,13 +222,25 @@ class Posterior:
             random: What the random effects need of the new rows, unless X_new has it: their groups,
                 coordinates, other features or a larger kernel. Several go in a dict by name.
             missing: "error", or "mean" to use training means. The default follows the fit.
+            scale: Under another family, "response" predicts the probability, the count or the hazard relative
+                to the mean training row. "link" predicts the linear predictor.
+            times: For a Cox fit, predict the probability of surviving past each of these, or past each of
+                the "events". The result has a row for each new row and time.
         """
         one_of("interval", interval, INTERVALS)
         level = number("level", level, below=1)
         draws = whole_number("draws", draws, most=MOST_DRAWS)
-        request = Request(X_new, noise, covariates, weights, offset, random, missing)
+        request = Request(X_new, noise, covariates, weights, offset, random, missing, scale)
         predictor = Predictor(self._mixture(model), self._record.schema, request)
-        return predictor.table(interval, level, draws, _generator(seed))
+        if times is None:
+            return predictor.table(interval, level, draws, _generator(seed))
+        if interval not in ("z", None) or scale != "response":
+            text = " gives probabilities with z intervals alone. Leave out "
+            raise InputError(
+                Kind.ARGUMENT, Argument("times"), text, Argument("interval"), " and ", Argument("scale"), "."
+            )
+        table = predictor.survival(model, times, level)
+        return table if interval else table[["mean"]]
 
     def predictive_draws(
         self,
@@ -222,11 +254,12 @@ class Posterior:
         offset: Any = None,
         random: Any = None,
         missing: str | None = None,
+        scale: str = "response",
         seed: int | None = 0,
     ) -> Floats:
         """Joint draws of the new rows' responses, with a row for each draw. The options are `predict`'s."""
         draws = whole_number("draws", draws, most=MOST_DRAWS)
-        request = Request(X_new, noise, covariates, weights, offset, random, missing)
+        request = Request(X_new, noise, covariates, weights, offset, random, missing, scale)
         predictor = Predictor(self._mixture(model), self._record.schema, request)
         return predictor.draws(draws, _generator(seed))
 

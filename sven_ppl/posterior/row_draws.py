@@ -8,8 +8,11 @@ those of a row given all the other rows, with the effects integrated out, which 
 import numpy as np
 
 from sven_ppl.data.dataset import Dataset
+from sven_ppl.data.families.kinds import RowFamily
+from sven_ppl.data.families.regression import Regression
 from sven_ppl.export.arviz_groups import RowDraws
 from sven_ppl.posterior.mixture import Mixture, Parameters
+from sven_ppl.posterior.outcomes import log_averaged
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.threads import spans
 
@@ -34,8 +37,16 @@ def draw_rows(
     for part in spans(len(residuals), _WORK_CELLS // len(rows)):
         sd = parameters.sigma[part, None] / (root_weights * np.sqrt(precisions)[parameters.strata[part]])
         misses = residuals[part] / root_weights
-        log_likelihood[part] = -0.5 * (misses / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
-        predicted[part] = rng.normal(observed - misses, sd)
+        if dataset.regression is None:
+            log_likelihood[part] = -0.5 * (misses / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
+            predicted[part] = rng.normal(observed - misses, sd)
+            continue
+        eta = dataset.regression.offset[rows] + _working_response(dataset, rows) - misses
+        spread = sd * np.sqrt(np.maximum(1 - precisions[parameters.strata[part]], 0.0))
+        dispersion = parameters.dispersion[part, None]
+        log_likelihood[part], predicted[part] = _of_family(
+            dataset.regression, rows, eta, spread, dispersion, rng
+        )
     return RowDraws(
         rows=rows,
         labels=dataset.rows[rows],
@@ -43,6 +54,31 @@ def draw_rows(
         log_likelihood=log_likelihood,
         predicted=predicted,
     )
+
+
+def _working_response(dataset: Dataset, rows: Ints) -> Floats:
+    """What the residuals are taken from: the working response, or without random effects its stand-in."""
+    if dataset.random is not None:
+        return dataset.response.y[rows]
+    return dataset.response.residual[rows] / np.sqrt(dataset.design.weights[rows])
+
+
+def _of_family(
+    regression: Regression,
+    rows: Ints,
+    eta: Floats,
+    spread: Floats,
+    dispersion: Floats,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Log likelihoods and new responses. `spread` is the standard deviation of any random effects."""
+    family, y, trials, _ = regression.outcome.take(rows)
+    assert isinstance(family, RowFamily)
+    weights = regression.design.weights[rows]
+    log_likelihood = log_averaged(
+        lambda at: weights * family.log_density(y, trials, at, dispersion), eta, spread
+    )
+    return log_likelihood, family.draw(trials, rng.normal(eta, spread), dispersion, rng)
 
 
 def _residuals(mixture: Mixture, dataset: Dataset, rows: Ints, parameters: Parameters) -> Floats:

@@ -4,12 +4,15 @@ import html
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sven_ppl.export.record import FitRecord
 from sven_ppl.posterior import layout
 from sven_ppl.posterior.coefficients import coefficient_intervals
 from sven_ppl.posterior.hyperparameters import hyperparameter_table
-from sven_ppl.posterior.mixture import Mixture, mixture_for
+from sven_ppl.posterior.laplace_mixture import mixture_for
+from sven_ppl.posterior.mixture import Mixture
+from sven_ppl.posterior.ratios import covariate_intervals
 from sven_ppl.support.backends import title_of
 from sven_ppl.support.messages import Spelling
 
@@ -70,7 +73,8 @@ def _html_row(tag: str, row: list[str], text_column: int) -> str:
 
 
 def _title(record: FitRecord) -> str:
-    return f"Spike-and-slab regression of {record.schema.target}, by {title_of(record.description.method)}"
+    kind = "regression" if record.family is None else f"{record.family.title} regression"
+    return f"Spike-and-slab {kind} of {record.schema.target}, by {title_of(record.description.method)}"
 
 
 def _problem(record: FitRecord) -> str:
@@ -95,7 +99,13 @@ def _failures(record: FitRecord, spell: Spelling) -> list[str]:
 
 
 def _tables(record: FitRecord, mixture: Mixture) -> list[_Table]:
-    tables = [_feature_table(record, mixture), _model_table(record)]
+    tables = [_feature_table(record, mixture)]
+    if record.family is not None and 0 < len(record.schema.covariates) <= _MOST_COVARIATES:
+        intervals = covariate_intervals(record, mixture, _LEVEL)
+        rows = [[str(label), *_effect(record, interval)] for label, interval in intervals.iterrows()]
+        header = ["covariate", record.family.ratio, f"{_LEVEL:.0%} interval"]
+        tables.append(_Table("In every model", header, rows, text_column=0))
+    tables.append(_model_table(record))
     learned = hyperparameter_table(record, mixture)
     if len(learned):
         rows = [
@@ -121,19 +131,25 @@ def _feature_table(record: FitRecord, mixture: Mixture) -> _Table:
     header = ["feature", "probability"]
     if errors is not None:
         header.append("± error")
-    header += ["coefficient", f"{_LEVEL:.0%} interval", "in best"]
+    effect = "coefficient" if record.family is None else record.family.ratio
+    header += [effect, f"{_LEVEL:.0%} interval", "in best"]
     rows = []
     for feature, (label, interval) in zip(features, intervals.iterrows(), strict=True):
         row = [str(label), f"{record.inclusion[feature]:.3f}"]
         if errors is not None:
             row.append(f"{errors[feature]:.3f}")
-        if np.isnan(interval["mean"]):
-            row += ["", ""]
-        else:
-            row += [f"{interval['mean']:.4g}", f"{interval['lower']:.4g} to {interval['upper']:.4g}"]
+        row += _effect(record, interval)
         row.append("*" if feature in record.best_model else "")
         rows.append(row)
-    return _Table("Inclusion probabilities, and coefficients when included", header, rows, text_column=0)
+    return _Table(f"Inclusion probabilities, and {effect}s when included", header, rows, text_column=0)
+
+
+def _effect(record: FitRecord, interval: pd.Series) -> list[str]:
+    """A coefficient or its ratio, and the interval."""
+    values = interval[["mean", "lower", "upper"]].to_numpy()
+    with np.errstate(over="ignore"):
+        middle, lower, upper = values if record.family is None else np.exp(values)
+    return ["", ""] if np.isnan(middle) else [f"{middle:.4g}", f"{lower:.4g} to {upper:.4g}"]
 
 
 def _model_table(record: FitRecord) -> _Table:

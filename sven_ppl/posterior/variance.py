@@ -65,7 +65,15 @@ def variance_rows(mixture: Mixture) -> dict[str, list[Any]]:
     if mixture.data.random is None:
         return {}
     covariance = mixture.data.random.covariance
-    rows = {name: _summary(draws) for name, draws in _draws(mixture).items()}
+    drawn = _draws(mixture)
+    rows = {name: _summary(draws) for name, draws in drawn.items()}
+    if mixture.data.baseline.known_dof:  # under another family, whose effects are on the scale of η
+        shares = np.array([drawn[name] for name in share_names(covariance)])
+        sds = mixture.unit * np.sqrt(shares / (1 - shares.sum(axis=0)) / mixture.dof)
+        rows |= {
+            covariance.row_name("sd", name): _summary(sd)
+            for name, sd in zip(covariance.kernels, sds, strict=True)
+        }
     if len(covariance.kernels) == 1:  # it is known without draws
         probabilities = mixture.components.share_probabilities
         shares = covariance.nodes.shares

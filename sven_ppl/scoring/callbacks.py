@@ -1,4 +1,4 @@
-"""How a compiled sampler gets what only Python has: Gram columns, and the values of a custom prior.
+"""How a compiled sampler gets what only Python has: Gram columns, a custom prior, or an exact score.
 
 Kernels call back through one C function pointer. With a whole Gram matrix and a built-in prior they never do.
 """
@@ -6,7 +6,7 @@ Kernels call back through one C function pointer. With a whole Gram matrix and a
 import ctypes
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,15 +17,18 @@ from sven_ppl.support.records import record
 from sven_ppl.support.rng import scramble
 from sven_ppl.support.simd import call_host
 
-if TYPE_CHECKING:  # it needs JAX
-    from sven_ppl.model.custom_prior import CustomPrior
-
 # What a kernel can ask for.
 _COLUMN = 0
 _PRIORS = 1
+_TURN = 2
 _C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 #: So many values of a custom prior are remembered, in 4 MB.
 _REMEMBERED = 2**18
+
+
+class PriorOfChanges(Protocol):
+    def of_changes(self, members: Ints, toggles: Ints) -> Floats:
+        """For each row of features, or NONE: the log prior of the model with those turned in or out."""
 
 
 @record
@@ -61,12 +64,14 @@ class Responder:
     def __init__(
         self,
         terms: ScoreTerms,
-        custom_prior: "CustomPrior | None",
+        custom_prior: PriorOfChanges | None,
         questions: int = 1,
         column: Callable[[int], Floats] | None = None,
     ) -> None:
         self._custom_prior = custom_prior
         self._column = column
+        #: What `give_turn` calls, with the number of the round.
+        self.turn: Callable[[int], None] | None = None
         self._function = _C_FUNCTION(self._answer)
         self._error: BaseException | None = None
         #: After an error the kernel reads this in place of a column, until it sees `stop`.
@@ -112,7 +117,9 @@ class Responder:
     def _answer(self, kind: int, argument: int) -> int:
         """The address of a column; or 1, once `argument` priors are in `answers`."""
         try:
-            if not self.callbacks.stop[0]:
+            if kind == _TURN and self.turn is not None:
+                self.turn(argument)
+            elif not self.callbacks.stop[0]:
                 return self._column(argument).ctypes.data if kind == _COLUMN else self._priors(argument)  # type: ignore[misc]
         except BaseException as error:
             self._error = error
@@ -135,6 +142,12 @@ def column_of(callbacks: Callbacks, j: int) -> int:
     if callbacks.gram[0]:
         return callbacks.gram[0] + j * callbacks.gram_stride
     return call_host(callbacks.function, _COLUMN, j)
+
+
+@inlined
+def give_turn(callbacks: Callbacks, number: int) -> None:
+    """Let Python move a level of the ladder."""
+    call_host(callbacks.function, _TURN, number)
 
 
 @inlined

@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import expit
 
+from sven_ppl.data.design import Design
 from sven_ppl.data.gram_source import GramSource
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.model.terms import MAX_MODEL_SIZE, ScoreTerms
@@ -20,7 +21,7 @@ from sven_ppl.scoring.cluster import ClusterSweeper
 from sven_ppl.scoring.exact_scores import FeatureBlock, GramBlock, corrected
 from sven_ppl.scoring.factor import NONE, Factor, load, new_factor
 from sven_ppl.scoring.gram import GramCache
-from sven_ppl.scoring.neighbours import Model, Neighbours, best_neighbours
+from sven_ppl.scoring.neighbours import Model, Neighbours, best_neighbours, neighbour_of
 from sven_ppl.scoring.sweeper import GramCounts, LocalSweeper, Sweeper
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.messages import Argument, Cure, InputError, Kind
@@ -51,6 +52,9 @@ class Scorer:
     Backends get theirs from `scorer_of`, which gives random effects a `source` of whitened data.
     """
 
+    #: Whether the exact score of every model comes from one Gram matrix.
+    has_one_gram = True
+
     def __init__(self, problem: SpikeSlab, source: GramSource | None = None) -> None:
         self.problem = require_model(problem)
         _require_small_models(problem)
@@ -72,7 +76,8 @@ class Scorer:
     @cached_property
     def _sweeper(self) -> Sweeper:
         if self.entries.is_remote:
-            return ClusterSweeper(self.problem.dataset.design, self.terms, self._budget)
+            assert isinstance(self.entries, Design)
+            return ClusterSweeper(self.entries, self.terms, self._budget)
         return LocalSweeper(self.cache, self.terms)
 
     @property
@@ -256,6 +261,16 @@ class Scorer:
             )
         return found
 
+    def _rescored(self, models: Sequence[Model], lists: list[Neighbours]) -> list[Neighbours]:
+        """As `_corrected`, where nothing of the working scores is of use."""
+        proposed = [
+            neighbour_of(model, position, feature)
+            for model, listed in zip(models, lists, strict=True)
+            for position, feature in zip(listed.positions.tolist(), listed.features.tolist(), strict=True)
+        ]
+        scores = np.split(self.scores(proposed), np.cumsum([len(listed.scores) for listed in lists]))
+        return [listed._replace(scores=own) for listed, own in zip(lists, scores[:-1], strict=True)]
+
     def _working_neighbours(
         self, models: Sequence[Model], count: int, likely: Iterable[int]
     ) -> list[Neighbours]:
@@ -295,7 +310,7 @@ def _require_small_models(problem: SpikeSlab) -> None:
     terms = problem.terms
     constants = terms.constants
     is_capped = terms.limit == MAX_MODEL_SIZE < problem.space.largest
-    has_rows_to_spare = 2 * constants.half_nu > MAX_MODEL_SIZE
+    has_rows_to_spare = problem.dataset.response.baseline.rows_left > MAX_MODEL_SIZE
     if not (is_capped and has_rows_to_spare) or problem.custom_prior is not None or constants.repulsion:
         return
     last_step = terms.size[-2] - terms.size[-3]

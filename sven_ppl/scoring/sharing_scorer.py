@@ -13,26 +13,17 @@ import numpy as np
 from sven_ppl.data.gram_source import GramSource
 from sven_ppl.data.random.shares import Terms
 from sven_ppl.data.random.whitened import RotatedColumns, WhitenedDesign
-from sven_ppl.model.spike_slab import SpikeSlab, require_model
+from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.scoring.alternatives import Alternatives
 from sven_ppl.scoring.exact_scores import FeatureBlock
 from sven_ppl.scoring.gram import GramCache
-from sven_ppl.scoring.neighbours import Model, Neighbours, neighbour_of
+from sven_ppl.scoring.neighbours import Model, Neighbours
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.share_integral import ShareIntegral, Unwhitened
 from sven_ppl.support.compiled import Floats, Ints
 
 #: Chains return to the same models, so up to so many exact scores are remembered.
 _REMEMBERED = 2**17
-
-
-def scorer_of(problem: SpikeSlab) -> Scorer:
-    random = require_model(problem).dataset.random
-    if random is None:
-        return Scorer(problem)
-    if random.count == 1:
-        return Scorer(problem, problem.dataset.rotated.at(0).gram_source)
-    return SharingScorer(problem)
 
 
 class _Layer(WhitenedDesign):
@@ -59,6 +50,7 @@ class SharingScorer(Scorer):
 
     is_closed_form = False
     steps_are_costly = True
+    has_one_gram = False
 
     def __init__(self, problem: SpikeSlab) -> None:
         self.rotated = problem.dataset.rotated
@@ -146,13 +138,7 @@ class SharingScorer(Scorer):
         return self.at(nodes[-1]).alternatives(model, nodes[:-1], with_custom_prior)
 
     def _corrected(self, models: Sequence[Model], lists: list[Neighbours]) -> list[Neighbours]:
-        proposed = [
-            neighbour_of(model, position, feature)
-            for model, listed in zip(models, lists, strict=True)
-            for position, feature in zip(listed.positions.tolist(), listed.features.tolist(), strict=True)
-        ]
-        scores = np.split(self.scores(proposed), np.cumsum([len(listed.scores) for listed in lists]))
-        return [listed._replace(scores=own) for listed, own in zip(lists, scores[:-1], strict=True)]
+        return self._rescored(models, lists)
 
 
 class SharingBlock(FeatureBlock):

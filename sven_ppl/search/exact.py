@@ -11,9 +11,9 @@ from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.posterior.assembly import assemble
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.choosing import scorer_of
 from sven_ppl.scoring.factor import NONE, Factor, extend, model_score, new_factor, settle
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.scoring.sharing_scorer import SharingScorer, scorer_of
 from sven_ppl.support.checks import flag
 from sven_ppl.support.compiled import Floats, Ints, addresses, inlined, kernel
 from sven_ppl.support.messages import Cure, InputError, Kind, Message
@@ -22,8 +22,8 @@ from sven_ppl.support.threads import in_parallel, spans, use_threads
 
 #: 33 million models, which take some seconds. Each further feature doubles that.
 MAX_FEATURES = 25
-#: The same where each model's score is a sum over the share of random effects: a minute or two.
-_MAX_SHARING = 20
+#: The same where each model's score is a sum over shares, or a Laplace approximation: a minute or two.
+_MAX_COSTLY = 20
 #: Of more models than `_LISTED`, the result lists the `_BEST` and a weighted sample of the rest.
 _LISTED = 2**15
 _BEST = 2**11
@@ -51,7 +51,7 @@ class _Sums(NamedTuple):
 def exact(
     model: SpikeSlab, *, checks: bool = False, threads: int | None = None, progress: bool | None = None
 ) -> Posterior:
-    """Score every model of up to 25 features, or 20 with a share to integrate out. Probabilities are exact.
+    """Score every model of up to 25 features, or 20 with random effects or another family.
 
     Args:
         checks: Whether to check that the model fits the data, as `fit` does.
@@ -61,7 +61,7 @@ def exact(
     checks = flag("checks", checks)
     features = scorer.selectable
     p = len(features)
-    most = _MAX_SHARING if isinstance(scorer, SharingScorer) else MAX_FEATURES
+    most = MAX_FEATURES if scorer.has_one_gram else _MAX_COSTLY
     if p > most:
         raise InputError(
             Kind.LIMIT,

@@ -44,6 +44,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
+def entry_point(compiled: Any, *example: Any) -> Callable[..., Any]:
+    """A kernel for arguments of the types of these alone. It checks none, which takes long for a record."""
+    return compiled.compile(tuple(map(numba.typeof, example)))
+
+
 class _FirstCompilation(event.Listener):
     """Says once why a first run is slow, where somebody is watching."""
 

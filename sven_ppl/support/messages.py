@@ -83,6 +83,8 @@ class Cure(Enum):
     ADD_POLYGENIC = "random=Polygenic()"
     TRANSFORM = "rank_normal(y) or its logarithm"
     DECLARE_CATEGORICAL = "a categorical dtype"
+    GROUP_BY_ROW = "random=Grouped(range(n))"
+    NAME_THE_EVENT = "event=(status == 2)"
 
     def __str__(self) -> str:
         return self.value

@@ -6,7 +6,7 @@ import pytest
 import sven_ppl as sv
 from sven_ppl.mcmc.informed import sampler as informed
 from sven_ppl.mcmc.informed.plan import moves_of
-from sven_ppl.scoring.sharing_scorer import scorer_of
+from sven_ppl.scoring.choosing import scorer_of
 from sven_ppl.support.batch_means import standard_errors
 from tests import test_learning as learning
 from tests.random_effects import test_samplers as sharing

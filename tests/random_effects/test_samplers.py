@@ -10,7 +10,7 @@ from scipy import sparse
 
 import sven_ppl as sv
 from sven_ppl.mcmc.informed import planner
-from sven_ppl.scoring.sharing_scorer import scorer_of
+from sven_ppl.scoring.choosing import scorer_of
 from sven_ppl.support.batch_means import standard_errors
 from tests.cases import Chained
 from tests.random_effects.cases import families

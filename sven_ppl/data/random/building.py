@@ -1,9 +1,12 @@
 """From the effects that were declared to their `Covariance`."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sven_ppl.data.design import Design
 from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.data.random.effects import Effects, Grouped, Joined
 from sven_ppl.data.random.kernels import GroupKernel, PlaceKernel, RowKernel
@@ -68,6 +71,24 @@ class Covariances:
         self._root_weights = np.sqrt(data.design.weights)
         self._matrices: dict[str, Floats | Ranged] = {}
         self._settled: Covariance | None = None
+        self._unweighted: dict[str, Floats | Ranged] = {}
+
+    def under(self, design: Design) -> "Covariances":
+        """The same kernels, for the design of other weights."""
+        other = copy.copy(self)
+        other._design = design
+        other._root_weights = root = np.sqrt(design.weights)
+        other._settled = None
+        if not _has_few_groups(self._kernels, len(self._rows)):
+            ones = np.ones(len(root))
+            self._unweighted = self._unweighted or {
+                name: _matrix(name, one, ones) for name, one in self._kernels.items()
+            }
+            other._matrices = {
+                name: K.under(root) if isinstance(K, Ranged) else weighted(K.copy(), 1.0, root)
+                for name, K in self._unweighted.items()
+            }
+        return other
 
     @property
     def depends_on_y(self) -> bool:

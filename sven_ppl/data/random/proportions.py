@@ -3,6 +3,7 @@
 Each would need an eigendecomposition of its own for every value, so they are fitted once and held.
 """
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -55,6 +56,11 @@ class Ranged:
         K = matern(self._distances, range)
         return weighted(K, spread_of(K), self._root_weights)
 
+    def under(self, root_weights: Floats) -> "Ranged":
+        other = copy.copy(self)
+        other._root_weights = root_weights
+        return other
+
     def held_at(self, range: float) -> PlaceKernel:
         return replace(self._kernel, range=range, spread=spread_of(matern(self._distances, range)))
 
@@ -77,8 +83,12 @@ def summed(kernels: list[Floats | Ranged], ratios: Floats, ranges: Floats) -> Fl
 
 
 def dense_solver(kernels: list[Floats | Ranged], vectors: Floats) -> Solver:
+    """The vectors are orthonormal, with any rows that make σ known. V is the identity in those."""
+    beyond = np.eye(len(vectors)) - vectors @ vectors.T
+
     def solve(ratios: Floats, ranges: Floats) -> tuple[float, Floats]:
-        return _plus_identity(summed(kernels, ratios, ranges), vectors)
+        logdet, products = _plus_identity(summed(kernels, ratios, ranges), vectors)
+        return logdet, products + beyond
 
     return solve
 

@@ -3,6 +3,7 @@
 The coefficients follow the operations of each move, and are right to a factor of about two.
 """
 
+from sven_ppl.mcmc.informed.exact_level import ExactLevel
 from sven_ppl.mcmc.informed.plan import Plan
 from sven_ppl.mcmc.informed.rounds import Moves
 from sven_ppl.scoring.scorer import Scorer
@@ -11,6 +12,8 @@ from sven_ppl.scoring.scorer import Scorer
 _STRETCH = 5e5
 #: Of one call to a custom prior, apart from the indicators that it reads.
 PRIOR_CALL = 4e4
+#: Of one move of an exact level, apart from its score.
+_EXACT_MOVE = 3e4
 
 
 def round_cost(moves: Moves, pool: int, plan: Plan) -> float:
@@ -35,6 +38,10 @@ def epoch_cost(scorer: Scorer, pool: int, outsiders: int, plan: Plan) -> float:
         gram += len(plan.window) * len(random.spectrum.values) * per_layer
     survey = p * (20 + size * (4 + size / 2))
     return _STRETCH + gram + survey
+
+
+def exact_level_cost(level: ExactLevel, plan: Plan, rounds: int) -> float:
+    return rounds * (1 + plan.exact_moves) * _EXACT_MOVE + level.scoring_cost(plan.size)
 
 
 def column_cost(scorer: Scorer) -> float:

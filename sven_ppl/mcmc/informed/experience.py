@@ -19,6 +19,8 @@ class Experience:
         self._tallies = np.zeros((chains, width))
         self.cold_draws: list[Draws] = []
         self.hot_draws: list[Draws] = []
+        #: By chain: the trades that its exact level accepted, if it has one.
+        self.trades = np.zeros(chains)
         self._surveys = 0
         self._surveyed = np.zeros(width)
         self._highest_survey = np.zeros(width)
@@ -38,6 +40,11 @@ class Experience:
     @property
     def mean_size(self) -> float:
         return float(self._tallies.sum(axis=1).mean()) / max(1, self.rounds)
+
+    @property
+    def trades_accepted(self) -> float:
+        """Their share. Before any round, it is taken as a half."""
+        return float(self.trades.mean()) / self.rounds if self.rounds else 0.5
 
     def interest(self) -> Floats:
         """About each feature's probability, erring on the high side."""

@@ -63,6 +63,9 @@ class Plan(NamedTuple):
     size: float  #: the mean size of a model
     epoch: int  #: its rounds
     window: range = range(0)  #: the nodes of the share of any random effects
+    #: For an `ExactLevel`, if there is one: its own moves in a round, and about each candidate's probability.
+    exact_moves: float = 0.0
+    interest: Floats | None = None
 
 
 def choose_chances(scorer: Scorer, interest: Floats, has_layers: bool = False) -> tuple[Floats, Ints]:
@@ -125,8 +128,9 @@ def moves_of(plan: Plan, gram: Floats, explores: bool) -> Moves:
     flips_per_time = 2 * max(size, _LEAST_SIZE)
     jumps_per_region = np.clip(size - 1, 1, _MOST_JUMPS_PER_REGION)
     block_grams = gram[..., plan.blocks[:, :, None], plan.blocks[:, None, :]]
+    powers = np.exp(-np.arange(_LEVELS) * _LADDER_STEP / math.sqrt(max(size, _LEAST_LADDER_SIZE)))
     return Moves(
-        powers=np.exp(-np.arange(_LEVELS) * _LADDER_STEP / math.sqrt(max(size, _LEAST_LADDER_SIZE))),
+        powers=np.append(powers, 1.0) if plan.exact_moves else powers,
         reference=min(0.0, math.log(_HOT_GROWTH * (size + _HOT_EXTRA) / pool)),
         durations=np.array([cold_flips] + [hot_flips] * (_LEVELS - 1)) / flips_per_time,
         redraws=min(len(plan.blocks), max(1, round(size / _MEMBERS_PER_REDRAW))),
@@ -135,4 +139,5 @@ def moves_of(plan: Plan, gram: Floats, explores: bool) -> Moves:
         blocks=plan.blocks,
         block_grams=np.ascontiguousarray(block_grams).reshape(-1, BLOCK, BLOCK),
         archive=plan.archive,
+        has_exact_level=bool(plan.exact_moves),
     )

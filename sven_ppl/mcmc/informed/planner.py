@@ -6,6 +6,7 @@ from scipy.special import softmax
 
 from sven_ppl.export.models import WeightedModels, best_first
 from sven_ppl.mcmc.informed.archive import Visits, choose_regions, collect_cores
+from sven_ppl.mcmc.informed.exact_level import moves_per_round
 from sven_ppl.mcmc.informed.experience import HOT_WEIGHT, Experience
 from sven_ppl.mcmc.informed.plan import (
     CENTRE,
@@ -18,6 +19,7 @@ from sven_ppl.mcmc.informed.plan import (
 )
 from sven_ppl.mcmc.informed.window import DRAWS, choose_window
 from sven_ppl.mcmc.pairs.scan import HiddenPair
+from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
@@ -77,7 +79,10 @@ class Planner:
         blocks = choose_blocks(closeness, own, together)
         regions = choose_regions(closeness, own, own >= min(_IN_REGIONS, own.max()))
         archive = collect_cores(regions, _visits(experience, good, candidates, scorer.width))
-        return Plan(chances, candidates, blocks, archive, size, epoch, window), gram
+        plan = Plan(chances, candidates, blocks, archive, size, epoch, window)
+        if isinstance(scorer, CorrectedScorer):
+            plan = plan._replace(exact_moves=moves_per_round(experience.trades_accepted), interest=own)
+        return plan, gram
 
 
 def _likely_models(experience: Experience, good: WeightedModels, origin: Model) -> tuple[list[Model], Floats]:

@@ -66,7 +66,7 @@ class Pools:
     def rescore(self, pools: list[Pool], traces: list[Trace]) -> None:
         """Give the chains' models their exact scores."""
         scorer = self._scorer
-        if not scorer.is_closed_form:
+        if scorer.learned is not None:
             for pool, trace in zip(pools, traces, strict=True):
                 rescore([trace], partial(scorer.scores, block=scorer.block(pool.features, pool.gram)))
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sven_ppl.mcmc.informed.exact_level import ExactLevel
 from sven_ppl.mcmc.informed.pool import Pool
 from sven_ppl.mcmc.moves.block import BlockSpace, new_block_space, redraw_block
 from sven_ppl.mcmc.moves.exchange import Ladder, exchange, new_ladder, write_level
@@ -20,7 +21,7 @@ from sven_ppl.mcmc.moves.jump import Archive, jump
 from sven_ppl.mcmc.moves.share import Layers, add_level, enter_layer, move_share
 from sven_ppl.mcmc.moves.walker import BLOCK_MOVE, EXCHANGE, FLIP, JUMP, Walker, new_walker
 from sven_ppl.mcmc.trace import Draws, Trace, new_draws, new_trace, note_best, note_draw
-from sven_ppl.scoring.callbacks import Responder, load_written, present_score
+from sven_ppl.scoring.callbacks import Responder, give_turn, load_written, present_score
 from sven_ppl.support.compiled import Floats, Ints, inlined, kernel, routine
 from sven_ppl.support.records import own_copy, record
 from sven_ppl.support.rng import below
@@ -39,6 +40,7 @@ class Moves(NamedTuple):
     blocks: Ints  #: a row each, filled up with NONE
     block_grams: Floats  #: of each block, layer after layer
     archive: Archive
+    has_exact_level: bool  #: if so it is the last of `powers`, and Python moves it
 
 
 @record
@@ -75,8 +77,10 @@ class Outcome(NamedTuple):
     hot_draws: Draws  #: the hotter levels' models, whenever level 0 gives a draw
 
 
-def run_stretch(stretch: Stretch, responder: Responder) -> Outcome:
+def run_stretch(stretch: Stretch, responder: Responder, exact: ExactLevel | None = None) -> Outcome:
+    """The draws come from the first of the stretch's levels, which the ladder has last if it is `exact`."""
     pool = stretch.pool
+    shift = int(exact is not None)
     boosted = pool.terms._replace(bias=pool.terms.bias + pool.boost, size=pool.terms.size.copy())
     learner = None
     if pool.learned is not None:
@@ -90,7 +94,7 @@ def run_stretch(stretch: Stretch, responder: Responder) -> Outcome:
     ladder = new_ladder(
         stretch.moves.powers,
         stretch.moves.reference,
-        [pool.places(level) for level in stretch.levels],
+        [pool.places(level) for level in stretch.levels[shift:] + stretch.levels[:shift]],
         stretch.nodes,
         largest,
     )
@@ -99,6 +103,7 @@ def run_stretch(stretch: Stretch, responder: Responder) -> Outcome:
     hot_draws = new_draws(room * (len(ladder.powers) - 1), largest)
     space = new_block_space(walker.factor)
     span = stretch.done, stretch.done + stretch.rounds
+    responder.turn = exact and exact.turn_for(ladder, stretch.thin)
     _run_rounds(
         walker,
         learner,
@@ -113,13 +118,13 @@ def run_stretch(stretch: Stretch, responder: Responder) -> Outcome:
         stretch.thin,
     )
     responder.check()
+    levels = [pool.features[members] for members in ladder.models()]
+    trace = trace._replace(draws=trace.draws.trimmed(pool.features), best=trace.best.trimmed(pool.features))
     return Outcome(
-        levels=[pool.features[members] for members in ladder.models()],
+        levels=levels if exact is None else [levels[-1], *levels[:-1]],
         nodes=ladder.nodes,
         rng=walker.rng,
-        trace=trace._replace(
-            draws=trace.draws.trimmed(pool.features), best=trace.best.trimmed(pool.features)
-        ),
+        trace=trace if exact is None else exact.trace(trace),
         hot_draws=hot_draws.trimmed(pool.features),
     )
 
@@ -232,7 +237,7 @@ def _run_rounds(
     stop: int,
     thin: int,
 ) -> None:
-    levels = len(ladder.powers)
+    levels = len(ladder.powers) - moves.has_exact_level
     for level in range(levels):
         _adopt_nodes(walker, learner, layers, boosts, ladder, level, np.bool_(False))
         at = ladder.slots[level]
@@ -254,6 +259,13 @@ def _run_rounds(
         for level in range(number % 2, levels - 1, 2):
             trace.proposed[EXCHANGE] += 1
             trace.accepted[EXCHANGE] += exchange(ladder, level, walker.rng)
+        if moves.has_exact_level:
+            at = ladder.slots[levels]
+            ladder.scores[levels] = load_written(
+                walker.terms, walker.factor, walker.callbacks, ladder.written, at
+            )
+            give_turn(walker.callbacks, number)
+
         if (number + 1) % thin == 0:
             for level in range(levels):
                 at = ladder.slots[level]

@@ -4,9 +4,9 @@ import numpy as np
 
 from sven_ppl.export.models import best_first
 from sven_ppl.mcmc.history import Estimates
-from sven_ppl.mcmc.informed import costs, saved_state
+from sven_ppl.mcmc.informed import costs, exact_level, saved_state
 from sven_ppl.mcmc.informed.experience import Experience
-from sven_ppl.mcmc.informed.plan import Plan, moves_of
+from sven_ppl.mcmc.informed.plan import POOL_PROBABILITY, Plan, moves_of
 from sven_ppl.mcmc.informed.planner import Planner
 from sven_ppl.mcmc.informed.pool import Pool
 from sven_ppl.mcmc.informed.rounds import Outcome, Stretch, run_sent_stretch, run_stretch
@@ -21,6 +21,7 @@ from sven_ppl.mcmc.verdict import Findings
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.callbacks import Responder
 from sven_ppl.scoring.copies import groups_of_copies
+from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sharing_scorer import SharingScorer
@@ -59,9 +60,8 @@ _REPLANNING_ROUNDS = 400
 class Informed(Sampler):
     """Its unit is a round."""
 
-    moves = MOVES
-
     def __init__(self, scorer: Scorer, chains: int, seed: int) -> None:
+        self.moves = MOVES + (exact_level.MOVES if isinstance(scorer, CorrectedScorer) else ())
         super().__init__(scorer, chains, seed)
         scorer.whole_gram(_WHOLE_GRAM_WIDTH)
         questions = max(scorer.width, len(SUBSETS))
@@ -257,16 +257,36 @@ class Informed(Sampler):
         return tallies, outcomes
 
     def _run_anywhere(self, stretches: list[Stretch]) -> list[Outcome]:
-        """On the cluster that holds X, if there is one. A custom prior stays in this process."""
-        if self.scorer.entries.is_remote and self.scorer.custom_prior is None:
-            return self.scorer.on_workers(run_sent_stretch, stretches)
+        """On the cluster that holds X, if there is one. What Python answers stays in this process."""
+        scorer = self.scorer
+        is_corrected = isinstance(scorer, CorrectedScorer)
+        if scorer.entries.is_remote and scorer.custom_prior is None and not is_corrected:
+            return scorer.on_workers(run_sent_stretch, stretches)
 
         def stop() -> None:
             for responder in self._responders:
                 responder.stop()
 
-        return in_background(
-            lambda job: run_stretch(*job), zip(stretches, self._responders, strict=True), stop
+        levels = [self._exact_level(stretch) for stretch in stretches]
+        jobs = zip(stretches, self._responders, levels, strict=True)
+        outcomes = in_background(lambda job: run_stretch(*job), jobs, stop)
+        for chain, level in enumerate(levels):
+            if level is not None:
+                self._experience.trades[chain] += level.trades
+                self._moving_work += costs.exact_level_cost(level, self.plan, stretches[chain].rounds)
+        return outcomes
+
+    def _exact_level(self, stretch: Stretch) -> exact_level.ExactLevel | None:
+        plan = self.plan
+        if not isinstance(self.scorer, CorrectedScorer) or plan.interest is None:
+            return None
+        pool = stretch.pool
+        self.scorer.read_ahead(pool.features)
+        outsiders = np.full(len(pool.features) - len(plan.interest), POOL_PROBABILITY)
+        interest = np.append(plan.interest, outsiders)
+        seed = int(stretch.rng[0])
+        return exact_level.ExactLevel(
+            self.scorer, pool, plan.archive, interest, plan.exact_moves, stretch.faint_odds, seed
         )
 
     def _note_best(self, outcome: Outcome) -> None:

@@ -41,7 +41,12 @@ def settled_slab(slab: Slab, learn: bool | str, space: Space) -> Slab:
         return slab
     given = slab.by_feature(space)
     is_open = ~covered("precision", list(slab.precision or ()), space)
-    prior = hyperpriors.default_precision(space.n)
+    regression = space.dataset.regression
+    prior = (
+        hyperpriors.family_precision(regression.information)
+        if regression
+        else hyperpriors.default_precision(space.n)
+    )
     learned = [Hyperparameter("precision", None, is_open, prior)]
     if learn == "blocks":
         masks = {block: is_open & covered("precision", [block], space) for block in _blocks(space)}

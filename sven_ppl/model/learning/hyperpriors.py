@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betaln, expit, log_expit
 
-from sven_ppl.model.learning.grid import LogDensity, Rule, quadrature
+from sven_ppl.data.families.regression import DISPERSIONS
+from sven_ppl.model.learning.grid import PANEL, LogDensity, Rule, quadrature
 from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import Argument, InputError, Kind
 
 #: A slab of this precision allows effects of a hundred residual standard deviations.
 _LEAST_PRECISION = 1e-4
+#: One of this allows an odds ratio of 24 for each standard deviation, which is as good as separation.
+_LEAST_FAMILY_PRECISION = 0.1
 #: A density whose integral is further from 1 is improper, or lies mostly beyond the line's reach.
 _MASS_SLACK = 0.05
 MIXTURES_OF_G = ("hyper-g", "hyper-g/n", "zellner-siow")
@@ -29,10 +32,10 @@ class Hyperprior(NamedTuple):
 
 
 def on_positive_numbers(
-    text: str, log_density: LogDensity, low: float = 0.0, high: float = math.inf
+    text: str, log_density: LogDensity, low: float = 0.0, high: float = math.inf, panel: float = PANEL
 ) -> Hyperprior:
     with np.errstate(all="ignore"):
-        rule = quadrature(lambda u: log_density(np.exp(u)) + u, np.log(low), np.log(high))
+        rule = quadrature(lambda u: log_density(np.exp(u)) + u, np.log(low), np.log(high), panel)
         values = np.exp(rule.points)
         return Hyperprior(text, values, normalised(rule, text), log_density(values))
 
@@ -50,10 +53,23 @@ def normalised(rule: Rule, text: str) -> Floats:
 @functools.lru_cache
 def default_precision(n: int) -> Hyperprior:
     """The upper end keeps the slab two standard errors wide, so that it cannot become the spike."""
-    low = _LEAST_PRECISION
-    high = n / 4
+    return log_uniform(_LEAST_PRECISION, n / 4)
+
+
+def family_precision(information: float) -> Hyperprior:
+    """As `default_precision`, under another family, where a column has that information."""
+    return log_uniform(_LEAST_FAMILY_PRECISION, max(1.0, information / 4))
+
+
+@functools.lru_cache
+def default_dispersion(n: int) -> Hyperprior:
+    """n rows give log θ to no better than √(2/n), and a panel's six nodes resolve a quarter of its width."""
+    return log_uniform(*DISPERSIONS, panel=min(PANEL, 4 * math.sqrt(2 / n)))
+
+
+def log_uniform(low: float, high: float, panel: float = PANEL) -> Hyperprior:
     text = f"LogUniform({low:g}, {high:g})"
-    return on_positive_numbers(text, lambda value: -np.log(value * math.log(high / low)), low, high)
+    return on_positive_numbers(text, lambda value: -np.log(value * math.log(high / low)), low, high, panel)
 
 
 @functools.lru_cache

@@ -1,5 +1,6 @@
 """All that a problem learns, as plain arrays. A saved fit keeps it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -176,10 +177,16 @@ class Learned:
     def medians(self, cells: Cells, features: Ints) -> Ints:
         """Of each hyperparameter's node, given one model."""
         (nodes,) = draw_nodes(self.tables, cells, self.held, np.ones(1, np.int64))
-        for number in self.of_odds:
-            (log_joint,) = self.log_joint_of_w(number, self.counts(number, cells.edges, features))
-            nodes[number] = np.searchsorted(np.cumsum(softmax(log_joint)), 0.5)
+        nodes[self.of_odds] = self.nodes_of_w(features, lambda: 0.5)
         return nodes
+
+    def nodes_of_w(self, features: Ints, level: Callable[[], float]) -> list[int]:
+        """Of each w, given one model: the quantile at some level."""
+        edges = np.array([0, len(features)])
+        joints = [
+            self.log_joint_of_w(number, self.counts(number, edges, features))[0] for number in self.of_odds
+        ]
+        return [int(np.searchsorted(np.cumsum(softmax(joint))[:-1], level())) for joint in joints]
 
     def cells(self, terms: _ByFeature, edges: Ints, features: Ints, rows: Ints, places: Ints) -> Cells:
         return Cells(

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import linalg
 from scipy.special import gammaincc
 
+from sven_ppl.data.families.kinds import COX
 from sven_ppl.export.record import Check
-from sven_ppl.posterior.mixture import Mixture
+from sven_ppl.posterior.laplace_mixture import mixture_of
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import Cure, Kind, Message
+from sven_ppl.support.messages import Cure, Kind, Message, Part
 from sven_ppl.support.threads import spans
 
 _LEVEL = 0.005
@@ -42,7 +43,7 @@ def background(fit: BestFit) -> Check:
     features = varying[np.linspace(0, len(varying) - 1, min(len(varying), _MOST_FEATURES)).astype(np.int64)]
     residuals = np.vstack([fit.residual, fit.left_of(_simulated(fit))])
     observed, *simulated = _explained(fit, features, residuals)
-    p_value = _upper_tail(observed, np.array(simulated))
+    p_value = upper_tail(observed, np.array(simulated))
     if p_value >= _LEVEL:
         return Check(
             True, p_value, Message(Kind.CHECK, "No background of small effects or relatedness shows.")
@@ -50,9 +51,12 @@ def background(fit: BestFit) -> Check:
     text = (
         "Many small effects, or relatedness among the rows, remain beside the best model: the features "
         f"explain {observed / np.mean(simulated):.2f} times as much of its residuals as they should. "
-        "Selected features may only stand in for those. Add a random effect for them, with "
+        "Selected features may only stand in for those. "
     )
-    return Check(False, p_value, Message(Kind.CHECK, text, Cure.ADD_POLYGENIC, "."))
+    cure: list[Part] = ["Add a random effect for them, with ", Cure.ADD_POLYGENIC, "."]
+    if fit.record.family is COX:
+        cure = ["Add the leading principal components as covariates."]
+    return Check(False, p_value, Message(Kind.CHECK, text, *cure))
 
 
 def _explained(fit: BestFit, features: Ints, residuals: Floats) -> Floats:
@@ -61,7 +65,7 @@ def _explained(fit: BestFit, features: Ints, residuals: Floats) -> Floats:
         [fit.design.projected(features[part]) @ residuals.T for part in _parts(fit, features)]
     )
     gram = fit.design.gram_between(features)
-    gram[np.diag_indices(len(gram))] += len(gram)
+    gram[np.diag_indices(len(gram))] += len(gram) * fit.design_scale
     solved = linalg.solve_triangular(np.linalg.cholesky(gram), products, lower=True, check_finite=False)
     return (solved**2).sum(axis=0) / (residuals**2).sum(axis=1)
 
@@ -76,7 +80,7 @@ def _simulated(fit: BestFit) -> Floats:
     data = fit.record.data
     models = fit.record.models
     numbers = rng.choice(len(models.weight), _SIMULATIONS, p=models.weight)
-    mixture = Mixture(data, models.drawn(numbers), draws=_SIMULATIONS)
+    mixture = mixture_of(data, models.drawn(numbers), draws=_SIMULATIONS)
     parameters = mixture.draw(rng.choice(len(mixture.weight), _SIMULATIONS, p=mixture.weight), rng)
     places = np.unique(parameters.beta.indices)
     effects = parameters.beta[:, places].toarray() / parameters.sigma[:, None]
@@ -86,7 +90,7 @@ def _simulated(fit: BestFit) -> Floats:
     return responses
 
 
-def _upper_tail(observed: float, simulated: Floats) -> float:
+def upper_tail(observed: float, simulated: Floats) -> float:
     """By a shifted gamma distribution with the same three moments, and at least the skewness of χ²."""
     mean = simulated.mean()
     sd = simulated.std(ddof=1)

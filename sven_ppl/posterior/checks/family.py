@@ -7,7 +7,7 @@ import numpy as np
 from sven_ppl.export.record import Check
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Cure, Kind, Message, Part
+from sven_ppl.support.messages import Argument, Cure, Kind, Message, Part
 from sven_ppl.support.phrases import quote
 
 #: That of a binary y with 15% cases, or of counts with the mean ¼.
@@ -36,12 +36,14 @@ def family(fit: BestFit) -> Check:
         return Check(
             True, skewness, Message(Kind.CHECK, f"{opening}, but normal errors serve well enough here.")
         )
-    cure: list[Part] = ["Confirm each finding with a logistic regression."]
+    cure: list[Part] = ["Fit a logistic regression, with ", Argument("family", "binomial"), "."]
     if not is_binary:
         cure = [
-            "Transform it with ",
+            "Fit it with ",
+            Argument("family", "negative-binomial"),
+            ", or transform it with ",
             Cure.TRANSFORM,
-            ", or confirm each finding with a regression for counts.",
+            ".",
         ]
     text = f"{opening}, and {harm}, so normal errors can give far too high probabilities. "
     return Check(False, skewness, Message(Kind.CHECK, text, *cure))

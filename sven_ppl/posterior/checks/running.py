@@ -4,13 +4,18 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from sven_ppl.data.families.kinds import COX
 from sven_ppl.export.record import Check, FitRecord
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.checks.background import background
+from sven_ppl.posterior.checks.calibration import calibration
+from sven_ppl.posterior.checks.dispersion import dispersion
 from sven_ppl.posterior.checks.family import family
+from sven_ppl.posterior.checks.hazards import hazards
 from sven_ppl.posterior.checks.outliers import outliers
 from sven_ppl.posterior.checks.priors import priors
 from sven_ppl.posterior.checks.saturation import saturation
+from sven_ppl.posterior.family_fit import FamilyFit
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.threads import use_threads
 
@@ -21,12 +26,23 @@ CHECKS: dict[str, Callable[[BestFit], Check]] = {
     "priors": priors,
     "saturation": saturation,
 }
+#: Under the other families. Cox's has one more.
+FAMILY_CHECKS: dict[str, Callable[[FamilyFit], Check]] = {
+    "background": background,
+    "family": dispersion,
+    "calibration": calibration,
+    "saturation": saturation,
+}
 
 
 def run_checks(record: FitRecord, problem: SpikeSlab) -> dict[str, Check]:
     with use_threads(None):
-        fit = BestFit(record, problem)
-        return {name: check(fit) for name, check in CHECKS.items()}
+        if record.family is None:
+            fit = BestFit(record, problem)
+            return {name: check(fit) for name, check in CHECKS.items()}
+        own = FamilyFit(record, problem)
+        checks = FAMILY_CHECKS | ({"hazards": hazards} if record.family is COX else {})
+        return {name: check(own) for name, check in checks.items()}
 
 
 def check_table(checks: dict[str, Check]) -> pd.DataFrame:

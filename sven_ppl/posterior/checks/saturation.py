@@ -30,7 +30,7 @@ def saturation_note(problem: SpikeSlab, models: WeightedModels) -> list[Part]:
             cause = ["reach the limit of ", Argument("max_size", limit), ". Raise it, or use"]
         else:
             cause = [f"reach the limit of {limit} features. Use"]
-    elif _reaches(models, SATURATED_DOF * problem.dataset.response.baseline.dof):
+    elif _reaches(models, SATURATED_DOF * problem.dataset.response.baseline.rows_left):
         cause = [
             f"have nearly a feature for each of the {problem.n} rows. Set ",
             Argument("max_size"),

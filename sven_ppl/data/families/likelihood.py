@@ -1,0 +1,80 @@
+"""The log likelihood of all rows at a linear predictor, with its first two derivatives by row.
+
+The negative binomial has the form of the binomial: y successes and θ failures, at the log odds η − log θ.
+"""
+
+import math
+from typing import NamedTuple
+
+from sven_ppl.data.families.cox import RiskSets, partial_likelihood
+from sven_ppl.support.compiled import Floats, inlined, routine
+from sven_ppl.support.records import record
+from sven_ppl.support.simd import WIDTH, fill_wide, load_at, store_at, total
+
+LOGISTIC, EXPONENTIAL, PARTIAL = range(3)
+#: An exponential is cut off here. A trial step can go so far, and is then rejected.
+_LARGEST_EXPONENT = 500.0
+
+
+@record
+class Observed(NamedTuple):
+    """Each array has an entry for every row, and then zeros up to a whole number of vectors."""
+
+    form: int
+    hits: Floats  #: the weight, times the successes, the count or the event
+    misses: Floats  #: the weight, times the failures or else a row's unit of rate
+    offset: Floats
+    risk_sets: RiskSets
+
+
+@record
+class ByRow(NamedTuple):
+    eta: Floats
+    slopes: Floats  #: of the log likelihood in η
+    curvatures: Floats  #: minus its second derivatives: the working weights
+    risks: Floats  #: for Cox: the weight times exp η
+    at_risk: Floats  #: for Cox, by event: 1 over the sum of risks that it is set against
+    running: Floats  #: scratch, with one more entry than the rows
+
+
+@routine
+def log_likelihood(observed: Observed, dispersion: float, rows: ByRow) -> float:
+    """Up to a constant, at `rows.eta`. It fills in the other arrays. `dispersion` is 1 if there is none."""
+    if observed.form == LOGISTIC:
+        return _logistic(observed, dispersion, rows)
+    if observed.form == EXPONENTIAL:
+        return _exponential(observed, rows)
+    return partial_likelihood(observed.risk_sets, observed.hits, observed.misses, rows)
+
+
+@inlined
+def _logistic(observed: Observed, dispersion: float, rows: ByRow) -> float:
+    shift = math.log(dispersion)
+    sums = fill_wide(0.0)
+    for i in range(0, len(rows.eta), WIDTH):
+        hits = load_at(observed.hits, i)
+        misses = load_at(observed.misses, i) * dispersion
+        log_odds = load_at(rows.eta, i) - shift
+        bounded = min(log_odds, _LARGEST_EXPONENT)
+        odds = math.exp(bounded)
+        failure = 1.0 / (odds + 1.0)
+        success = odds * failure
+        log_failure = math.log(failure) + (bounded - log_odds)
+        sums = sums + hits * (log_odds + log_failure) + misses * log_failure
+        store_at(rows.slopes, i, hits * failure - misses * success)
+        store_at(rows.curvatures, i, (hits + misses) * success * failure)
+    return total(sums)
+
+
+@inlined
+def _exponential(observed: Observed, rows: ByRow) -> float:
+    sums = fill_wide(0.0)
+    for i in range(0, len(rows.eta), WIDTH):
+        hits = load_at(observed.hits, i)
+        eta = load_at(rows.eta, i)
+        expected = load_at(observed.misses, i) * math.exp(min(eta, _LARGEST_EXPONENT))
+        slopes = hits - expected
+        sums = sums + hits * eta + slopes
+        store_at(rows.slopes, i, slopes)
+        store_at(rows.curvatures, i, expected)
+    return total(sums)

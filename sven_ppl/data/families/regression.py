@@ -1,0 +1,259 @@
+"""An outcome beside a design: the mode of any model, given its ridge."""
+
+import math
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import logit, logsumexp
+
+from sven_ppl.data.design import Design
+from sven_ppl.data.families.cox import cox_order, risk_sets
+from sven_ppl.data.families.kinds import NEGATIVE_BINOMIAL, Binomial, Cox, NegativeBinomial
+from sven_ppl.data.families.likelihood import EXPONENTIAL, LOGISTIC, PARTIAL, Observed
+from sven_ppl.data.families.newton import DISPERSION, LOG_LIKELIHOOD, Fit, find_mode, new_fit
+from sven_ppl.data.families.outcome import Outcome
+from sven_ppl.matrices.protocol import round_up
+from sven_ppl.support.compiled import Floats, Ints, addresses, aligned
+from sven_ppl.support.simd import WIDTH
+
+#: The bounds of the negative binomial's θ.
+DISPERSIONS = 0.01, 1000.0
+#: The prior of standardised covariates that separate the outcome.
+SEPARATING_SD = 10.0
+#: Separation shows once the likelihood has all but stopped rising, and before its curvature is mere rounding.
+_STEPS_TO_SEPARATE = 20, 26, 32, 40, 50, 65
+_LEAST_GAIN = 1e-4
+_MOST_STEPS = 100
+#: Without a mode, each step moves the linear predictor of some rows by about 1.
+_SEPARATING_STEP = 0.1
+#: Keeps copies of a column apart in a fit that should have no ridge.
+_NO_RIDGE = 1e-18
+#: Of the columns that take part in a separation, those with this share of the longest step are named.
+_NAMED_SHARE = 0.25
+#: In log θ. The integral over θ starts from there.
+_DISPERSION_TOLERANCE = 1e-3
+
+
+class Mode(NamedTuple):
+    """Arrays by row are in the order of the user's rows."""
+
+    log_integral: float  #: the Laplace approximation, up to a constant
+    log_likelihood: float  #: up to another
+    coefficients: Floats  #: of the fixed columns, and then of the standardised features
+    factor: Floats  #: the Cholesky factor of their precision
+    step: Floats  #: Newton's next
+    dispersion: float
+    eta: Floats  #: without the offset
+    slopes: Floats
+    curvatures: Floats
+
+
+class Regression:
+    """The *fixed* columns are the intercept, unless the family is Cox, and the orthonormal covariates.
+
+    All columns have a mean square of 1. `budget` is for the features' columns that are kept.
+    """
+
+    def __init__(
+        self, outcome: Outcome, design: Design, offset: Floats | float, covariates: Floats, budget: int
+    ) -> None:
+        n = len(outcome.y)
+        self.outcome = outcome
+        self.family = outcome.family
+        self.design = design
+        self.offset = np.zeros(n) + offset
+        self.covariates = covariates
+        self.budget = budget
+        self.has_intercept = not isinstance(self.family, Cox)
+        self.has_dispersion = isinstance(self.family, NegativeBinomial)
+        #: Kernels have the rows in this order.
+        self.order = np.arange(n) if self.has_intercept else cox_order(outcome.y, outcome.event)
+        self._kept: dict[int, tuple[int, Floats]] = {}
+        self._fits = threading.local()
+        self.observed = self._observed()
+        basis = design.fixed_basis if self.has_intercept else design.basis
+        self.fixed = basis * np.sqrt(n / design.weights)
+        self._fixed_rows = self._padded(self.fixed)
+        self._fixed_at = addresses(self._fixed_rows).tolist()
+        self.fixed_ridge = np.zeros(len(self.fixed))
+        self._start = self._first_guess()
+        #: The covariates that separate the outcome. They all have a proper prior if there are any.
+        self.separating = self._separating_covariates()
+        if len(self.separating):
+            self.fixed_ridge[self.has_intercept :] = self._covariate_precisions()
+        self.null = self.best_dispersion() if self.has_dispersion else self.mode()
+        self._start = self.null.coefficients
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Regression, (self.outcome, self.design, self.offset, self.covariates, self.budget)
+
+    @cached_property
+    def information(self) -> float:
+        """I: that of a standardised column, without features."""
+        if not self.has_intercept:
+            return float(self.design.weights @ self.outcome.event)
+        return float(self.expected_curvatures(self.null.eta, self.null.dispersion).sum())
+
+    def expected_curvatures(self, eta: Floats, dispersion: float) -> Floats:
+        """The weights of Fisher scoring, for a family with an intercept."""
+        slopes = self.design.weights * self.outcome.trials * self.family.slope(eta + self.offset)
+        return (
+            slopes / (1 + self.family.mean(eta + self.offset) / dispersion) if self.has_dispersion else slopes
+        )
+
+    # The data, as kernels take them
+
+    def _padded(self, rows: Floats) -> Floats:
+        padded = aligned((len(rows), round_up(len(self.order), WIDTH)))
+        padded[:, : len(self.order)] = rows if self.has_intercept else rows[:, self.order]
+        return padded
+
+    def _observed(self) -> Observed:
+        family, y, trials, event = self.outcome
+        weights = self.design.weights
+        offset = self.offset
+        form, hits, misses = LOGISTIC, y, np.ones(len(y))
+        if isinstance(family, Binomial):
+            misses = trials - y
+        elif isinstance(family, Cox):
+            form, hits, offset = PARTIAL, event, offset - offset.mean()
+        elif not self.has_dispersion:
+            # With a row's own count for its unit of rate, counts of millions lose no digits.
+            form, misses = EXPONENTIAL, np.maximum(y, 1.0)
+            offset = offset - np.log(misses)
+        self._eta_shift = offset
+        ended = event * (form == PARTIAL)
+        sets = risk_sets(y[self.order], ended[self.order], weights[self.order])
+        return Observed(form, *self._padded(np.array([weights * hits, weights * misses, offset])), sets)
+
+    def read_ahead(self, features: Sequence[int]) -> dict[int, tuple[int, Floats]]:
+        """Each one's standardised column, after its address. One read of X gives those that are not kept."""
+        kept = self._kept
+        absent = [j for j in features if j not in kept]
+        if absent:
+            if 8 * len(self.order) * len(kept) > self.budget:
+                kept = self._kept = {j: kept[j] for j in features if j in kept}
+            rows = self._padded(self.design.standardised(np.array(absent, np.int64)))
+            for j, at, row in zip(absent, addresses(rows).tolist(), rows, strict=True):
+                kept.setdefault(j, (at, row))
+        return kept
+
+    def loaded(self, features: Sequence[int]) -> Fit:
+        """This thread's fit, at the start for a model. The caller gives the features their ridge."""
+        own = self._fits
+        first = len(self.fixed)
+        size = first + len(features)
+        if getattr(own, "capacity", -1) < size:
+            own.capacity = 2 * size
+            own.fit = new_fit(self.observed, own.capacity)
+        own.held = kept = self.read_ahead(features)
+        fit = own.fit
+        fit.size[0] = size
+        fit.columns[:size] = self._fixed_at + [kept[j][0] for j in features]
+        fit.ridge[:first] = self.fixed_ridge
+        fit.mode[:first] = self._start
+        fit.mode[first:size] = 0.0
+        return fit
+
+    # Modes
+
+    def mode(
+        self,
+        features: Sequence[int] = (),
+        ridge: Any = 0.0,
+        dispersion: float = 1.0,
+        steps: int = _MOST_STEPS,
+    ) -> Mode:
+        fit = self.loaded(features)
+        fit.ridge[len(self.fixed) : fit.size[0]] = ridge
+        fit.numbers[DISPERSION] = dispersion
+        return self.mode_of(fit, find_mode(self.observed, fit, steps))
+
+    def mode_of(self, fit: Fit, log_integral: float) -> Mode:
+        size = fit.size[0]
+        by_row = np.empty((3, len(self.order)))
+        for own, values in zip(by_row, (fit.rows.eta, fit.rows.slopes, fit.rows.curvatures), strict=True):
+            own[self.order] = values[: len(own)]
+        return Mode(
+            log_integral=log_integral,
+            log_likelihood=float(fit.numbers[LOG_LIKELIHOOD]),
+            coefficients=fit.mode[:size].copy(),
+            factor=np.tril(fit.factor[:size, :size]),
+            step=fit.step[:size].copy(),
+            dispersion=float(fit.numbers[DISPERSION]),
+            eta=by_row[0] - self._eta_shift,
+            slopes=by_row[1],
+            curvatures=by_row[2],
+        )
+
+    def dispersion_levels(self, dispersions: Floats) -> Floats:
+        """The part of the negative binomial's log likelihood that depends on θ and not on η."""
+        counts, which = np.unique(self.outcome.y, return_inverse=True)
+        weights = np.bincount(which, self.design.weights)
+        return np.array([weights @ NEGATIVE_BINOMIAL.log_ways(counts, value) for value in dispersions])
+
+    def best_dispersion(self, features: Sequence[int] = (), ridge: Any = 0.0) -> Mode:
+        """The mode at the most probable θ."""
+
+        def cost(log_value: float) -> float:
+            value = math.exp(log_value)
+            return (
+                -self.mode(features, ridge, value).log_integral - self.dispersion_levels(np.array([value]))[0]
+            )
+
+        from scipy import optimize  # slow to import
+
+        options = {"xatol": _DISPERSION_TOLERANCE}
+        found = optimize.minimize_scalar(cost, bounds=np.log(DISPERSIONS), method="bounded", options=options)
+        return self.mode(features, ridge, math.exp(found.x))
+
+    def _first_guess(self) -> Floats:
+        start = np.zeros(len(self.fixed))
+        weights = self.design.weights
+        total = weights @ self.outcome.y
+        if isinstance(self.family, Binomial):
+            start[0] = logit(total / (weights @ self.outcome.trials)) - np.median(self.offset)
+        elif self.has_intercept:
+            start[0] = math.log(total) - logsumexp(self.offset, b=weights)
+        return start
+
+    # Separation
+
+    def _endless_step(self, features: Sequence[int]) -> Floats | None:
+        """The direction in which the likelihood rises for ever, if there is one."""
+        for steps in _STEPS_TO_SEPARATE:
+            mode = self.mode(features, _NO_RIDGE, steps=steps)
+            step = mode.step
+            if np.sum((step @ mode.factor) ** 2) < _LEAST_GAIN:
+                break
+        columns = np.vstack([self.fixed, self.design.standardised(np.array(features, np.int64))])
+        return step if len(step) and np.ptp(step @ columns) > _SEPARATING_STEP else None
+
+    def separating_features(self, features: Ints) -> Ints:
+        """Those of a model that tell some rows' outcomes with certainty."""
+        step = self._endless_step(features.tolist()) if len(features) else None
+        return features[:0] if step is None else features[_leading(step[len(self.fixed) :])]
+
+    def _separating_covariates(self) -> Ints:
+        step = self._endless_step(())
+        if step is None:
+            return np.empty(0, np.int64)
+        return _leading(self._standardised_transform() @ step[self.has_intercept :])
+
+    def _standardised_transform(self) -> Floats:
+        """From the coefficients of the fixed columns to those of the standardised covariates."""
+        span = self.design.covariates
+        weights = self.design.weights
+        lengths = np.sqrt(weights @ (self.covariates - span.mean) ** 2)
+        return span.transform * lengths[:, None]
+
+    def _covariate_precisions(self) -> Floats:
+        """The fixed columns are principal components of the standardised covariates, so stay independent."""
+        return (self._standardised_transform() ** 2).sum(axis=0) / SEPARATING_SD**2
+
+
+def _leading(step: Floats) -> Ints:
+    return np.flatnonzero(abs(step) >= _NAMED_SHARE * abs(step).max())

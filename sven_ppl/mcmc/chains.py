@@ -1,0 +1,16 @@
+"""Which chain of add, delete and swap steps a scorer needs."""
+
+import numpy as np
+
+from sven_ppl.mcmc.exact_chain import ExactChain
+from sven_ppl.mcmc.metropolis_chain import Chain
+from sven_ppl.mcmc.sharing_chain import SharingChain
+from sven_ppl.scoring.corrected_scorer import CorrectedScorer
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.sharing_scorer import SharingScorer
+
+
+def chain_for(scorer: Scorer, rng: np.random.Generator) -> Chain:
+    if isinstance(scorer, CorrectedScorer):
+        return ExactChain(scorer, rng)
+    return SharingChain(scorer, rng) if isinstance(scorer, SharingScorer) else Chain(scorer, rng)

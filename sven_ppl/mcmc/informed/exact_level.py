@@ -1,0 +1,241 @@
+"""A level of a chain's ladder that samples the exact posterior, where the others have a working model.
+
+After each round it is offered a trade with level 0. That is the exchange of parallel tempering, and is
+accepted by how much more the exact score favours level 0's model than the working score does. So where the
+working model is good, each round brings a new draw for the price of one exact score.
+
+Where it is poor, the level has Metropolis moves of its own, which use the exact score alone: an addition, a
+deletion, a swap for a related feature, or a jump to a core of the archive.
+"""
+
+import math
+import random
+from bisect import bisect
+from collections.abc import Callable
+from itertools import accumulate
+
+import numpy as np
+
+from sven_ppl.mcmc.informed.pool import Pool
+from sven_ppl.mcmc.moves.exchange import Ladder
+from sven_ppl.mcmc.moves.jump import Archive
+from sven_ppl.mcmc.trace import Trace, listed_draws
+from sven_ppl.scoring.corrected_scorer import CorrectedScorer
+from sven_ppl.scoring.neighbours import Model
+from sven_ppl.support.compiled import Floats
+
+#: Its kinds of move, which follow those of the other levels.
+MOVES = ("correction", "exact")
+TRADE, OWN = range(2)
+#: Its own moves in a round, where every trade is accepted and where none is.
+_FEWEST_MOVES = 0.25
+_MOST_MOVES = 16.0
+#: The shares of additions, of deletions and of swaps among them. The rest are jumps.
+_ADDING = 0.25
+_SWAPPING = 0.3
+#: No feature of a pool is proposed less often than one with this probability.
+_LEAST_INTEREST = 0.003
+#: A swap prefers related features: by their correlation to this power, plus this much.
+_RELATION_POWER = 4
+_UNRELATED = 0.02
+
+#: A model, as places in the pool. A proposal also has the log of its Hastings ratio.
+Places = frozenset[int]
+Proposal = tuple[Places, float] | None
+
+
+def moves_per_round(trades_accepted: float) -> float:
+    """From the share of trades that were accepted."""
+    return _FEWEST_MOVES + _MOST_MOVES * (1 - trades_accepted) ** 4
+
+
+class ExactLevel:
+    """For one stretch. It is the last level of the ladder. `interest` goes by the features of the pool."""
+
+    def __init__(
+        self,
+        scorer: CorrectedScorer,
+        pool: Pool,
+        archive: Archive,
+        interest: Floats,
+        moves: float,
+        faint_odds: float,
+        seed: int,
+    ) -> None:
+        self._scorer = scorer
+        self._pool = pool
+        self._features = pool.features.tolist()
+        self._boost = pool.boost.tolist()
+        self._archive = archive
+        self._moves = moves
+        self._faint_odds = faint_odds
+        self._random = random.Random(seed).random
+        self._weights = np.maximum(interest, _LEAST_INTEREST)
+        self._additions = _Choice(self._weights)
+        self._swaps: dict[int, _Choice] = {}
+        self._scores: dict[Places, float] = {}
+        self._visits: dict[Places, float] = {}
+        self._draws: list[tuple[Model, float]] = []
+        self._proposed = [0, 0]
+        self._accepted = [0, 0]
+
+    @property
+    def trades(self) -> int:
+        """Those that it has accepted."""
+        return self._accepted[TRADE]
+
+    def scoring_cost(self, size: float) -> float:
+        """Of the distinct models that it has scored, if they have about that size."""
+        return len(self._scores) * self._scorer.score_cost(size)
+
+    def _model(self, places: Places) -> Model:
+        return tuple(sorted([self._features[place] for place in places]))
+
+    def _score(self, places: Places) -> float:
+        score = self._scores.get(places)
+        if score is None:
+            scorer = self._scorer
+            model = self._model(places)
+            prior = 0.0 if scorer.custom_prior is None else float(scorer.custom_prior.of_models([model])[0])
+            score = self._scores[places] = prior + scorer.plain_score(model) if prior > -math.inf else prior
+        return score
+
+    def turn_for(self, ladder: Ladder, thin: int) -> Callable[[int], None]:
+        """What the kernel calls after each round, with the working scores of all levels up to date."""
+        last = len(ladder.powers) - 1
+        slots = ladder.slots
+        written = ladder.written
+
+        def held_by(level: int) -> Places:
+            at = slots[level] + 1
+            return frozenset(written[at : at + written[at - 1]].tolist())
+
+        def turn(number: int) -> None:
+            present = held_by(last)
+            offered = held_by(0)
+            count = int(self._moves + self._random())
+            chance = self._trade_chance(present, offered, ladder.scores[last] - ladder.scores[0])
+            self._visit(offered, chance / (count + 1))
+            self._visit(present, (1 - chance) / (count + 1))
+            self._proposed[TRADE] += 1
+            if self._random() < chance:
+                self._accepted[TRADE] += 1
+                slots[0], slots[last] = slots[last], slots[0]
+                ladder.scores[0] = ladder.scores[last]
+                present = offered
+            if count:
+                present = self._move(present, count, frozenset().union(*map(held_by, range(last))))
+                written[slots[last] : slots[last] + 1 + len(present)] = [len(present), *sorted(present)]
+            if (number + 1) % thin == 0:
+                self._draws.append((self._model(present), self._score(present)))
+
+        return turn
+
+    def _trade_chance(self, present: Places, offered: Places, working_gain: float) -> float:
+        """`working_gain` is level 0's from the trade. It has the boosts, which both levels have alike."""
+        if present == offered:
+            return 1.0
+        gain = self._score(offered) - self._score(present) + self._boost_gain(present, offered, frozenset())
+        gain += working_gain
+        # A level that starts at an impossible model takes any other.
+        return 1.0 if self._score(present) == -math.inf else math.exp(min(gain, 0.0))
+
+    def _boost_gain(self, present: Places, other: Places, held: Places) -> float:
+        boost = self._boost
+        return sum([boost[j] for j in other - present - held]) - sum(
+            [boost[j] for j in present - other - held]
+        )
+
+    def _visit(self, places: Places, weight: float) -> None:
+        if weight > 0:
+            self._visits[places] = self._visits.get(places, 0.0) + weight
+
+    # Its own moves
+
+    def _move(self, present: Places, count: int, held: Places) -> Places:
+        """An outsider that another level `held` is in the pool for certain, and so has no boost."""
+        for _ in range(count):
+            self._proposed[OWN] += 1
+            proposal = self._propose(present)
+            if proposal is not None and len(proposal[0]) <= self._pool.terms.limit:
+                other, hastings = proposal
+                gain = self._score(other) - self._score(present) + self._boost_gain(present, other, held)
+                if math.log(1 - self._random()) < gain + hastings:
+                    self._accepted[OWN] += 1
+                    present = other
+            self._visit(present, 1 / (count + 1))
+        return present
+
+    def _propose(self, present: Places) -> Proposal:
+        kind = self._random()
+        if kind < _ADDING:
+            j = self._additions.at(self._random())
+            hastings = -math.log((len(present) + 1) * self._additions.shares[j])
+            return None if j in present else (present | {j}, hastings)
+        if kind >= 2 * _ADDING + _SWAPPING:
+            return self._jump(present)
+        if not present:
+            return None
+        i = sorted(present)[int(self._random() * len(present))]
+        if kind < 2 * _ADDING:
+            return present - {i}, math.log(len(present) * self._additions.shares[i])
+        j = self._partners(i).at(self._random())
+        hastings = math.log(self._partners(j).shares[i] / self._partners(i).shares[j]) if j != i else 0.0
+        return None if j in present else (present - {i} | {j}, hastings)
+
+    def _partners(self, i: int) -> "_Choice":
+        if i not in self._swaps:
+            lengths = np.sqrt(np.maximum(self._pool.terms.diagonal, self._pool.terms.constants.tiny))
+            closeness = np.round(np.minimum(abs(self._pool.gram[i]) / lengths / lengths[i], 1.0), 6)
+            self._swaps[i] = _Choice(self._weights * (closeness**_RELATION_POWER + _UNRELATED))
+        return self._swaps[i]
+
+    def _jump(self, present: Places) -> Proposal:
+        """As `mcmc.moves.jump`."""
+        archive = self._archive
+        region = int(self._random() * len(archive.regions))
+        first, stop = archive.first[region : region + 2].tolist()
+        core = [j for j in present if j < len(archive.marks) and archive.regions[region, j]]
+        key = archive.marks[core].sum()
+        here = first + int(archive.keys[first:stop].searchsorted(key))
+        if here == stop or archive.keys[here] != key:
+            return None
+        there = first + int(archive.running[first : stop - 1].searchsorted(self._random(), side="right"))
+        other = present.difference(core).union(
+            archive.members[slice(*archive.edges[there : there + 2])].tolist()
+        )
+        return other, archive.log_weights[here] - archive.log_weights[there]
+
+    # What it noted
+
+    def trace(self, working: Trace) -> Trace:
+        """Its own, in place of that of level 0."""
+        tally = [0.0] * len(self._features)
+        for places, weight in self._visits.items():
+            for j in places:
+                tally[j] += weight * self._counted(places, j) if self._boost[j] else weight
+        best = max(self._scores, key=self._scores.__getitem__, default=None)
+        return Trace(
+            tally=np.array(tally),
+            proposed=np.append(working.proposed, self._proposed),
+            accepted=np.append(working.accepted, self._accepted),
+            draws=listed_draws(self._draws),
+            best=listed_draws([] if best is None else [(self._model(best), self._scores[best])]),
+            best_step=working.best_step,
+        )
+
+    def _counted(self, places: Places, j: int) -> float:
+        """Of an outsider's visit, the part o / (o + c). `survey` counts the rest."""
+        if not self._faint_odds or self._score(places) == -math.inf:
+            return 1.0
+        against = self._score(places - {j}) - self._score(places)
+        return 1 / (1 + self._faint_odds * math.exp(min(against, -math.log(np.finfo(float).tiny))))
+
+
+class _Choice:
+    def __init__(self, weights: Floats) -> None:
+        self.shares = (weights / weights.sum()).tolist()
+        self._running = list(accumulate(self.shares[:-1]))
+
+    def at(self, level: float) -> int:
+        return bisect(self._running, level)

@@ -1,0 +1,42 @@
+"""Whether the outcome follows the best model's predictions, from the lowest to the highest.
+
+It is the score test of adding the square of the linear predictor (Pregibon, 1980).
+"""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from sven_ppl.export.record import Check
+from sven_ppl.posterior.family_fit import FamilyFit
+from sven_ppl.support.messages import Kind, Message
+
+_LEVEL = 0.005
+#: With many rows any bend is significant. It matters if it has this share of the χ² of the predictor itself.
+_HARMLESS = 0.02
+#: The predictor is cut off at these quantiles, so that no single row makes the test.
+_INNER = 0.02, 0.98
+#: With less of the square's length left beside the model, the predictor has too few values to bend.
+_LEAST_LEFT = 1e-3
+
+
+def calibration(fit: FamilyFit) -> Check:
+    """Its value is a p-value."""
+    weights = fit.weighted(np.ones(len(fit.eta))) ** 2
+    centred = fit.eta - np.average(fit.eta, weights=weights)
+    square = fit.weighted(np.clip(centred, *np.quantile(centred, _INNER)) ** 2)
+    bend = fit.left_of(square)
+    has_bend = np.ptp(fit.eta) > _LEAST_LEFT and np.linalg.norm(bend) > _LEAST_LEFT * np.linalg.norm(square)
+    # Random effects and their estimates have a spread of their own, which the square would take for a bend.
+    if not (fit.has_residuals and has_bend) or fit.spread.any():
+        return Check(True, np.nan, Message(Kind.CHECK, "Calibration is not tested for this model."))
+    excess = max(1.0, float(fit.pearson @ fit.pearson) / fit.dof)
+    chi_squared = float((bend @ fit.pearson) ** 2 / (bend @ bend)) / excess
+    p_value = float(chdtrc(1, chi_squared))
+    if p_value >= _LEVEL or chi_squared < _HARMLESS * (fit.design_scale * weights) @ centred**2 / excess:
+        return Check(True, p_value, Message(Kind.CHECK, "The outcome follows the best model's predictions."))
+    text = (
+        f"The best model is not calibrated: the {fit.outcome.family.scale} bends where the model has a "
+        "line, so its lowest and highest predictions are off. Transform skewed features, or add curves or "
+        "products."
+    )
+    return Check(False, p_value, Message(Kind.CHECK, text))

@@ -1,0 +1,45 @@
+"""Whether counts, or successes in several trials, vary more than their family allows."""
+
+import numpy as np
+
+from sven_ppl.data.families.kinds import NEGATIVE_BINOMIAL, Binomial, Poisson
+from sven_ppl.export.record import Check
+from sven_ppl.posterior.checks.background import upper_tail
+from sven_ppl.posterior.family_fit import FamilyFit
+from sven_ppl.support.messages import Argument, Cure, Kind, Message, Part
+
+_LEVEL = 0.005
+#: Each χ² is inflated by the ratio. With less than this, a feature at the threshold gains little.
+_HARMLESS = 1.15
+_SIMULATIONS = 64
+#: Keeps a row whose mean has rounded to 0 or 1 from dividing by 0.
+_LEAST_VARIANCE = 1e-12
+
+
+def dispersion(fit: FamilyFit) -> Check:
+    """Its value is Pearson's statistic over its degrees of freedom, which should be about 1."""
+    family, _, trials, _ = fit.outcome
+    if not (isinstance(family, Poisson | Binomial) and fit.has_residuals) or (
+        isinstance(family, Binomial) and trials.max() == 1
+    ):
+        return Check(True, np.nan, Message(Kind.CHECK, "This response has no dispersion to test."))
+    ratio = float(fit.pearson @ fit.pearson) / fit.dof
+    rng = np.random.default_rng(0)
+    means = family.mean(fit.eta)
+    weights = fit.regression.design.weights / np.maximum(
+        trials * family.variance(means, 1.0), _LEAST_VARIANCE
+    )
+    simulated = [
+        np.mean(weights * (family.draw(trials, fit.eta, 1.0, rng) - trials * means) ** 2)
+        for _ in range(_SIMULATIONS)
+    ]
+    if ratio < _HARMLESS or upper_tail(ratio, np.array(simulated)) >= _LEVEL:
+        return Check(True, ratio, Message(Kind.CHECK, "The response varies no more than its family allows."))
+    cure: list[Part] = ["Use the negative binomial, with ", Argument("family", NEGATIVE_BINOMIAL.name), "."]
+    if isinstance(family, Binomial):
+        cure = ["Give each row a random effect, with ", Cure.GROUP_BY_ROW, "."]
+    text = (
+        f"The response is overdispersed: it has {ratio:.3g} times the variance that its family allows, so "
+        "the probabilities are far too high. "
+    )
+    return Check(False, ratio, Message(Kind.CHECK, text, *cure))

@@ -1,0 +1,78 @@
+"""Whether each hazard ratio of the best model stays the same over time.
+
+It is the score test of a coefficient that changes with the rank of time (Grambsch and Therneau, 1994).
+"""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from sven_ppl.data.families.hazards import Hazards
+from sven_ppl.export.record import Check
+from sven_ppl.posterior.family_fit import FamilyFit
+from sven_ppl.support.compiled import Floats
+from sven_ppl.support.messages import Kind, Message
+from sven_ppl.support.phrases import listing
+
+#: For all columns together.
+_LEVEL = 0.01
+#: A direction with less of the information is rounding.
+_RANK_SLACK = 1e-9
+
+
+class Drifts(NamedTuple):
+    """Of the best model's features, and then of the covariates."""
+
+    labels: list[Hashable]
+    p_values: Floats
+    times: Floats  #: of the events
+    #: Columns by events: scaled Schoenfeld residuals, whose mean at a time is the change in the coefficient.
+    changes: Floats
+
+
+def drifts(fit: FamilyFit) -> Drifts:
+    regression = fit.regression
+    design = regression.design
+    features = fit.record.best_model
+    covariates = (regression.covariates - design.covariates.mean).T
+    scales = np.append(design.scale[features], np.maximum(covariates.std(axis=1), np.finfo(float).tiny))
+    columns = np.vstack([design.standardised(features), covariates / scales[len(features) :, None]])
+    hazards = Hazards(regression, fit.eta)
+    residuals = columns[:, hazards.rows] - hazards.means(columns)
+    weights = design.weights[hazards.rows]
+    ordered = np.sort(fit.outcome.y)
+    ranks = np.searchsorted(ordered, hazards.times) + np.searchsorted(ordered, hazards.times, side="right")
+    ages = (ranks - ranks.mean()) / len(ordered)
+    level, mixed, drift = (hazards.information(columns, ages**power) for power in range(3))
+    inverse = np.linalg.pinv(level, _RANK_SLACK, hermitian=True) if len(level) else level
+    # The slab keeps the score of the coefficients themselves from being 0, so it is taken out.
+    scores = residuals @ (weights * ages) - mixed @ inverse @ residuals @ weights
+    variances = np.diag(drift - mixed @ inverse @ mixed)
+    is_known = variances > _RANK_SLACK * len(ages)
+    return Drifts(
+        labels=[*fit.record.names(features), *fit.record.schema.covariates.tolist()],
+        p_values=chdtrc(1, is_known * scores**2 / np.where(is_known, variances, 1.0)),
+        times=hazards.times,
+        changes=weights.sum()
+        * inverse
+        @ (residuals - residuals.mean(axis=1, keepdims=True))
+        / scales[:, None],
+    )
+
+
+def hazards(fit: FamilyFit) -> Check:
+    """Its value is the least p-value, times their number."""
+    found = drifts(fit)
+    if not found.labels:
+        return Check(True, np.nan, Message(Kind.CHECK, "The best model has no hazard ratio to test."))
+    adjusted = np.minimum(found.p_values * len(found.labels), 1.0)
+    changing = [found.labels[j] for j in np.argsort(adjusted, kind="stable") if adjusted[j] < _LEVEL]
+    if not changing:
+        return Check(True, float(adjusted.min()), Message(Kind.CHECK, "No hazard ratio changes with time."))
+    text = (
+        f"The hazards are not proportional: the ratio of {listing(changing)} changes with time, so it is an "
+        "average, and survival curves are off. Fit the early and the late follow-up apart."
+    )
+    return Check(False, float(adjusted.min()), Message(Kind.CHECK, text))

@@ -1,0 +1,70 @@
+"""Odds, rate and hazard ratios: the exponentials of coefficients."""
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.data.families.kinds import FAMILIES, Family
+from sven_ppl.data.random.kernels.protocol import Targets
+from sven_ppl.export.record import FitRecord
+from sven_ppl.posterior.coefficients import coefficient_intervals
+from sven_ppl.posterior.forecast import Forecast
+from sven_ppl.posterior.mixture import Block, Mixture
+from sven_ppl.posterior.random_effects import Effects
+from sven_ppl.support.compiled import Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
+
+
+def family_of(record: FitRecord, asked: str) -> Family:
+    """`asked` is what needs one that is not Gaussian."""
+    if record.family is None:
+        text = f"{asked} are for a fit with a "
+        raise InputError(Kind.UNAVAILABLE, text, Argument("family"), f" among {', '.join(FAMILIES)}.")
+    return record.family
+
+
+def ratio_table(record: FitRecord, mixture: Mixture, features: Ints, level: float) -> pd.DataFrame:
+    """Of some features, given that they are included, and then of the covariates."""
+    family_of(record, "Ratios")
+    of_features = coefficient_intervals(record, mixture, features, level, given_included=True)
+    parts = [of_features, covariate_intervals(record, mixture, level)]
+    logs = np.vstack([part[["mean", "lower", "upper"]].to_numpy() for part in parts])
+    labels = pd.Index([label for part in parts for label in part.index.tolist()], tupleize_cols=False)
+    with np.errstate(over="ignore"):  # of a column in very large units
+        table = pd.DataFrame(np.exp(logs), labels, ["ratio", "lower", "upper"])
+    is_covariate = np.arange(len(table)) >= len(features)
+    return table.assign(
+        pip=np.append(record.inclusion[features], np.ones(is_covariate.sum())), covariate=is_covariate
+    )
+
+
+def covariate_intervals(record: FitRecord, mixture: Mixture, level: float) -> pd.DataFrame:
+    """A coefficient is what a unit of its covariate adds to a prediction."""
+    data = mixture.data
+    labels = record.schema.covariates
+
+    def read(some: slice) -> Block:
+        coordinates = data.baseline.transform[some]
+        zeros = np.zeros((1, len(coordinates)))
+        block = Block(
+            base=coordinates @ data.baseline.y_loadings,
+            shift=zeros,
+            features=-(coordinates @ data.loadings[:, mixture.slots.places]).T,
+            fixed=np.column_stack([zeros[0], coordinates])[None],
+            noise=zeros,
+        )
+        return block if data.random is None else _no_effects(mixture, labels).added(block, some)
+
+    return Forecast(mixture, labels, read, width=0).table("exact", level, 0, np.random.default_rng(0))
+
+
+def _no_effects(mixture: Mixture, labels: pd.Index) -> Effects:
+    """Those of rows that have none. They still change how well the coefficients are known."""
+    assert mixture.data.random is not None
+    covariance = mixture.data.random.covariance
+    targets = Targets(
+        labels=labels,
+        rotated=lambda some: np.zeros((some.stop - some.start, len(covariance.y))),
+        variances=lambda some: np.zeros(some.stop - some.start),
+        among=lambda: np.zeros((len(labels), len(labels))),
+    )
+    return Effects(mixture, {next(iter(covariance.kernels)): targets})

@@ -1,0 +1,17 @@
+"""Which scorer a problem needs."""
+
+from sven_ppl.model.spike_slab import SpikeSlab, require_model
+from sven_ppl.scoring.laplace_scorer import LaplaceScorer
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.scoring.sharing_scorer import SharingScorer
+
+
+def scorer_of(problem: SpikeSlab) -> Scorer:
+    if require_model(problem).marginal is not None:
+        return LaplaceScorer(problem)
+    random = problem.dataset.random
+    if random is None:
+        return Scorer(problem)
+    if random.count == 1:
+        return Scorer(problem, problem.dataset.rotated.at(0).gram_source)
+    return SharingScorer(problem)

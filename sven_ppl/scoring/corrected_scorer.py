@@ -1,0 +1,207 @@
+"""The scorer of a problem whose exact score is no sum of closed forms, as under another family.
+
+The working model learns nothing: it is one closed form, fitted to the exact score around a good model. Exact
+scores are remembered, as each is costly. A sampler corrects its draws by `mcmc.informed.exact_level`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import expit
+
+from sven_ppl.data.gram_source import GramSource
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.model.terms import ScoreTerms
+from sven_ppl.scoring.alternatives import Alternatives
+from sven_ppl.scoring.exact_scores import FeatureBlock
+from sven_ppl.scoring.gram import GramCache
+from sven_ppl.scoring.neighbours import Model, Neighbours
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.ranking import largest
+
+#: Up to so many exact scores are remembered, in some 50 MB.
+_REMEMBERED = 2**18
+#: Features' odds are checked so many at a time, until the leading so many have all been, or so many have.
+_CHECKED_AT_ONCE = 64
+_MOST_CHECKED = 2048
+#: A survey has the exact odds of so many leading features, and of a sample of so many of the rest.
+_SURVEYED_LEADERS = 8
+_SURVEYED_SAMPLE = 8
+#: In that sample no feature counts as having higher odds than these.
+_SAMPLED_ODDS = 1e-3
+
+
+class CorrectedScorer(Scorer, ABC):
+    is_closed_form = False
+    steps_are_costly = True
+    has_one_gram = False
+
+    def __init__(self, problem: SpikeSlab) -> None:
+        super().__init__(problem)
+        self.learned = None
+        self._remembered: dict[Model, float] = {}
+
+    def _work_with(self, source: GramSource, terms: ScoreTerms) -> None:
+        self.entries = source.entries
+        self.cache = GramCache(source.entries, self._budget)
+        self._hold(terms._replace(diagonal=source.diagonal, cross_y=source.cross_y))
+
+    # What a subclass says
+
+    @abstractmethod
+    def _hold_at(self, model: Model) -> None:
+        """Make a working model that suits a model's neighbourhood, by `_work_with`."""
+
+    @property
+    @abstractmethod
+    def _odds(self) -> Floats:
+        """What each feature adds to the log prior."""
+
+    @abstractmethod
+    def log_likelihoods(self, models: Sequence[Sequence[int]]) -> Floats:
+        """Relative to the empty model, with whatever is learned integrated out."""
+
+    def log_likelihood(self, model: Sequence[int]) -> float:
+        return float(self.log_likelihoods([model])[0])
+
+    @abstractmethod
+    def _repulsion(self, model: Sequence[int]) -> float:
+        """log det X_γ'X_γ."""
+
+    @abstractmethod
+    def read_ahead(self, features: Ints) -> None:
+        """Models of these features will be scored one by one. Where X is slow, one read serves them all."""
+
+    @abstractmethod
+    def score_cost(self, size: float) -> float:
+        """About the nanoseconds that the exact score of a model of that size takes."""
+
+    @abstractmethod
+    def _draw_own_nodes(self, model: Model, rng: np.random.Generator) -> tuple[Ints, list[int]]:
+        """Those of each λ, and of any hyperparameter of the likelihood."""
+
+    def draw_nodes(self, model: Model, rng: np.random.Generator) -> Ints:
+        """Given a model: those of each λ, of each w, and then of any hyperparameter of the likelihood."""
+        of_slab, of_likelihood = self._draw_own_nodes(model, rng)
+        learned = self.problem.learned
+        of_odds = [] if learned is None else learned.nodes_of_w(np.array(model, np.int64), rng.random)
+        return np.array([*of_slab, *of_odds, *of_likelihood], np.int64)
+
+    # Exact scores
+
+    @cached_property
+    def prior_keys(self) -> list[Array]:
+        problem = self.problem
+        groups = [] if problem.learned is None else [problem.learned.slab_of, problem.learned.odds_of]
+        return [problem.terms.ridge, problem.terms.bias, *groups]
+
+    def log_prior(self, model: Model) -> float:
+        """Without any custom prior."""
+        terms = self.problem.terms
+        if len(model) > terms.limit:
+            return -math.inf
+        members = list(model)
+        total = terms.size[len(model)] + self._odds[members].sum()
+        learned = self.problem.learned
+        if learned is not None and len(learned.of_odds):
+            total += learned.odds_corrections(np.array([0, len(model)]), np.array(members, np.int64))[0]
+        if terms.constants.repulsion and total > -math.inf:
+            total += terms.constants.repulsion * self._repulsion(model)
+        return float(total)
+
+    def plain_score(self, model: Model) -> float:
+        """The exact score without any custom prior, of a model in increasing order."""
+        score = self._remembered.get(model)
+        if score is None:
+            score = self.log_prior(model)
+            if score > -math.inf:
+                score += self.log_likelihood(model)
+            self._room_to_remember()[model] = score
+        return score
+
+    def plain_scores(self, models: Sequence[Sequence[int]]) -> Floats:
+        keys = [tuple(sorted(model)) for model in models]
+        known = self._room_to_remember()
+        priors = {key: self.log_prior(key) for key in dict.fromkeys(keys) if key not in known}
+        possible = [key for key, prior in priors.items() if prior > -math.inf]
+        for key, likelihood in zip(possible, self.log_likelihoods(possible).tolist(), strict=True):
+            priors[key] += likelihood
+        known.update(priors)
+        return np.array([known[key] for key in keys])
+
+    def _room_to_remember(self) -> dict[Model, float]:
+        if len(self._remembered) > _REMEMBERED:
+            self._remembered = {}
+        return self._remembered
+
+    def scores(self, models: Sequence[Sequence[int]], block: FeatureBlock | None = None) -> Floats:
+        scores = self.plain_scores(models)
+        return scores if self.custom_prior is None else scores + self.custom_prior.of_models(models)
+
+    def block(self, features: Ints, gram: Floats | None = None) -> FeatureBlock:
+        """A Gram matrix of the working model is of no use."""
+        return _Block(self, features)
+
+    def _corrected(self, models: Sequence[Model], lists: list[Neighbours]) -> list[Neighbours]:
+        return self._rescored(models, lists)
+
+    # The working model
+
+    def hold_for(self, model: Model) -> None:
+        """Also shift each feature's bias, so that its odds given the model are about the exact ones."""
+        self._hold_at(model)
+        odds = super().alternatives(model, with_custom_prior=False).log_odds
+        shifts = np.full(self.width, np.nan)
+        typical = 0.0
+        while (is_checked := ~np.isnan(shifts)).sum() < _MOST_CHECKED:
+            guesses = odds + np.where(is_checked, shifts, typical)
+            leaders = largest(guesses.astype(np.float32), _CHECKED_AT_ONCE)
+            if (is_checked[leaders] | (odds[leaders] == -np.inf)).all():
+                break
+            new = largest(np.where(is_checked, -np.inf, odds).astype(np.float32), _CHECKED_AT_ONCE)
+            new = new[~is_checked[new] & (odds[new] > -np.inf)]
+            # Where the exact score forbids an addition, it may still allow a swap.
+            shifts[new] = np.nan_to_num(self._exact_odds(model, new) - odds[new], neginf=0.0, posinf=0.0)
+            typical = float(np.median(shifts[new]))
+        shifts = np.round(np.nan_to_num(shifts, nan=typical), 4)  # the same however X is stored
+        self._hold(self.terms._replace(bias=self.terms.bias + shifts))
+
+    def _exact_odds(self, model: Model, features: Ints) -> Floats:
+        scores = self.plain_scores([model, *((*model, j) for j in features.tolist())])
+        with np.errstate(invalid="ignore"):
+            return scores[1:] - scores[0]
+
+    def alternatives(
+        self, model: Model, nodes: Sequence[int] = (), with_custom_prior: bool = True
+    ) -> Alternatives:
+        """The leading features have their exact odds. A sample of the rest gives the factor for all those."""
+        found = super().alternatives(model, nodes, with_custom_prior)
+        odds = found.log_odds
+        plain = odds if self.custom_prior is None else self._alternatives(self.terms, model).log_odds
+        leaders = largest(odds.astype(np.float32), _SURVEYED_LEADERS)
+        leaders = leaders[odds[leaders] > -np.inf]
+        weights = np.minimum(expit(odds), _SAMPLED_ODDS)
+        weights[leaders] = 0.0
+        running = np.cumsum(weights)
+        count = _SURVEYED_SAMPLE if running[-1] > 0 else 0
+        sample = np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / _SURVEYED_SAMPLE)
+        checked = np.concatenate([leaders, sample])
+        shifts = np.nan_to_num(self._exact_odds(model, checked) - plain[checked], neginf=-np.inf, posinf=0.0)
+        log_odds = odds + (np.median(shifts[len(leaders) :]) if count else 0.0)
+        log_odds[checked] = odds[checked] + shifts
+        return found._replace(log_odds=log_odds)
+
+
+class _Block(FeatureBlock):
+    def __init__(self, scorer: CorrectedScorer, features: Ints) -> None:
+        super().__init__(features)
+        self._scorer = scorer
+
+    def scores_of(self, edges: Ints, places: Ints) -> Floats:
+        members = self._features[places].tolist()
+        return self._scorer.plain_scores([members[start:stop] for start, stop in pairwise(edges.tolist())])
