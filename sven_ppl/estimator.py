@@ -10,12 +10,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
-from sklearn.base import BaseEstimator, RegressorMixin
+from scipy.special import logit
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_regressor
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sven_ppl.data import frames
+from sven_ppl.data.families.kinds import BINOMIAL, GAUSSIAN, NEGATIVE_BINOMIAL, POISSON
 from sven_ppl.data.random.effects import Effects
 from sven_ppl.model.priors import Bernoulli
 from sven_ppl.model.slabs import Ridge
@@ -30,31 +33,18 @@ from sven_ppl.support.messages import Argument, InputError, Kind
 _ACCEPTED_INPUT = {"accept_sparse": ("csc", "csr"), "dtype": "numeric"}
 #: The intercept takes one degree of freedom, and a feature and the noise need one each.
 _FEWEST_ROWS = 3
+#: By whether the estimator is a regressor. Its y is one number for each row, which rules out survival.
+_FAMILIES = {True: (GAUSSIAN, POISSON.name, NEGATIVE_BINOMIAL.name), False: (BINOMIAL.name,)}
+#: A probability stays this far from 0 and 1, where its log odds would be infinite.
+_SUREST = 2.0**-53
 #: The largest bound that `RandomState.randint` takes on every platform.
 _SEED_LIMIT = 2**31 - 1
 
 
-class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
-    """Spike-and-slab regression as a scikit-learn regressor and feature selector.
+class _Estimator(SelectorMixin, BaseEstimator):
+    """What the regressor and the classifier share."""
 
-    Args:
-        precision: λ of the ridge slab: short for `slab=Ridge(precision)`.
-        w: The prior inclusion probability: short for `prior=Bernoulli(w)`.
-        prior, slab, learn, max_size: As for `SpikeSlab`.
-        random: As for `SpikeSlab`. To follow the rows through cross-validation, an effect names columns of X,
-            or holds a pandas object that has the index of X.
-        method: "sven", "gibbs", "metropolis", "exact", or "auto" for `fit`, which checks its probabilities.
-        options: Further arguments of that backend, such as {"runs": 5}.
-        model: What predicts: the "average" over models, the "map" or the "wam" model. The features
-            selected are those of the MAP model for "map", and else those with probability above ½.
-        random_state: A seed, a `RandomState`, or None for NumPy's global one.
-        threads: The default is all cores. The result does not depend on it.
-
-    Attributes:
-        coef_, intercept_: Posterior means, on the scale of X and y.
-        pip_: The inclusion probability of each feature.
-        posterior_: The `Posterior`, for intervals and summaries. It does not hold the training data.
-    """
+    family: str
 
     def __init__(
         self,
@@ -86,7 +76,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         self.threads = threads
 
     def fit(self, X: Any, y: Any, *, row_weight: Any = None) -> Self:
-        """Rows are paired by position. `row_weight` gives their relative precisions.
+        """Rows are paired by position. `row_weight` is the `weights` of `SpikeSlab`.
 
         scikit-learn's `sample_weight` means repeating rows, which is another model, so that name is not used.
         """
@@ -96,7 +86,12 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         estimate = one_of("model", self.model, ESTIMATES)
         self._effects = Effects.of(self.random)
         values, y = validate_data(
-            self, self._features_of(X), y, y_numeric=True, ensure_min_samples=_FEWEST_ROWS, **_ACCEPTED_INPUT
+            self,
+            self._features_of(X),
+            y,
+            y_numeric=is_regressor(self),
+            ensure_min_samples=_FEWEST_ROWS,
+            **_ACCEPTED_INPUT,
         )
         # Validation takes the column names off, and the posterior needs them.
         names = getattr(self, "feature_names_in_", None)
@@ -105,35 +100,27 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         values = self._with_rows_of(X, values)
         weights = None if row_weight is None else np.asarray(row_weight)
 
-        problem = SpikeSlab(values, y, weights=weights, **declaration)
+        problem = SpikeSlab(values, self._coded(y), weights=weights, **declaration)
         posterior = backend(problem, **arguments)
 
         self.posterior_ = dataclasses.replace(posterior, _problem=None)
         self.pip_ = np.array(posterior.pip)
         self.coef_ = np.array(posterior.coef(estimate))
-        self.intercept_ = posterior.intercept(estimate)
+        self.intercept_: Any = posterior.intercept(estimate)
         # Kept apart from the parameter `model`, which `set_params` can change without a new fit.
         self._model = estimate
         return self
 
-    def predict(
-        self, X: Any, *, return_std: bool = False, random: Any = None
-    ) -> Floats | tuple[Floats, Floats]:
-        """The predictive means, and with `return_std` the standard deviations of new observations.
+    def _coded(self, y: Array) -> Array:
+        return y
 
-        `random` is as for `Posterior.predict`.
-        """
+    def _predicted(self, X: Any, random: Any, interval: str | None = None) -> pd.DataFrame:
         check_is_fitted(self)
         values = self._with_rows_of(
             X, validate_data(self, self._features_of(X), reset=False, **_ACCEPTED_INPUT)
         )
         random = self._effects.by_index if random is None else random
-        table = self.posterior_.predict(
-            values, interval="z" if return_std else None, model=self._model, random=random
-        )
-        if return_std:
-            return np.array(table["mean"]), np.array(table["sd"])
-        return np.array(table["mean"])
+        return self.posterior_.predict(values, interval=interval, model=self._model, random=random)
 
     def transform(self, X: Any) -> Any:
         """The selected features."""
@@ -176,6 +163,7 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
                     ". Give only one of the two.",
                 )
         return {
+            "family": one_of("family", self.family, _FAMILIES[is_regressor(self)]),
             "prior": self.prior if self.w is None else Bernoulli(self.w),
             "slab": self.slab if self.precision is None else Ridge(self.precision),
             "learn": self.learn,
@@ -215,4 +203,125 @@ class SvenRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        return tags
+
+
+class SvenRegressor(RegressorMixin, _Estimator):
+    """Spike-and-slab regression as a scikit-learn regressor and feature selector.
+
+    Args:
+        family: "gaussian", or for counts "poisson" or "negative-binomial".
+        precision: λ of the ridge slab: short for `slab=Ridge(precision)`.
+        w: The prior inclusion probability: short for `prior=Bernoulli(w)`.
+        prior, slab, learn, max_size: As for `SpikeSlab`.
+        random: As for `SpikeSlab`. To follow the rows through cross-validation, an effect names columns of X,
+            or holds a pandas object that has the index of X.
+        method: "sven", "gibbs", "metropolis", "exact", or "auto" for `fit`, which checks its probabilities.
+        options: Further arguments of that backend, such as {"runs": 5}.
+        model: What predicts: the "average" over models, the "map" or the "wam" model. The features
+            selected are those of the MAP model for "map", and else those with probability above ½.
+        random_state: A seed, a `RandomState`, or None for NumPy's global one.
+        threads: The default is all cores. The result does not depend on it.
+
+    Attributes:
+        coef_, intercept_: Posterior means, on the scale of X, and of y or the log of a count.
+        pip_: The inclusion probability of each feature.
+        posterior_: The `Posterior`, for intervals and summaries. It does not hold the training data.
+    """
+
+    def __init__(
+        self,
+        *,
+        family: str = GAUSSIAN,
+        precision: Any = None,
+        w: Any = None,
+        prior: Any = None,
+        slab: Any = None,
+        learn: bool | None = None,
+        random: Any = None,
+        max_size: int | None = None,
+        method: str = "sven",
+        options: Mapping[str, Any] | None = None,
+        model: str = "average",
+        random_state: Any = 0,
+        threads: int | None = None,
+    ) -> None:
+        self.family = family
+        super().__init__(
+            precision=precision,
+            w=w,
+            prior=prior,
+            slab=slab,
+            learn=learn,
+            random=random,
+            max_size=max_size,
+            method=method,
+            options=options,
+            model=model,
+            random_state=random_state,
+            threads=threads,
+        )
+
+    def predict(
+        self, X: Any, *, return_std: bool = False, random: Any = None
+    ) -> Floats | tuple[Floats, Floats]:
+        """The predictive means, and with `return_std` the standard deviations of new observations.
+
+        `random` is as for `Posterior.predict`.
+        """
+        table = self._predicted(X, random, "z" if return_std else None)
+        if return_std:
+            return np.array(table["mean"]), np.array(table["sd"])
+        return np.array(table["mean"])
+
+
+class SvenClassifier(ClassifierMixin, _Estimator):
+    """Spike-and-slab logistic regression as a scikit-learn classifier of two classes, and feature selector.
+
+    Its arguments are those of `SvenRegressor`, without `family`.
+
+    Attributes:
+        classes_: The two labels, in order. Odds are those of the second.
+        coef_, intercept_: Posterior means for the log odds, with the shapes (1, p) and (1,).
+        pip_, posterior_: As for `SvenRegressor`.
+    """
+
+    family = BINOMIAL.name
+
+    def fit(self, X: Any, y: Any, *, row_weight: Any = None) -> Self:
+        """Rows are paired by position. `row_weight` multiplies their log likelihoods, at a mean of 1."""
+        super().fit(X, y, row_weight=row_weight)
+        self.coef_ = self.coef_[None]
+        self.intercept_ = np.array([self.intercept_])
+        return self
+
+    def _coded(self, y: Array) -> Array:
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if len(self.classes_) > 2:
+            # scikit-learn looks for the first sentence.
+            text = f"Only binary classification is supported. y has {len(self.classes_):,} classes: "
+            raise InputError(Kind.RESPONSE, text, "wrap this estimator in OneVsRestClassifier.")
+        return codes
+
+    def predict_proba(self, X: Any, *, random: Any = None) -> Floats:
+        """Rows by `classes_`, averaged over models. `random` is as for `Posterior.predict`."""
+        second = np.clip(self._predicted(X, random)["mean"].to_numpy(), _SUREST, 1 - _SUREST)
+        return np.column_stack([1 - second, second])
+
+    def predict_log_proba(self, X: Any, *, random: Any = None) -> Floats:
+        return np.log(self.predict_proba(X, random=random))
+
+    def decision_function(self, X: Any, *, random: Any = None) -> Floats:
+        """The log odds of the averaged probability."""
+        return logit(self.predict_proba(X, random=random)[:, 1])
+
+    def predict(self, X: Any, *, random: Any = None) -> Array:
+        """The more probable class."""
+        chosen = self.predict_proba(X, random=random).argmax(axis=1)
+        return self.classes_[chosen]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
         return tags

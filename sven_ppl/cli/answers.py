@@ -11,6 +11,7 @@ from sven_ppl.cli.wording import spell
 from sven_ppl.posterior import summary
 from sven_ppl.posterior.variance import variance_table
 from sven_ppl.report.run import Run
+from sven_ppl.report.tables import leading_ratios
 from sven_ppl.support.version import __version__
 
 
@@ -31,6 +32,7 @@ def run_object(run: Run) -> dict[str, Any]:
         "version": __version__,
         "method": run.method,
         "target": posterior._record.schema.target,
+        "family": posterior.family,
         "n": posterior.n,
         "p": posterior.p,
         "converged": posterior.converged,
@@ -54,6 +56,8 @@ def run_object(run: Run) -> dict[str, Any]:
         "seconds": posterior.seconds,
         "notes": list(map(str, run.notes)),
     }
+    if posterior._record.family is not None:
+        content["ratios"] = leading_ratios(posterior).to_dict("index")
     if posterior._record.data.random is not None:
         content["variance"] = variance_table(posterior._mixture("average")).to_dict("index")
     if run.comparison is not None:

@@ -29,6 +29,7 @@ class Inputs:
     kinship: str | None
     polygenic_from: str | None
     offset: str | None
+    exposure: str | None
 
     @classmethod
     def from_options(cls, options: Namespace) -> Self:
@@ -37,6 +38,8 @@ class Inputs:
             raise InputError(
                 Kind.USAGE, f"Only genotypes can be in several files, so these are too many: {extra}."
             )
+        if options.offset and options.exposure:
+            raise InputError(Kind.USAGE, "--exposure gives its log as the offset. Give it or --offset.")
         # Not every command has the filters.
         filters = {option.name: vars(options).get(option.name) for option in MARKER_FILTERS}
         choices = {
@@ -59,6 +62,7 @@ class Inputs:
             kinship=options.kinship,
             polygenic_from=options.polygenic_from,
             offset=options.offset,
+            exposure=options.exposure,
         )
 
     @property

@@ -39,7 +39,7 @@ def read_new_rows(record: FitRecord, inputs: Inputs, weights_column: str | None)
     levels = {**schema.levels, **schema.covariate_levels}
     covariate_columns = _covariate_columns(schema)
     known = [*schema.labels.tolist(), *levels, *covariate_columns, *random.needed_columns(covariance)]
-    known += [name for name in (weights_column, inputs.offset) if name]
+    known += [name for name in (weights_column, inputs.offset, inputs.exposure) if name]
     text_columns = [str(name) for name in (*levels, *random.group_levels(covariance))]
     # Among a few new rows nothing looks like an identifier, but a column that the fit lacks can be one.
     inputs = replace(inputs, na_values=(*schema.na_values, *inputs.na_values))

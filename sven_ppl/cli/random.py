@@ -4,10 +4,12 @@ from argparse import Namespace
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sven_ppl.cli.columns import named_columns, possible_names, with_categories
 from sven_ppl.cli.sources import Sources
+from sven_ppl.data.columns import as_numbers
 from sven_ppl.data.names import has_names
 from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.data.random.effects import Grouped, Kernel, Polygenic, RandomEffect, Spatial
@@ -48,7 +50,9 @@ class RandomColumns(NamedTuple):
 
 def reserved_names(options: Namespace) -> list[str]:
     """Of columns that may be meant, before the table is read."""
-    return possible_names([*options.grouped, *filter(None, [options.spatial, options.offset])])
+    return possible_names(
+        [*options.grouped, *filter(None, [options.spatial, options.offset, options.exposure])]
+    )
 
 
 def declared_effects(options: Namespace, named: RandomColumns, table: pd.DataFrame, sources: Sources) -> Any:
@@ -70,6 +74,8 @@ def declared_effects(options: Namespace, named: RandomColumns, table: pd.DataFra
 
 
 def offset_column(sources: Sources) -> list[Hashable]:
+    if sources.inputs.exposure:
+        return [match_column(sources.inputs.exposure, sources.columns, option="--exposure")]
     given = sources.inputs.offset
     if given is None or sources.inputs.loco or (given == "0" and given not in sources.columns):
         return []
@@ -82,7 +88,16 @@ def offset_of(sources: Sources, X: Any, table: pd.DataFrame) -> pd.Series | None
         offset = read_loco(loco, X)
         sources.files.append(InputFile(loco, f"offsets of {plural(int(offset.notna().sum()), 'sample')}"))
         return offset
-    return next((table[name] for name in offset_column(sources)), None)
+    column = next((table[name] for name in offset_column(sources)), None)
+    return _log_exposure(column) if column is not None and sources.inputs.exposure else column
+
+
+def _log_exposure(column: pd.Series) -> pd.Series:
+    exposure = pd.Series(as_numbers(column, "--exposure"), column.index, name=column.name)
+    if len(wrong := exposure[exposure <= 0]):
+        text = f"--exposure must be above 0, and row {quote(wrong.index[0])} has {wrong.iloc[0]:g}. "
+        raise InputError(Kind.VALUES, text, "Leave that row out.")
+    return np.log(exposure)
 
 
 def warn_of_loco_scale(y: pd.Series, sources: Sources) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from sven_ppl.cli import family
 from sven_ppl.cli.columns import named_columns, possible_names, with_categories
 from sven_ppl.cli.inputs import Inputs
 from sven_ppl.cli.priors import declaration
@@ -13,6 +14,7 @@ from sven_ppl.cli.random import RandomColumns, declared_effects, offset_of, rese
 from sven_ppl.cli.reader import Reader
 from sven_ppl.cli.sources import Sources
 from sven_ppl.cli.target import as_response, transformed, warn_of_plink_codes
+from sven_ppl.data.families.kinds import GAUSSIAN
 from sven_ppl.data.frames import without
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.io.phenotypes import is_pedigree_name
@@ -39,10 +41,11 @@ class _Roles(NamedTuple):
     weights: Hashable | None
     categorical: list[Hashable]
     random: RandomColumns
+    family: family.FamilyColumns
 
     @property
     def not_features(self) -> list[Hashable]:
-        names = [*self.targets, *self.covariates, *self.random.names]
+        names = [*self.targets, *self.covariates, *self.random.names, *self.family.names]
         if self.weights is not None:
             names.append(self.weights)
         return list(dict.fromkeys(names))
@@ -69,9 +72,12 @@ class Tables:
             "random": declared_effects(options, roles.random, table, sources),
             "offset": offset_of(sources, self.X, table),
             "na_values": sources.inputs.na_values,
+            **roles.family.arguments(options, table, sources.notes),
         }
 
     def response(self, target: Hashable) -> pd.Series:
+        if self.arguments["family"] != GAUSSIAN:  # which codes its own outcome
+            return self._table[target]
         notes = self._sources.notes
         y = as_response(self._table[target], notes)
         if isinstance(self.X, Genotypes):
@@ -93,10 +99,12 @@ def read_study(inputs: Inputs, options: Namespace) -> Study:
 
 def read_tables(inputs: Inputs, options: Namespace) -> Tables:
     declared = declaration(options)
+    family.require_consistent(options)
     targets = possible_names(options.targets) if options.target is None else [options.target]
     covariates = possible_names(options.covariates)
     categorical = possible_names(options.categorical)
     reserved = [*targets, options.weights, *covariates, *categorical, *reserved_names(options)]
+    reserved += family.reserved_names(options)
     text_columns = [*categorical, *possible_names(options.grouped)]
     sources = Reader(inputs, text_columns, reserved, targets=targets, covariates=covariates).read()
     _require_a_table(sources, targets)
@@ -125,6 +133,7 @@ def _roles(options: Namespace, sources: Sources) -> _Roles:
         weights=match_column(options.weights, columns, option="--weights") if options.weights else None,
         categorical=named_columns(options.categorical, columns, "--categorical", wildcards=False),
         random=RandomColumns.of(options, sources),
+        family=family.FamilyColumns.of(options, columns),
     )
     if options.target is None:
         targets = _many_targets(options.targets, columns, taken=[*roles.not_features, *sources.covar_columns])

@@ -52,5 +52,5 @@ def warn_of_plink_codes(y: pd.Series, notes: Notes) -> None:
         notes.warn(
             Kind.RESPONSE,
             f"Read the 0, 1 and 2 of {quote(y.name)} as numbers. If they are PLINK's codes for missing, "
-            "control and case, write NA for 0.",
+            "control and case, give --family binomial.",
         )

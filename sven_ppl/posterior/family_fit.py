@@ -13,15 +13,23 @@ from sven_ppl.data.random.whitened import WhitenedDesign
 from sven_ppl.export.record import FitRecord
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.outcomes import averaged
+from sven_ppl.posterior.ratios import family_of
 from sven_ppl.posterior.residuals import BestFit
-from sven_ppl.support.compiled import Floats
+from sven_ppl.support.compiled import Array, Floats
 
 #: A residual is at most 7 standard deviations, beyond which a tail's probability rounds to 0.
 _LEAST_TAIL = 1e-12
+_TYING_DIGITS = 9
 
 
 def best_fit(record: FitRecord, problem: SpikeSlab) -> BestFit:
     return BestFit(record, problem) if problem.dataset.regression is None else FamilyFit(record, problem)
+
+
+def family_fit(record: FitRecord, problem: SpikeSlab, asked: str) -> "FamilyFit":
+    """`asked` is what needs a family that is not Gaussian."""
+    family_of(record, asked)
+    return FamilyFit(record, problem)
 
 
 class FamilyFit(BestFit):
@@ -100,6 +108,14 @@ class FamilyFit(BestFit):
         within = self._averaged(lambda eta: family.variance(family.mean(eta), self.dispersion))
         between = self._averaged(lambda eta: (trials * family.mean(eta) - self.expected) ** 2)
         return trials * within + between
+
+    def groups_by_risk(self, most: int) -> Array:
+        """Groups by rows: whether each is in it. They are of about one size, and rows that tie stay together.
+        """
+        eta = np.round(self.eta, _TYING_DIGITS)
+        middle_ranks = (np.searchsorted(np.sort(eta), eta) + np.searchsorted(np.sort(eta), eta, "right")) / 2
+        groups = (most * middle_ranks / len(eta)).astype(np.int64)
+        return np.unique(groups)[:, None] == groups
 
     @property
     def fitted(self) -> Floats:

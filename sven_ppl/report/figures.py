@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sven_ppl.data.families.kinds import COX
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.report import plots
 from sven_ppl.report.plots.features import FEATURES_SHOWN
 from sven_ppl.report.plots.models import MODELS_SHOWN, MOST_FEATURES
+from sven_ppl.report.plots.ratios import shown_ratios
 from sven_ppl.report.run import Run
 
 _DOTS_PER_INCH = 150
@@ -41,6 +43,8 @@ def pictures(run: Run) -> dict[str, Picture]:
     drawn["size"] = draw(plots.plot_size, posterior, width=5.5, height=2.8)
     drawn["residuals"] = draw(plots.plot_residuals, posterior, width=5.5, height=3.4)
     drawn["quantiles"] = draw(plots.plot_quantiles, posterior, width=5.5, height=3.4)
+    if posterior._record.family is not None:
+        drawn |= _of_the_family(posterior)
     if (random := posterior._record.data.random) is not None:
         height = 1.9 + 2 * _ROW_HEIGHT * len(random.covariance.kernels)
         drawn["variance"] = draw(plots.plot_variance, posterior, width=6.5, height=height)
@@ -48,6 +52,21 @@ def pictures(run: Run) -> dict[str, Picture]:
         drawn["path"] = draw(plots.plot_path, search, width=7.0, height=3.5)
         if search.settings["runs"] > 1:
             drawn["runs"] = draw(plots.plot_runs, search, width=8.0, height=6.5)
+    return drawn
+
+
+def _of_the_family(posterior: Posterior) -> dict[str, Picture]:
+    height = 1.6 + _ROW_HEIGHT * len(shown_ratios(posterior, FEATURES_SHOWN))
+    drawn = {
+        "ratios": draw(plots.plot_ratios, posterior, width=7.0, height=height),
+        "calibration": draw(plots.plot_calibration, posterior, width=5.5, height=4.0),
+    }
+    regression = posterior._required_problem(None).dataset.regression
+    assert regression is not None
+    if regression.outcome.can_be_overdispersed:
+        drawn["dispersion"] = draw(plots.plot_dispersion, posterior, width=5.5, height=3.6)
+    if regression.family is COX:
+        drawn["hazards"] = draw(plots.plot_hazards, posterior, width=6.5, height=3.8)
     return drawn
 
 

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
 
 from sven_ppl.posterior.comparison import Comparison
@@ -59,16 +60,32 @@ def render(
         else variance_table(posterior._mixture("average")).reset_index().to_dict("records"),
         score_constant=score_constant,
         has_offset=schema.has_offset,
-        leading=inclusion.iloc[listed].reset_index().to_dict("records"),
+        family=posterior._record.family,
+        leading=_with_effects(inclusion.iloc[listed], posterior).reset_index().to_dict("records"),
         unlisted=inclusion["pip"].iloc[len(listed) :],
         selected=inclusion.index[inclusion["in_wam"] == 1].tolist(),
         sets=_credible_sets(posterior),
-        covariates=list(posterior.covariate_coef().items()),
+        covariates=_covariates(posterior),
         models=posterior.top_models(_BEST_MODELS).to_dict("records"),
         compared=[] if run.comparison is None else _compared(run.comparison),
         pictures=pictures,
         version=__version__,
     )
+
+
+def _with_effects(rows: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:
+    """Coefficients, or under another family their ratios."""
+    effects = rows[["coef_if_included", "lower_if_included", "upper_if_included"]]
+    with np.errstate(over="ignore"):
+        effects = effects if posterior._record.family is None else np.exp(effects)
+    return rows.join(effects.set_axis(["effect", "lower", "upper"], axis=1))
+
+
+def _covariates(posterior: Posterior) -> list[tuple[Any, ...]]:
+    """Each with its coefficient, or else with its ratio and the interval."""
+    if posterior._record.family is None:
+        return list(posterior.covariate_coef().items())
+    return list(posterior.ratios(features=[])[["ratio", "lower", "upper"]].itertuples(name=None))
 
 
 def _credible_sets(posterior: Posterior) -> list[dict[Any, Any]]:

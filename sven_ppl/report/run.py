@@ -7,7 +7,14 @@ from sven_ppl.posterior.comparison import Comparison
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.support.messages import Message
 
-_TABLES = ("inclusion.csv", "coefficients.csv", "top_models.csv", "credible_sets.csv", "random_effects.csv")
+_TABLES = (
+    "inclusion.csv",
+    "coefficients.csv",
+    "ratios.csv",
+    "top_models.csv",
+    "credible_sets.csv",
+    "random_effects.csv",
+)
 _PLOTS = (
     "pip.png",
     "manhattan.png",
@@ -15,6 +22,10 @@ _PLOTS = (
     "size.png",
     "residuals.png",
     "quantiles.png",
+    "ratios.png",
+    "calibration.png",
+    "dispersion.png",
+    "hazards.png",
     "variance.png",
     "path.png",
     "runs.png",

@@ -26,6 +26,8 @@ def tables(run: Run) -> dict[str, pd.DataFrame]:
         "top_models.csv": _top_models(run.main),
         "credible_sets.csv": _credible_sets(run.main),
     }
+    if run.main._record.family is not None:
+        found["ratios.csv"] = leading_ratios(run.main)
     if run.main._record.data.random is not None:
         found["random_effects.csv"] = _random_effects(run.main)
     if run.comparison is not None:
@@ -42,12 +44,22 @@ def inclusion(posterior: Posterior) -> pd.DataFrame:
         in_map=pip.index.isin(posterior.map).astype(int),
         in_wam=pip.index.isin(posterior.wam).astype(int),
     )
-    probable = leading(pip.to_numpy(), _WORTH_AN_INTERVAL, fewest=_FEWEST_INTERVALS, most=_MOST_INTERVALS)
-    effects = posterior.coef_intervals(features=pip.index[probable], given_included=True)
+    effects = posterior.coef_intervals(features=_probable(pip), given_included=True)
     table = table.join(effects.rename(columns={"mean": "coef"}).add_suffix("_if_included"))
     if (markers := posterior.markers) is not None:
         table = table.join(markers.drop(columns="pip"))
     return table.iloc[highest_first(pip.to_numpy())].rename_axis("feature")
+
+
+def leading_ratios(posterior: Posterior) -> pd.DataFrame:
+    """Of the most probable features, and of the covariates."""
+    return posterior.ratios(features=_probable(posterior.pip)).rename_axis("term")
+
+
+def _probable(pip: pd.Series) -> pd.Index:
+    return pip.index[
+        leading(pip.to_numpy(), _WORTH_AN_INTERVAL, fewest=_FEWEST_INTERVALS, most=_MOST_INTERVALS)
+    ]
 
 
 def _coefficients(posterior: Posterior) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sven_ppl.cli.options import data, methods, output, prediction, priors, random
+from sven_ppl.cli.options import data, family, methods, output, prediction, priors, random
 from sven_ppl.cli.options.declaration import Group
 
 
@@ -22,6 +22,7 @@ def all_commands() -> list[Command]:
         examples=[
             "sven-ppl fit patients.csv --target pressure --learn --out results",
             "sven-ppl fit trial.xlsx --target yield --covariates site,year --categorical year --missing mean",
+            "sven-ppl fit trial.csv --target days --family cox --event status=2 --covariates age",
             "sven-ppl fit mice.bed --pheno phenotypes.csv --target HDL --covariates sex --polygenic",
             "sven-ppl fit 'chr*.pgen' --pheno traits.txt --covar pcs.txt --targets 'lipid_*' --out results",
             "sven-ppl fit wide.csv.gz --target y --method sven --expected-size 5 --json",
@@ -31,6 +32,7 @@ def all_commands() -> list[Command]:
             data.TRAITS,
             output.OUTPUT,
             methods.one_method(),
+            family.FAMILY,
             priors.PRIORS,
             random.RANDOM,
             data.TABLES,
@@ -49,6 +51,7 @@ def all_commands() -> list[Command]:
             data.DATA,
             output.OUTPUT,
             methods.several_methods(),
+            family.FAMILY,
             priors.PRIORS,
             random.RANDOM,
             data.TABLES,
@@ -62,6 +65,7 @@ def all_commands() -> list[Command]:
         examples=[
             "sven-ppl predict results/fit.nc new.csv --out predictions.csv",
             "sven-ppl predict results new.bed --pheno covariates.csv --level 0.9",
+            "sven-ppl predict survival new.csv --times 365,1825",
         ],
         groups=[
             prediction.PREDICTION,

@@ -73,7 +73,7 @@ def _settings(options: Namespace) -> dict[str, Any]:
         "level": DEFAULT_LEVEL if options.level is None else options.level,
         "noise": not options.no_noise,
     }
-    for name in ("missing", "draws", "seed"):
+    for name in ("missing", "scale", "times", "draws", "seed"):
         if was_given(value := getattr(options, name)):
             settings[name] = value
     return settings
@@ -92,7 +92,9 @@ def _answer(options: Namespace, inputs: Inputs, console: Console) -> _Answer:
         random=rows.random,
         **settings,
     )
-    table.index = rows.ids
+    if options.times is not None:
+        table = table.reset_index("time")
+    table.index = rows.ids.repeat(len(table) // max(1, len(rows.ids)))
     if posterior.converged is False:
         console.say(f"Warning: this fit has not converged. {posterior.verdict}")
 
@@ -109,6 +111,8 @@ def _as_object(table: pd.DataFrame, posterior: Posterior, settings: dict[str, An
     ids = [list(label) if isinstance(label, tuple) else str(label) for label in table.index.tolist()]
     return {
         "target": posterior._record.schema.target,
+        "family": posterior.family,
+        "predicted": _predicted(posterior, settings),
         "n": len(table),
         "converged": posterior.converged,
         "model": settings["model"],
@@ -117,3 +121,12 @@ def _as_object(table: pd.DataFrame, posterior: Posterior, settings: dict[str, An
         "id": ids,
         **table.to_dict("list"),
     }
+
+
+def _predicted(posterior: Posterior, settings: dict[str, Any]) -> str:
+    family = posterior._record.family
+    if family is None:
+        return "target"
+    if "times" in settings:
+        return "survival"
+    return family.predicted if settings["scale"] == "response" else family.scale

@@ -44,6 +44,18 @@ PREDICTION = Group(
             action="store_true",
             help="the interval of the mean response, not of a new observation",
         ),
+        Option(
+            "scale",
+            choices=("response", "link"),
+            default="response",
+            help="under another family: probabilities, counts or hazards (the default), or their link",
+        ),
+        Option(
+            "times",
+            type=values.numbers_or_name,
+            metavar="T1,T2",
+            help="cox: the probabilities of surviving past these times, or past all 'events'",
+        ),
         Option("draws", type=values.count, metavar="N", help="for --interval mc (default: 10000)"),
         Option("seed", type=values.whole, metavar="N", help="for --interval mc (default: 0)"),
         Option("out", metavar="FILE", help="write here, not to standard output"),

@@ -1,6 +1,7 @@
 """Options that declare random effects and an offset, or give them for new rows."""
 
 from sven_ppl.cli.options.declaration import Group, Option
+from sven_ppl.cli.options.family import EXPOSURE
 
 _KINSHIP = Option(
     "kinship", metavar="FILE", help="a kinship matrix of GEMMA, PLINK or GCTA, or a table with IDs"
@@ -30,6 +31,7 @@ RANDOM_OF_NEW_ROWS = Group(
         Option("polygenic_from", metavar="FILE", help="the new rows' other markers, if the fit had such"),
         _KINSHIP,
         Option("offset", metavar="NAME", help=f"{_OFFSET}; 0 leaves it out"),
+        EXPOSURE,
     ],
     description="Groups and coordinates are found by name. --kinship is for samples that the fit lacked.",
 )

@@ -25,6 +25,10 @@ def numbers(text: str) -> list[float]:
     return [number(part) for part in text.split(",")]
 
 
+def numbers_or_name(text: str) -> list[float] | str:
+    return text if text[:1].isalpha() else numbers(text)
+
+
 def whole(text: str, least: int = 0) -> int:
     """Digits are read exactly, however many there are. 1e6 is accepted too."""
     value = int(text) if text.isdecimal() else number(text)

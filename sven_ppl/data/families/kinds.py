@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import betainc, expit, gammaincc, gammaln, log_expit
 
+from sven_ppl.support.backends import FAMILY_NAMES
 from sven_ppl.support.checks import one_of
 from sven_ppl.support.compiled import Floats
 
-GAUSSIAN = "gaussian"
+GAUSSIAN = FAMILY_NAMES[0]
 #: A rate is cut off here, far above any count, so that its square stays finite.
 _LARGEST_LOG_RATE = 300.0
 #: NumPy draws no Poisson number of a larger mean.
@@ -147,4 +148,4 @@ FAMILIES: dict[str, Family] = {one.name: one for one in (BINOMIAL, POISSON, NEGA
 
 def family_named(name: Any) -> Family | None:
     """None stands for the Gaussian family, which has a closed form."""
-    return FAMILIES.get(one_of("family", name, (GAUSSIAN, *FAMILIES)))
+    return FAMILIES.get(one_of("family", name, FAMILY_NAMES))

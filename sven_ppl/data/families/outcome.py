@@ -63,6 +63,13 @@ class Outcome(NamedTuple):
     def take(self, rows: Ints) -> "Outcome":
         return Outcome(self.family, self.y[rows], self.trials[rows], self.event[rows])
 
+    @property
+    def can_be_overdispersed(self) -> bool:
+        """The variance of a single trial follows from its mean."""
+        return (
+            self.trials.max() > 1 if isinstance(self.family, Binomial) else not isinstance(self.family, Cox)
+        )
+
     def require_variation(self) -> None:
         """Of the rows in use."""
         rows = f"in all {plural(len(self.y), 'row')} in use"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sven_ppl.data.families.kinds import NEGATIVE_BINOMIAL, Binomial, Poisson
+from sven_ppl.data.families.kinds import NEGATIVE_BINOMIAL, Binomial, RowFamily
 from sven_ppl.export.record import Check
 from sven_ppl.posterior.checks.background import upper_tail
 from sven_ppl.posterior.family_fit import FamilyFit
@@ -19,9 +19,9 @@ _LEAST_VARIANCE = 1e-12
 def dispersion(fit: FamilyFit) -> Check:
     """Its value is Pearson's statistic over its degrees of freedom, which should be about 1."""
     family, _, trials, _ = fit.outcome
-    if not (isinstance(family, Poisson | Binomial) and fit.has_residuals) or (
-        isinstance(family, Binomial) and trials.max() == 1
-    ):
+    if family is NEGATIVE_BINOMIAL:
+        return Check(True, np.nan, Message(Kind.CHECK, "The dispersion is learned from the data."))
+    if not (isinstance(family, RowFamily) and fit.outcome.can_be_overdispersed and fit.has_residuals):
         return Check(True, np.nan, Message(Kind.CHECK, "This response has no dispersion to test."))
     ratio = float(fit.pearson @ fit.pearson) / fit.dof
     rng = np.random.default_rng(0)

@@ -28,7 +28,8 @@ class Drifts(NamedTuple):
     labels: list[Hashable]
     p_values: Floats
     times: Floats  #: of the events
-    #: Columns by events: scaled Schoenfeld residuals, whose mean at a time is the change in the coefficient.
+    #: Columns by events: scaled Schoenfeld residuals, whose mean at a time is the change in the coefficient
+    #: of the standardised column.
     changes: Floats
 
 
@@ -37,8 +38,8 @@ def drifts(fit: FamilyFit) -> Drifts:
     design = regression.design
     features = fit.record.best_model
     covariates = (regression.covariates - design.covariates.mean).T
-    scales = np.append(design.scale[features], np.maximum(covariates.std(axis=1), np.finfo(float).tiny))
-    columns = np.vstack([design.standardised(features), covariates / scales[len(features) :, None]])
+    scales = np.maximum(covariates.std(axis=1, keepdims=True), np.finfo(float).tiny)
+    columns = np.vstack([design.standardised(features), covariates / scales])
     hazards = Hazards(regression, fit.eta)
     residuals = columns[:, hazards.rows] - hazards.means(columns)
     weights = design.weights[hazards.rows]
@@ -55,10 +56,7 @@ def drifts(fit: FamilyFit) -> Drifts:
         labels=[*fit.record.names(features), *fit.record.schema.covariates.tolist()],
         p_values=chdtrc(1, is_known * scores**2 / np.where(is_known, variances, 1.0)),
         times=hazards.times,
-        changes=weights.sum()
-        * inverse
-        @ (residuals - residuals.mean(axis=1, keepdims=True))
-        / scales[:, None],
+        changes=weights.sum() * inverse @ (residuals - residuals.mean(axis=1, keepdims=True)),
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.support.compiled import Floats
@@ -28,6 +29,9 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 #: About the width, in points, of a letter of small text.
 LETTER = 5.0
 _POINTS_PER_INCH = 72
+#: A log axis has evenly spaced labels if it spans less than this factor, and powers of ten above this one.
+_NARROW_LOG_RANGE = 6
+_WIDE_LOG_RANGE = 2000
 _LONGEST_NAME = 28  #: letters; more would squeeze the plot beside it
 _CROWDED_ROWS = 12  #: more rows than this get small text
 
@@ -70,6 +74,31 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
     )
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
+
+
+def named_legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """Beside the plot, for a user's names."""
+    if not handles:
+        return
+    blanks = [" "] * len(names)  # Matplotlib would leave out a name that begins with an underscore
+    legend = ax.legend(
+        handles, blanks, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, **LITERAL)
+
+
+def plain_log_axis(ax: Axes, name: str) -> None:
+    """Make the axis "x" or "y" logarithmic, with labels such as 0.5 and 20. Call it once all is drawn."""
+    ax.set(**{f"{name}scale": "log"})
+    axis = ax.xaxis if name == "x" else ax.yaxis
+    low, high = axis.get_view_interval()
+    if high < _NARROW_LOG_RANGE * low:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif high < _WIDE_LOG_RANGE * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
 
 
 def size_in_points(ax: Axes) -> Floats:

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from sven_ppl.data.transforms import normal_scores
 from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.posterior.family_fit import best_fit
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.report.plots import canvas
@@ -16,12 +17,17 @@ _LABEL = "residual, in standard deviations"
 
 
 def plot_residuals(posterior: Posterior, *, model: SpikeSlab | None = None, ax: Axes | None = None) -> Axes:
-    """The best model's residuals against its fitted values. A loaded fit needs its `model`."""
+    """The best model's residuals against its fitted values. A loaded fit needs its `model`.
+
+    Under another family they are randomised quantile residuals, which are normal if the model is right.
+    """
     fit = _best_fit(posterior, model)
     ax = canvas.axes(ax, width=5.5, height=3.6)
     ax.axhline(0, color=canvas.GREY, linewidth=1)
     _scatter(ax, fit.fitted, fit.standardised)
-    ax.set_xlabel(f"fitted {canvas.short(posterior._record.schema.target)}", **canvas.LITERAL)
+    family = posterior._record.family
+    scale = "" if family is None else f"{family.scale} of "
+    ax.set_xlabel(f"fitted {scale}{canvas.short(posterior._record.schema.target)}", **canvas.LITERAL)
     return ax
 
 
@@ -37,7 +43,7 @@ def plot_quantiles(posterior: Posterior, *, model: SpikeSlab | None = None, ax: 
 
 def _best_fit(posterior: Posterior, model: SpikeSlab | None) -> BestFit:
     canvas.require_posterior(posterior)
-    return BestFit(posterior._record, posterior._required_problem(model))
+    return best_fit(posterior._record, posterior._required_problem(model))
 
 
 def _scatter(ax: Axes, positions: Floats, residuals: Floats) -> None:
