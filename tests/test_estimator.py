@@ -16,14 +16,28 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import sven_ppl as sv
 from tests.direct import Direct, bernoulli, regression
+from tests.families.cases import problem
 from tests.posterior.conjugate import Conjugate
 
 pytestmark = pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning", "ignore:No features were selected")
 
 
-def test_check_estimator():
-    results = check_estimator(sv.SvenRegressor(), on_fail=None, on_skip=None)
+@pytest.mark.parametrize("estimator", [sv.SvenRegressor, sv.SvenClassifier])
+def test_check_estimator(estimator):
+    results = check_estimator(estimator(), on_fail=None, on_skip=None)
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
+
+
+def test_the_classifier_and_counts():
+    X, y, _ = problem("binomial")
+    labels = np.where(y, "a", "b")
+    classifier = sv.SvenClassifier(method="exact").fit(X, labels)
+    expected = sv.exact(sv.SpikeSlab(X, y, family="binomial")).predict(X)["mean"]
+    assert_allclose(classifier.predict_proba(X)[:, 0], expected, atol=1e-5)
+    assert np.array_equal(classifier.predict(X), np.where(expected > 0.5, "a", "b"))
+    X, y, _ = problem("poisson")
+    expected = sv.exact(sv.SpikeSlab(X, y, family="poisson")).predict(X)["mean"]
+    assert_allclose(sv.SvenRegressor(family="poisson", method="exact").fit(X, y).predict(X), expected)
 
 
 @pytest.mark.parametrize("model", ["average", "map", "wam"])

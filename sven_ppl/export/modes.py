@@ -185,8 +185,8 @@ def _curves(regression: Regression, modes: Modes, components: Ints) -> Curves:
         kept = last_of_tie[
             np.unique(np.linspace(0, len(last_of_tie) - 1, _MOST_TIMES).round().astype(np.int64))
         ]
-        centres = hazards.centres(columns)[:, kept].astype(np.float32)
-        parts[component] = hazards.log_cumulative[kept], hazards.log_variances[kept], centres
+        own = hazards.centres(columns)[:, kept].astype(np.float32)
+        parts[component] = hazards.log_cumulative[kept], hazards.log_variances[kept], own
     log_hazards, log_variances, centres = zip(*map(parts.__getitem__, components.tolist()), strict=True)
     return Curves(
         times=hazards.times[kept],

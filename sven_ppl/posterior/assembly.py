@@ -120,7 +120,7 @@ def _note_separation(problem: SpikeSlab, best: Ints, notes: Notes) -> None:
     if regression is not None and len(separating := regression.separating_features(best)):
         notes.add(
             Kind.VALUES,
-            f"In the best model, the outcome is separated by {listing(problem.labels[separating])}: some rows "
-            "are told with certainty. The data bound that effect on one side only, so its size rests on the "
-            "slab.",
+            f"In the best model, the outcome is separated by {listing(problem.labels[separating])}: some "
+            "rows are told with certainty. The data bound that effect on one side only, so its size rests on "
+            "the slab.",
         )

@@ -90,10 +90,11 @@ class _Round:
         probabilities = softmax(scores)
         self.node = int(np.round(probabilities, 6).argmax())
         mean_beta = probabilities @ np.array(betas).reshape(covariance.count, len(features))
-        lost = sum(
-            probabilities[node] * covariance.at(node).lost((covariance.y - betas[node] @ rotated)[None])
-            for node in np.flatnonzero(probabilities > _NEGLIGIBLE)
-        )
+        lost = np.zeros((1, len(covariance.y)))
+        for node in np.flatnonzero(probabilities > _NEGLIGIBLE).tolist():
+            lost += probabilities[node] * covariance.at(node).lost(
+                (covariance.y - betas[node] @ rotated)[None]
+            )
         left = (
             response.residual - mean_beta @ design.projected(features) - covariance.spectrum.combine(lost)[0]
         )

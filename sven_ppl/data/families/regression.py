@@ -127,7 +127,8 @@ class Regression:
         self._eta_shift = offset
         ended = event * (form == PARTIAL)
         sets = risk_sets(y[self.order], ended[self.order], weights[self.order])
-        return Observed(form, *self._padded(np.array([weights * hits, weights * misses, offset])), sets)
+        hits, misses, offset = self._padded(np.array([weights * hits, weights * misses, offset]))
+        return Observed(form, hits, misses, offset, sets)
 
     def read_ahead(self, features: Sequence[int]) -> dict[int, tuple[int, Floats]]:
         """Each one's standardised column, after its address. One read of X gives those that are not kept."""

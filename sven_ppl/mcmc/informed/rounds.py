@@ -103,7 +103,7 @@ def run_stretch(stretch: Stretch, responder: Responder, exact: ExactLevel | None
     hot_draws = new_draws(room * (len(ladder.powers) - 1), largest)
     space = new_block_space(walker.factor)
     span = stretch.done, stretch.done + stretch.rounds
-    responder.turn = exact and exact.turn_for(ladder, stretch.thin)
+    responder.turn = None if exact is None else exact.turn_for(ladder, stretch.thin)
     _run_rounds(
         walker,
         learner,
