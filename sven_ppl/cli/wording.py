@@ -26,6 +26,7 @@ _CURES = {
     Cure.TRANSFORM: "--transform rank-normal or --transform log",
     Cure.GIVE_COVARIATES: "Give a table of them with --pheno or --covar",
     Cure.GIVE_RANDOM: "Give them with --kinship or --polygenic-from, or else predict from Python",
+    Cure.GIVE_EXPOSURE: "--exposure instead",
     Cure.GIVE_KERNEL: "--kinship",
     Cure.ONE_CHROMOSOME: "--chr",
     Cure.ADD_POLYGENIC: "--polygenic",

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from sven_ppl.data import frames
+from sven_ppl.data.families.kinds import NEGATIVE_BINOMIAL, POISSON
 from sven_ppl.data.missing import describe_gap
 from sven_ppl.data.names import THE_NEW_X, THE_OFFSET, THE_WEIGHTS, has_names
 from sven_ppl.data.new_columns import as_table, loaded_columns, pairs_by_position, reader_of
@@ -102,14 +103,18 @@ class NewRows:
             raise InputError(Kind.VALUES, THE_WEIGHTS, " of new rows must be finite and above 0.")
         return weights / self.schema.mean_weight
 
+    @property
+    def _of_exposure(self) -> list[Part]:
+        is_count = self.schema.family in (POISSON.name, NEGATIVE_BINOMIAL.name)
+        return [" For an exposure, give ", Cure.GIVE_EXPOSURE, "."] if is_count else []
+
     def offset(self, given: Any) -> Floats:
         """A fit with an offset needs one, lest its predictions silently lack that part."""
         if given is None:
             if self.schema.has_offset:
-                text = ", or 0 for the rest of the prediction alone."
-                raise InputError(
-                    Kind.ARGUMENT, "This fit has an offset. Give the new rows' as ", THE_OFFSET, text
-                )
+                text = "This fit has an offset. Give the new rows' as "
+                cure = ", or 0 for the rest of the prediction alone."
+                raise InputError(Kind.ARGUMENT, text, THE_OFFSET, cure, *self._of_exposure)
             return np.zeros(self.count)
         offset = self.rows.vector(
             np.full(self.count, load(given)) if np.ndim(given) == 0 else given, THE_OFFSET

@@ -29,6 +29,8 @@ _REMEMBERED = 2**18
 #: Features' odds are checked so many at a time, until the leading so many have all been, or so many have.
 _CHECKED_AT_ONCE = 64
 _MOST_CHECKED = 2048
+#: A model is near the one that the working model was made for if it is up to about so many times as large.
+_NEAR_GROWTH = 2
 #: A survey has the exact odds of so many leading features, and of a sample of so many of the rest.
 _SURVEYED_LEADERS = 8
 _SURVEYED_SAMPLE = 8
@@ -169,7 +171,10 @@ class CorrectedScorer(Scorer, ABC):
             shifts[new] = np.nan_to_num(self._exact_odds(model, new) - odds[new], neginf=0.0, posinf=0.0)
             typical = float(np.median(shifts[new]))
         shifts = np.round(np.nan_to_num(shifts, nan=typical), 4)  # the same however X is stored
-        self._hold(self.terms._replace(bias=self.terms.bias + shifts))
+        # The shifts hold near the model. In far larger ones a gain for each member could outweigh the prior.
+        excess = np.maximum(np.arange(len(self.terms.size)) - _NEAR_GROWTH * (len(model) + 1), 0)
+        size = self.terms.size - max(round(typical, 4), 0.0) * excess
+        self._hold(self.terms._replace(bias=self.terms.bias + shifts, size=size))
 
     def _exact_odds(self, model: Model, features: Ints) -> Floats:
         scores = self.plain_scores([model, *((*model, j) for j in features.tolist())])

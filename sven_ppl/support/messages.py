@@ -78,6 +78,7 @@ class Cure(Enum):
     SET_EXPECTED_SIZE = "Bernoulli(expected_size=...)"
     GIVE_COVARIATES = "Pass theirs as covariates="
     GIVE_RANDOM = "Pass them as random=, in a dict by name if there are several effects"
+    GIVE_EXPOSURE = "its logarithm"
     GIVE_KERNEL = "random="
     ONE_CHROMOSOME = "read_genotypes(path, chromosomes=...)"
     ADD_POLYGENIC = "random=Polygenic()"

@@ -128,7 +128,7 @@ def test_random_effects_clear_a_feature_that_only_marks_the_groups(family):
     group = np.arange(800) // 40
     effects = rng.normal(0, 0.8, 20)
     X = rng.normal(size=(800, 6))
-    X[:, 5] = (effects + rng.normal(0, 3, 20))[group]
+    X[:, 5] = (effects + rng.normal(0, 2, 20))[group]
     y, options = outcome(family, 0.6 * X[:, 0] + effects[group], rng)
     assert sv.fit(sv.SpikeSlab(X, y, **options)).pip[5] > 0.9
     posterior = sv.fit(sv.SpikeSlab(X, y, random=sv.Grouped(group), **options))

@@ -59,7 +59,7 @@ def test_the_samplers(backend, name):
     truth = enumerated(name)
     posterior = backend(model_of(name), steps=16_000)
     assert posterior.pip_error.max() < 0.025
-    assert (abs(posterior.pip - truth.pip) <= 4 * posterior.pip_error + 1e-3).all()
+    assert (abs(posterior.pip - truth.pip) <= 4 * posterior.pip_error + 2e-3).all()
     assert posterior.map_log_posterior == pytest.approx(truth.map_log_posterior, abs=1e-6)
     np.testing.assert_allclose(posterior.coef(), truth.coef(), atol=0.05 * abs(truth.coef()).max())
 

@@ -60,6 +60,7 @@ class Small:
             blocks=padded,
             block_grams=self.gram[padded[:, :, None], padded[:, None, :]],
             archive=archive or self.archive(),
+            has_exact_level=False,
         )
 
     def run(self, moves, starts, rounds):

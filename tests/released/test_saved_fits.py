@@ -32,7 +32,9 @@ def test_loading_and_saving_again_loses_nothing(name, tmp_path):
     sv.load(FOLDER / name).save(tmp_path / name)
     released_description, released_arrays = contents(FOLDER / name)
     description, arrays = contents(tmp_path / name)
-    assert description == released_description | {"checks": None, "has_offset": False, "na_values": []}
+    added = {"checks": None, "has_offset": False, "na_values": []}
+    added |= {"family": "gaussian", "known_dof": 0, "held_dispersion": None}
+    assert description == released_description | added
     xr.testing.assert_equal(arrays, released_arrays)
 
 

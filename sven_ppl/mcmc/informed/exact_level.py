@@ -38,6 +38,8 @@ _LEAST_INTEREST = 0.003
 #: A swap prefers related features: by their correlation to this power, plus this much.
 _RELATION_POWER = 4
 _UNRELATED = 0.02
+#: A visit of less weight is not worth the scores that counting it may take.
+_LEAST_WEIGHT = 1e-6
 
 #: A model, as places in the pool. A proposal also has the log of its Hastings ratio.
 Places = frozenset[int]
@@ -147,7 +149,7 @@ class ExactLevel:
         )
 
     def _visit(self, places: Places, weight: float) -> None:
-        if weight > 0:
+        if weight > _LEAST_WEIGHT:
             self._visits[places] = self._visits.get(places, 0.0) + weight
 
     # Its own moves

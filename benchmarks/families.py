@@ -1,0 +1,213 @@
+"""The other families: speed, false and true findings, prediction, and false alarms of the checks.
+
+python -m benchmarks.families [--parts speed rare sets albino leukemia alarms] [--count N]
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import median
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import sven_ppl as sv
+from benchmarks import cases
+from benchmarks.calibration import ratio
+from benchmarks.common import mice, print_table, seconds, share
+from benchmarks.peers import r_version, run_r
+
+FOLDS = 5
+
+
+def outcome(family: str, eta: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
+    if family == "binomial":
+        return 1.0 * (rng.random(len(eta)) < expit(eta)), {"family": family}
+    if family == "cox":
+        death = rng.exponential(np.exp(-eta))
+        censoring = rng.exponential(2, len(eta))
+        return np.minimum(death, censoring), {"family": family, "event": death < censoring}
+    rates = np.exp(eta) * (1 if family == "poisson" else rng.gamma(2, 0.5, len(eta)))
+    return rng.poisson(rates), {"family": family}
+
+
+def clinical(family: str, seed: int, p: int = 20) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+    """500 rows of correlated features, four of which matter."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(500, p)) + 0.5 * rng.normal(size=(500, 1))
+    return X, *outcome(family, X[:, :4] @ [0.6, -0.4, 0.3, 0.2], rng)
+
+
+def _timed_cases() -> Iterator[tuple[str, Any, np.ndarray, dict[str, Any]]]:
+    for family in ("binomial", "cox"):
+        yield f"500 × 20, {family}", *clinical(family, 0)
+    binomial = {"family": "binomial"}
+    X, y = cases.paper_design("independent")
+    yield "400 × 20,000", X, 1.0 * (y > np.median(y)), binomial
+    genotypes, phenotypes = mice()
+    phenotypes = phenotypes.reindex(genotypes.samples)
+    yield "Mice, albino", genotypes, 1.0 * (phenotypes["CoatColour"] == "albino").to_numpy(), binomial
+    bmi = phenotypes["Obesity.BMI"].to_numpy()
+    yield "Mice, BMI above the median", genotypes, 1.0 * (bmi > np.median(bmi)), binomial
+
+
+def _fit_seconds(X: Any, y: np.ndarray, **options: Any) -> float:
+    """On one thread, with the declaration. Of a quick fit, the median of three more."""
+
+    def once() -> float:
+        return seconds(lambda: sv.fit(sv.SpikeSlab(X, y, threads=1, **options), threads=1))
+
+    first = once()
+    return first if first > 10 else median(once() for _ in range(3))
+
+
+def speed(_: int) -> Iterator[list[str]]:
+    script = (
+        'cat("@", system.time(varbvs::varbvs(X, NULL, y, "binomial", verbose = FALSE))[["elapsed"]], "\\n")'
+    )
+    for name, X, y, options in _timed_cases():
+        own = _fit_seconds(X, y, **options)
+        fixed, learned = (_fit_seconds(X, y, learn=learn) for learn in (False, True))
+        row = [name, f"{own:.2f}", f"{own / fixed:.1f}", f"{own / learned:.1f}", ""]
+        if X.shape[1] > len(y) and r_version("varbvs"):
+            dense = X.to_numpy() if isinstance(X, sv.Genotypes) else X
+            row[-1] = f"{run_r(script, dense, y)[0][0] / own:.1f}"
+        yield row
+
+
+def rare(count: int) -> Iterator[list[str]]:
+    """2,000 rows with 2% cases, and 5,000 markers whose frequencies are 0.1% to 1%."""
+    found = []
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        X = rng.binomial(2, rng.uniform(0.001, 0.01, 5000), (2000, 5000)).astype(np.int8)
+        X[:, 0] = rng.binomial(2, 0.3, len(X))
+        noise = rng.random(len(X)) < 0.02
+        signal = rng.random(len(X)) < expit(-5.5 + np.log(5) * X[:, 0])
+        groups = sv.Grouped(np.arange(len(X)) // 20)
+        fits = [
+            sv.fit(sv.SpikeSlab(X, y, **options), tolerance=0.02, budget=0.1).pip
+            for options in ({}, {"family": "binomial"}, {"family": "binomial", "random": groups})
+            for y in (noise, signal)
+        ]
+        found.append([[(pip > 0.9).sum() for pip in fits[::2]], [pip[0] > 0.9 for pip in fits[1::2]]])
+    for name, false, true in zip(
+        ("Gaussian", "binomial", "binomial, grouped"), *np.sum(found, 0), strict=True
+    ):
+        yield [name, f"{false} in {count} data sets", f"{true} of {count}"]
+
+
+def sets(count: int) -> Iterator[list[str]]:
+    """One to three causal markers of a human region, each with a log odds ratio of N(0, 0.6²) per sd."""
+    X = cases.human_markers()
+    tallies = []
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        causal = rng.choice(X.shape[1], 1 + seed % 3, replace=False)
+        columns = (X[:, causal] - X[:, causal].mean(axis=0)) / X[:, causal].std(axis=0)
+        y, options = outcome("binomial", columns @ rng.normal(0, 0.6, len(causal)) - 0.5, rng)
+        fit = sv.fit(sv.SpikeSlab(X, y, **options), seed=seed)
+        found = fit.credible_sets()["features"].tolist()
+        covering = sum(bool(set(members) & set(causal)) for members in found)
+        caught = np.isin(causal, [j for members in found for j in members]).sum()
+        tallies.append([covering, len(found), caught, len(causal), fit.converged])
+    covering, made, caught, causes, converged = np.transpose(tallies)
+    yield [str(made.sum()), ratio(covering, made), ratio(caught, causes), f"{converged.sum()} of {count}"]
+
+
+def albino(_: int) -> Iterator[list[str]]:
+    genotypes, phenotypes = mice()
+    for name, random in (("None", None), ("Polygenic", sv.Polygenic())):
+        fit = sv.fit(
+            sv.SpikeSlab(genotypes, phenotypes["CoatColour"] == "albino", family="binomial", random=random)
+        )
+        leads = [fit.pip[members].idxmax() for members in fit.credible_sets()["features"]]
+        places = ", ".join(f"{lead} on {genotypes.markers.loc[lead, 'chromosome']}" for lead in leads)
+        yield [name, places, str(fit.converged), f"{fit.seconds:.0f}"]
+
+
+_OF_A_FOLD = """
+held <- Y[, 2] == 1
+cat("@", {}, "\\n")
+"""
+_PEERS = {
+    "varbvs": (
+        "varbvs",
+        'predict(varbvs::varbvs(X[!held, ], NULL, y[!held], "binomial", verbose = FALSE), X[held, ], '
+        'type = "response")',
+    ),
+    **{
+        name: (
+            "glmnet",
+            f'predict(glmnet::cv.glmnet(X[!held, ], y[!held], family = "binomial", alpha = {alpha}, '
+            'foldid = seq_len(sum(!held)) %% 10 + 1), X[held, ], s = "lambda.min", type = "response")',
+        )
+        for name, alpha in (("Lasso", 1), ("Ridge", 0))
+    },
+}
+
+
+def leukemia(_: int) -> Iterator[list[str]]:
+    """Row i is in fold i mod 5."""
+    X, y = cases.table("leukemia", "aml")
+
+    def ours(held: np.ndarray, random: Any = None) -> Any:
+        fit = sv.fit(sv.SpikeSlab(X[~held], y[~held], family="binomial", random=random))
+        return fit.predict(X[held], interval=None)["mean"]
+
+    def peer(code: str, held: np.ndarray) -> Any:
+        return run_r(_OF_A_FOLD.format(code), X, np.column_stack([y, held]))[0]
+
+    methods: dict[str, Callable[[np.ndarray], Any]] = {
+        "sven-ppl": ours,
+        "sven-ppl, Polygenic": partial(ours, random=sv.Polygenic()),
+    }
+    methods |= {name: partial(peer, code) for name, (package, code) in _PEERS.items() if r_version(package)}
+    for name, method in methods.items():
+        chances = np.empty(len(y))
+        for fold in range(FOLDS):
+            held = np.arange(len(y)) % FOLDS == fold
+            chances[held] = method(held)
+        losses = -np.log(np.where(y == 1, chances, 1 - chances))
+        yield [name, f"{losses.mean():.3f} ± {losses.std() / np.sqrt(len(y)):.3f}"]
+
+
+def alarms(count: int) -> Iterator[list[str]]:
+    """On data that follow the model."""
+    for family in ("binomial", "poisson", "negative-binomial", "cox"):
+        passed = []
+        for seed in range(count):
+            X, y, options = clinical(family, seed, p=200)
+            passed.append(sv.fit(sv.SpikeSlab(X, y, **options), tolerance=0.03).checks["passed"])
+        failed = ~pd.DataFrame(passed)
+        by_check = ", ".join(f"{name} {times}" for name, times in failed.sum().items() if times)
+        yield [family, share(failed.any(axis=1).to_numpy()), by_check]
+
+
+#: Each part's function, its number of data sets, and its header.
+PARTS = {
+    "speed": (speed, 1, ["Data", "Seconds", "÷ Gaussian", "÷ Gaussian, learned", "varbvs ÷ ours"]),
+    "rare": (rare, 8, ["Family", "Noise: features above 0.9", "Odds ratio of 5: found"]),
+    "sets": (sets, 200, ["Sets", "Coverage", "Power", "Converged"]),
+    "albino": (albino, 1, ["Random effect", "Credible sets", "Converged", "Seconds"]),
+    "leukemia": (leukemia, 1, ["Method", "Log loss"]),
+    "alarms": (alarms, 100, ["Family", "Any check fails", "By check"]),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--count", type=int)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", sv.SvenWarning)
+    for name in options.parts:
+        study, count, header = PARTS[name]
+        print_table(name, header, study(options.count or count))
+
+
+if __name__ == "__main__":
+    main()
