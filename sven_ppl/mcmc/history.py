@@ -52,7 +52,7 @@ class History:
     def add(self, length: int, tallies: Floats, draws: list[list[tuple[Model, float]]]) -> None:
         """A stretch of up to `room` units, with a row of tallies and a list of draws for each chain."""
         self.totals += tallies
-        cells = np.flatnonzero(tallies > _FAINT * length)
+        cells = np.flatnonzero(abs(tallies) > _FAINT * length)
         width = tallies.shape[1]
         edges = np.searchsorted(cells, width * np.arange(len(tallies) + 1))
         batch = sparse.csr_array((tallies.ravel()[cells], cells % width, edges), shape=tallies.shape)

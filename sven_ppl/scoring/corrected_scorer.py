@@ -1,12 +1,12 @@
 """The scorer of a problem whose exact score is no sum of closed forms, as under another family.
 
-The working model learns nothing: it is one closed form, fitted to the exact score around a good model. Exact
+The working model is a Gaussian problem, fitted to the exact score around a good model. Exact
 scores are remembered, as each is costly. A sampler corrects its draws by `mcmc.informed.exact_level`.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -14,10 +14,12 @@ import numpy as np
 from scipy.special import expit
 
 from sven_ppl.data.gram_source import GramSource
+from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.alternatives import Alternatives
 from sven_ppl.scoring.exact_scores import FeatureBlock
+from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.gram import GramCache
 from sven_ppl.scoring.neighbours import Model, Neighbours
 from sven_ppl.scoring.scorer import Scorer
@@ -31,6 +33,8 @@ _CHECKED_AT_ONCE = 64
 _MOST_CHECKED = 2048
 #: A model is near the one that the working model was made for if it is up to about so many times as large.
 _NEAR_GROWTH = 2
+#: A model that scores this much more may have quite other working weights.
+_WORTH_HOLDING = 3.0
 #: A survey has the exact odds of so many leading features, and of a sample of so many of the rest.
 _SURVEYED_LEADERS = 8
 _SURVEYED_SAMPLE = 8
@@ -47,8 +51,11 @@ class CorrectedScorer(Scorer, ABC):
         super().__init__(problem)
         self.learned = None
         self._remembered: dict[Model, float] = {}
+        self._held: Model = self.origin
 
-    def _work_with(self, source: GramSource, terms: ScoreTerms) -> None:
+    def _work_with(self, source: GramSource, terms: ScoreTerms, learned: Learned | None) -> None:
+        """Several λ stay as they are held, since a trade of `exact_level` needs a joint draw of all."""
+        self.learned = learned if learned is not None and len(learned.of_slab) <= 1 else None
         self.entries = source.entries
         self.cache = GramCache(source.entries, self._budget)
         self._hold(terms._replace(diagonal=source.diagonal, cross_y=source.cross_y))
@@ -150,13 +157,30 @@ class CorrectedScorer(Scorer, ABC):
         return _Block(self, features)
 
     def _corrected(self, models: Sequence[Model], lists: list[Neighbours]) -> list[Neighbours]:
-        return self._rescored(models, lists)
+        return self._rescored(models, list(map(self._with_held_members, models, lists)))
+
+    def _with_held_members(self, model: Model, listed: Neighbours) -> Neighbours:
+        """Far from the held model the working one may overlook anything, so the way back is always proposed.
+        """
+        absent = sorted(
+            set(self._held) - set(model) - set(listed.features[listed.positions == NONE].tolist())
+        )
+        return Neighbours(
+            scores=np.append(listed.scores, np.zeros(len(absent))),
+            positions=np.append(listed.positions, np.full(len(absent), NONE)),
+            features=np.append(listed.features, np.array(absent, np.int64)),
+        )
 
     # The working model
+
+    def working_block(self, features: Ints, gram: Floats | None = None) -> FeatureBlock:
+        """For the working model's scores, with what it learns integrated out."""
+        return super().block(features, gram)
 
     def hold_for(self, model: Model) -> None:
         """Also shift each feature's bias, so that its odds given the model are about the exact ones."""
         self._hold_at(model)
+        self._held = model
         odds = super().alternatives(model, with_custom_prior=False).log_odds
         shifts = np.full(self.width, np.nan)
         typical = 0.0
@@ -168,7 +192,8 @@ class CorrectedScorer(Scorer, ABC):
             new = largest(np.where(is_checked, -np.inf, odds).astype(np.float32), _CHECKED_AT_ONCE)
             new = new[~is_checked[new] & (odds[new] > -np.inf)]
             # Where the exact score forbids an addition, it may still allow a swap.
-            shifts[new] = np.nan_to_num(self._exact_odds(model, new) - odds[new], neginf=0.0, posinf=0.0)
+            gaps = self._exact_odds(model, new) - self._working_odds(model, new)
+            shifts[new] = np.nan_to_num(gaps, neginf=0.0, posinf=0.0)
             typical = float(np.median(shifts[new]))
         shifts = np.round(np.nan_to_num(shifts, nan=typical), 4)  # the same however X is stored
         # The shifts hold near the model. In far larger ones a gain for each member could outweigh the prior.
@@ -176,16 +201,30 @@ class CorrectedScorer(Scorer, ABC):
         size = self.terms.size - max(round(typical, 4), 0.0) * excess
         self._hold(self.terms._replace(bias=self.terms.bias + shifts, size=size))
 
+    @property
+    def good_models(self) -> list[Model]:
+        return [self.origin, self._held]
+
+    def follow(self, model: Model) -> bool:
+        """Hold for a model if it is far better than the one held for so far. Returns whether it was."""
+        if not self.score(model) > self.score(self._held) + _WORTH_HOLDING:
+            return False
+        self.hold_for(model)
+        return True
+
     def _exact_odds(self, model: Model, features: Ints) -> Floats:
-        scores = self.plain_scores([model, *((*model, j) for j in features.tolist())])
-        with np.errstate(invalid="ignore"):
-            return scores[1:] - scores[0]
+        return _odds_by(self.plain_scores, model, features)
+
+    def _working_odds(self, model: Model, features: Ints) -> Floats:
+        return _odds_by(
+            self.working_block(np.append(model, features).astype(np.int64)).scores, model, features
+        )
 
     def alternatives(
         self, model: Model, nodes: Sequence[int] = (), with_custom_prior: bool = True
     ) -> Alternatives:
         """The leading features have their exact odds. A sample of the rest gives the factor for all those."""
-        found = super().alternatives(model, nodes, with_custom_prior)
+        found = super().alternatives(model, (), with_custom_prior)
         odds = found.log_odds
         plain = odds if self.custom_prior is None else self._alternatives(self.terms, model).log_odds
         leaders = largest(odds.astype(np.float32), _SURVEYED_LEADERS)
@@ -200,6 +239,12 @@ class CorrectedScorer(Scorer, ABC):
         log_odds = odds + (np.median(shifts[len(leaders) :]) if count else 0.0)
         log_odds[checked] = odds[checked] + shifts
         return found._replace(log_odds=log_odds)
+
+
+def _odds_by(scores_of: Callable[[list[Model]], Floats], model: Model, features: Ints) -> Floats:
+    scores = scores_of([model, *((*model, j) for j in features.tolist())])
+    with np.errstate(invalid="ignore"):
+        return scores[1:] - scores[0]
 
 
 class _Block(FeatureBlock):

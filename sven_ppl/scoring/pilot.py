@@ -6,11 +6,14 @@ from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.scoring.choosing import scorer_of
 from sven_ppl.scoring.climb import climb
 from sven_ppl.scoring.corrected_scorer import CorrectedScorer
+from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 
 #: The values settle once the model has a few features, so the climb need not reach the top.
 _CLIMBS = 2
 _STEPS = 5
+#: Strong features can each be too weak alone. So many are added to a top, in case a higher one lies beyond.
+_VALLEY_WIDTH = 3
 #: A climb to the top is in stages, each with twice the steps of the last.
 _FIRST_STAGE = 4
 _MOST_STAGES = 5
@@ -43,6 +46,21 @@ def _held_at_the_top(scorer: CorrectedScorer) -> Scorer:
         before = model
         model, score = climb(scorer, model, score, _FIRST_STAGE * 2**stage)
         if model == before:
+            model, score = _across_a_valley(scorer, model, score)
+        if model == before:
             break
         scorer.hold_for(model)
     return scorer
+
+
+def _across_a_valley(scorer: Scorer, model: Model, score: float) -> tuple[Model, float]:
+    """The first better model that adding the best features leads to, or else the same."""
+    grown = model
+    for _ in range(min(_VALLEY_WIDTH, scorer.terms.limit - len(model))):
+        odds = scorer.alternatives(grown).log_odds
+        if odds.max() == -np.inf:
+            break
+        grown = tuple(sorted([*grown, int(odds.astype(np.float32).argmax())]))
+        if scorer.score(grown) > score:
+            return grown, scorer.score(grown)
+    return model, score

@@ -95,6 +95,11 @@ class Scorer:
         """How many nodes each has."""
         return np.empty(0, np.int64) if self.learned is None else np.full(*self.learned.values.shape)
 
+    @property
+    def good_models(self) -> list[Model]:
+        """Those that it has met by itself, which no sampler may overlook."""
+        return [self.origin]
+
     def hold_for(self, model: Model) -> None:
         """Hold the working model's hyperparameters at their medians given a model."""
         if self.learned is None:

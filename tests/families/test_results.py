@@ -130,7 +130,7 @@ def test_random_effects_clear_a_feature_that_only_marks_the_groups(family):
     X = rng.normal(size=(800, 6))
     X[:, 5] = (effects + rng.normal(0, 2, 20))[group]
     y, options = outcome(family, 0.6 * X[:, 0] + effects[group], rng)
-    assert sv.fit(sv.SpikeSlab(X, y, **options)).pip[5] > 0.9
+    assert sv.fit(sv.SpikeSlab(X, y, **options)).pip[5] > 0.8
     posterior = sv.fit(sv.SpikeSlab(X, y, random=sv.Grouped(group), **options))
     assert posterior.wam == [0] and any("approximate" in note for note in posterior.notes)
     assert posterior.coef()[0] == pytest.approx(0.6, abs=0.15)

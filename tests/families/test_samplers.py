@@ -133,3 +133,12 @@ def test_every_storage_of_x(kind, tmp_path, request):
     other = sv.fit(sv.SpikeSlab(stored, y, **options, **more))
     np.testing.assert_allclose(other.pip, plain.pip, atol=1e-6)
     np.testing.assert_allclose(other.predict(calls[:5]), plain.predict(calls[:5]), atol=1e-4)
+
+
+@pytest.mark.parametrize("backend", [sv.fit, sv.sven, sv.gibbs])
+def test_features_that_together_separate_the_cases(backend):
+    """At their mode the likelihood is so flat that its curvature alone would favour the empty model."""
+    X = np.random.default_rng(0).normal(size=(300, 3000))
+    posterior = backend(sv.SpikeSlab(X, X[:, :4] @ [1, 1.5, 2, 3] > 0, family="binomial"))
+    assert posterior.wam == [0, 1, 2, 3]
+    assert backend is sv.sven or posterior.acceptance.loc["correction", "rate"] > 0.2

@@ -2,7 +2,8 @@
 
 After each round it is offered a trade with level 0. That is the exchange of parallel tempering, and is
 accepted by how much more the exact score favours level 0's model than the working score does. So where the
-working model is good, each round brings a new draw for the price of one exact score.
+working model is good, each round brings a new draw for the price of one exact score. The working score
+has any λ integrated out, which is right because level 0 begins its next turn by drawing λ anew.
 
 Where it is poor, the level has Metropolis moves of its own, which use the exact score alone: an addition, a
 deletion, a swap for a related feature, or a jump to a core of the archive.
@@ -11,10 +12,12 @@ deletion, a swap for a related feature, or a jump to a core of the archive.
 import math
 import random
 from bisect import bisect
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from itertools import accumulate
 
 import numpy as np
+from scipy.special import expit
 
 from sven_ppl.mcmc.informed.pool import Pool
 from sven_ppl.mcmc.moves.exchange import Ladder
@@ -38,6 +41,10 @@ _LEAST_INTEREST = 0.003
 #: A swap prefers related features: by their correlation to this power, plus this much.
 _RELATION_POWER = 4
 _UNRELATED = 0.02
+#: If this share of the trades is accepted, level 0's tally corrects the noise of its offers. That is done for
+#: candidates whose probability is at least this far from 0 and 1.
+_CLOSE_TRADES = 0.55
+_SURE = 0.03
 #: A visit of less weight is not worth the scores that counting it may take.
 _LEAST_WEIGHT = 1e-6
 
@@ -76,7 +83,10 @@ class ExactLevel:
         self._additions = _Choice(self._weights)
         self._swaps: dict[int, _Choice] = {}
         self._scores: dict[Places, float] = {}
+        self._working = scorer.working_block(pool.features, pool.gram)
+        self._excesses: dict[Places, float] = {}
         self._visits: dict[Places, float] = {}
+        self._offers: Counter[Places] = Counter()
         self._draws: list[tuple[Model, float]] = []
         self._proposed = [0, 0]
         self._accepted = [0, 0]
@@ -103,7 +113,7 @@ class ExactLevel:
         return score
 
     def turn_for(self, ladder: Ladder, thin: int) -> Callable[[int], None]:
-        """What the kernel calls after each round, with the working scores of all levels up to date."""
+        """What the kernel calls after each round."""
         last = len(ladder.powers) - 1
         slots = ladder.slots
         written = ladder.written
@@ -115,15 +125,15 @@ class ExactLevel:
         def turn(number: int) -> None:
             present = held_by(last)
             offered = held_by(0)
+            self._offers[offered] += 1
             count = int(self._moves + self._random())
-            chance = self._trade_chance(present, offered, ladder.scores[last] - ladder.scores[0])
+            chance = self._trade_chance(present, offered)
             self._visit(offered, chance / (count + 1))
             self._visit(present, (1 - chance) / (count + 1))
             self._proposed[TRADE] += 1
             if self._random() < chance:
                 self._accepted[TRADE] += 1
                 slots[0], slots[last] = slots[last], slots[0]
-                ladder.scores[0] = ladder.scores[last]
                 present = offered
             if count:
                 present = self._move(present, count, frozenset().union(*map(held_by, range(last))))
@@ -133,14 +143,21 @@ class ExactLevel:
 
         return turn
 
-    def _trade_chance(self, present: Places, offered: Places, working_gain: float) -> float:
-        """`working_gain` is level 0's from the trade. It has the boosts, which both levels have alike."""
-        if present == offered:
+    def _trade_chance(self, present: Places, offered: Places) -> float:
+        """Boosts and any custom prior cancel. A level that starts at an impossible model takes any other."""
+        if present == offered or self._score(present) == -math.inf:
             return 1.0
-        gain = self._score(offered) - self._score(present) + self._boost_gain(present, offered, frozenset())
-        gain += working_gain
-        # A level that starts at an impossible model takes any other.
-        return 1.0 if self._score(present) == -math.inf else math.exp(min(gain, 0.0))
+        if self._score(offered) == -math.inf:
+            return 0.0
+        return math.exp(min(self._excess(offered) - self._excess(present), 0.0))
+
+    def _excess(self, places: Places) -> float:
+        """Of the exact score over the working one."""
+        if places not in self._excesses:
+            members = np.array(sorted(places), np.int64)
+            (working,) = self._working.scores_of(np.array([0, len(members)]), members).tolist()
+            self._excesses[places] = self._scorer.plain_score(self._model(places)) - working
+        return self._excesses[places]
 
     def _boost_gain(self, present: Places, other: Places, held: Places) -> float:
         boost = self._boost
@@ -212,13 +229,15 @@ class ExactLevel:
 
     def trace(self, working: Trace) -> Trace:
         """Its own, in place of that of level 0."""
-        tally = [0.0] * len(self._features)
-        for places, weight in self._visits.items():
-            for j in places:
-                tally[j] += weight * self._counted(places, j) if self._boost[j] else weight
+        tally = self._tally(self._visits)
+        self._leave_faint_parts(tally)
+        if self._moves <= moves_per_round(_CLOSE_TRADES):
+            # Level 0's tally and its offers have the same mean, and the tally has far less noise.
+            is_unsure = (abs(self._weights - 0.5) < 0.5 - _SURE) & (self._pool.boost == 0)
+            tally += is_unsure * (working.tally - self._tally(self._offers))
         best = max(self._scores, key=self._scores.__getitem__, default=None)
         return Trace(
-            tally=np.array(tally),
+            tally=tally,
             proposed=np.append(working.proposed, self._proposed),
             accepted=np.append(working.accepted, self._accepted),
             draws=listed_draws(self._draws),
@@ -226,12 +245,23 @@ class ExactLevel:
             best_step=working.best_step,
         )
 
-    def _counted(self, places: Places, j: int) -> float:
-        """Of an outsider's visit, the part o / (o + c). `survey` counts the rest."""
-        if not self._faint_odds or self._score(places) == -math.inf:
-            return 1.0
-        against = self._score(places - {j}) - self._score(places)
-        return 1 / (1 + self._faint_odds * math.exp(min(against, -math.log(np.finfo(float).tiny))))
+    def _tally(self, visits: Mapping[Places, float]) -> Floats:
+        members = np.array([j for places in visits for j in places], np.int64)
+        weights = np.repeat(list(visits.values()), list(map(len, visits)))
+        return np.bincount(members, weights, len(self._features)).astype(np.float64)
+
+    def _leave_faint_parts(self, tally: Floats) -> None:
+        """Of an outsider's visit, `survey` counts the part c / (o + c). Working odds do for that split."""
+        cases = [(places, j) for places in self._visits for j in places if self._boost[j]]
+        if not (cases and self._faint_odds):
+            return
+        models = [self._model(one) for places, j in cases for one in (places, places - {j})]
+        scores = self._working.scores(models)
+        if self._scorer.custom_prior is not None:
+            scores += self._scorer.custom_prior.of_models(models)
+        with np.errstate(invalid="ignore"):
+            parts = np.nan_to_num(expit(math.log(self._faint_odds) + scores[1::2] - scores[::2]))
+        np.subtract.at(tally, [j for _, j in cases], parts * [self._visits[places] for places, _ in cases])
 
 
 class _Choice:

@@ -260,10 +260,6 @@ def _run_rounds(
             trace.proposed[EXCHANGE] += 1
             trace.accepted[EXCHANGE] += exchange(ladder, level, walker.rng)
         if moves.has_exact_level:
-            at = ladder.slots[levels]
-            ladder.scores[levels] = load_written(
-                walker.terms, walker.factor, walker.callbacks, ladder.written, at
-            )
             give_turn(walker.callbacks, number)
 
         if (number + 1) % thin == 0:

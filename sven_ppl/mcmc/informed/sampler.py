@@ -114,7 +114,8 @@ class Informed(Sampler):
             features = random_features(scorer, self.rng)
             starts.append(grown_start(scorer, features, scorer.scorer_among([*scorer.origin, *features])))
         self._levels = [[np.array(start, np.int64)] for start in starts]
-        self.known.setdefault(scorer.origin, scorer.score(scorer.origin))
+        for model in scorer.good_models:
+            self.known.setdefault(model, scorer.score(model))
         self._experience.add_surveys(
             self._surveyor.survey([Place(model) for model in models or [scorer.origin]])
         )
@@ -159,6 +160,7 @@ class Informed(Sampler):
         """Adapt to the experience since the last plan. Draws count only after the last call."""
         experience = self._experience
         best = self._best_known() or ()
+        self._follow(best)
         size = experience.mean_size if experience.rounds else len(best)
         shortest = _SHORTEST_LAYERED_EPOCH if isinstance(self.scorer, SharingScorer) else _SHORTEST_EPOCH
         epoch = int(np.clip(_EPOCH_SHARE * self._all_rounds, shortest, _LONGEST_EPOCH))
@@ -169,6 +171,12 @@ class Informed(Sampler):
         if self.known.get(best, -np.inf) > drawn + _WORTH_A_MOVE:
             self._levels[0][0] = np.array(best, np.int64)
         self._experience = Experience(self.chain_count, self.scorer.width)
+
+    def _follow(self, best: Model) -> None:
+        """A working model that is corrected may be made anew, as long as no epoch is under way."""
+        if isinstance(self.scorer, CorrectedScorer) and self.scorer.follow(best):
+            self.scorer.whole_gram(_WHOLE_GRAM_WIDTH)
+            self._surveyor = Surveyor(self.scorer)
 
     def _best_known(self) -> Model | None:
         return next(iter(best_first(self.best())), None)
@@ -321,6 +329,7 @@ class Informed(Sampler):
         if not saved_state.has_plan(state):
             self._restore_without_plan(state)
             return
+        self._follow(self._best_known() or ())
         plan, position = saved_state.read(state, self.scorer, self.chain_count)
         self._levels = position.levels
         self._nodes = position.nodes

@@ -143,13 +143,13 @@ class Marginal:
                 row, dispersion_node, fit.mode[:size] + fit.step[:size], sums.inverse[:size, :size].copy()
             )
 
-    def typical_mode(self, model: Sequence[int]) -> tuple[Mode, Floats]:
-        """At the medians of θ and λ, given the model. Also returns every feature's λ there."""
+    def typical_mode(self, model: Sequence[int]) -> tuple[Mode, Ints]:
+        """At the medians of θ and λ, given the model. Also returns the node of each λ."""
         _, (median,) = self.components(model, np.full((1, self.axes), 0.5))
         precisions = np.append(self._grids.precisions[np.arange(len(median.nodes)), median.nodes], np.nan)
         ridge = np.where(self._groups == FIXED, self.ridge, precisions[self._groups])
         dispersion = 1.0 if self.dispersion is None else self.dispersion.values[median.dispersion_node]
-        return self.regression.mode(model, ridge[list(model)], dispersion), ridge
+        return self.regression.mode(model, ridge[list(model)], dispersion), median.nodes
 
     @property
     def axes(self) -> int:
