@@ -76,7 +76,7 @@ def draw_hierarchy(
     models = record.models.take(numbers.ravel())
     priors = draw_priors(record, models, mixture, components, parameters, rng)
     if "dispersion" in priors.posterior:  # those draws lie between the nodes
-        parameters = parameters._replace(dispersion=priors.posterior["dispersion"][1])
+        parameters = parameters._replace(dispersion=priors.posterior["dispersion"].values)
     variables = _variables(record, models, parameters, chosen_features) | priors.posterior
     by_row = None
     if dataset is not None and len(chosen_rows) and record.family is not COX:  # its rows have no likelihood

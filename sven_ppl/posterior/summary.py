@@ -15,6 +15,7 @@ from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.ratios import covariate_intervals
 from sven_ppl.support.backends import title_of
 from sven_ppl.support.messages import Spelling
+from sven_ppl.support.phrases import ratio_text
 
 # A summary should fit on one screen.
 _MOST_FEATURES = 20
@@ -148,8 +149,10 @@ def _effect(record: FitRecord, interval: pd.Series) -> list[str]:
     """A coefficient or its ratio, and the interval."""
     values = interval[["mean", "lower", "upper"]].to_numpy()
     with np.errstate(over="ignore"):
-        middle, lower, upper = values if record.family is None else np.exp(values)
-    return ["", ""] if np.isnan(middle) else [f"{middle:.4g}", f"{lower:.4g} to {upper:.4g}"]
+        middle, lower, upper = (
+            map("{:.4g}".format, values) if record.family is None else map(ratio_text, np.exp(values))
+        )
+    return ["", ""] if np.isnan(values[0]) else [middle, f"{lower} to {upper}"]
 
 
 def _model_table(record: FitRecord) -> _Table:

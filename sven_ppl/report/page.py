@@ -15,7 +15,7 @@ from sven_ppl.report.figures import Picture
 from sven_ppl.report.ranking import leading
 from sven_ppl.report.run import Run
 from sven_ppl.support.messages import Kind
-from sven_ppl.support.phrases import plural
+from sven_ppl.support.phrases import plural, ratio_text
 from sven_ppl.support.version import __version__
 
 #: A table has the features of at least this probability, within limits that keep it to about a screen.
@@ -117,6 +117,7 @@ def template(name: str) -> jinja2.Template:
     environment.filters.update(
         percent=_percent,
         number=_number,
+        effect=lambda value, family: ratio_text(value) if family and math.isfinite(value) else _number(value),
         setting=_setting,
         plural=plural,
         base64=lambda data: base64.b64encode(data).decode(),

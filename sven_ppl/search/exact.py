@@ -76,13 +76,16 @@ def exact(
         inclusion[features] = np.minimum(averages[:p], 1.0)
         mean = np.zeros(scorer.width)
         mean[features] = scorer.terms.constants.shrink * averages[p:]
+        but = "" if model.marginal is None else ", but for the Laplace approximation"
         is_posteriors_own = scorer.is_closed_form and model.dataset.random is None
         return assemble(
             model,
             _listed(sums, features),
             method="exact",
             settings={},
-            verdict=Message(Kind.VERDICT, f"The probabilities are exact: all {2**p:,} models were scored."),
+            verdict=Message(
+                Kind.VERDICT, f"The probabilities are exact{but}: all {2**p:,} models were scored."
+            ),
             started=started,
             converged=True,
             inclusion=inclusion,

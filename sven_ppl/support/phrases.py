@@ -1,6 +1,7 @@
 """Labels, lists and counts, as sentences spell them."""
 
 import difflib
+import math
 import reprlib
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -10,6 +11,8 @@ import numpy as np
 #: Looking for a near name among more than these would hold an error back for seconds.
 _NAMES_SEARCHED = 50_000
 _NAMES_OFFERED = 3
+
+_MOST_DECIMALS = 8
 
 
 def quote(label: Any) -> str:
@@ -52,3 +55,11 @@ def brief(value: Any) -> str:
     except (TypeError, ValueError):
         return reprlib.repr(value)
     return f"{low:.4g}" if low == high else f"<{low:.3g} to {high:.3g}>"
+
+
+def ratio_text(value: float) -> str:
+    """Three significant digits, or near 1 as many as show two of the distance from it."""
+    distance = abs(value - 1)
+    if 0 < distance < 0.1:
+        return f"{value:.{min(1 - math.floor(math.log10(distance)), _MOST_DECIMALS)}f}"
+    return f"{value:,.0f}" if 1e3 <= value < 1e9 else f"{value:#.3g}".rstrip(".")

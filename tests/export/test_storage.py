@@ -228,6 +228,20 @@ def test_the_archived_file_with_random_effects_still_predicts_and_resumes():
     np.testing.assert_allclose(loaded.random_effects(), longer.random_effects(), atol=0.05)
 
 
+def archived_survival_problem():
+    _, frame, X, y, options = archived_problem()
+    model = sv.SpikeSlab(frame.iloc[:, :6], np.exp(-y), family="cox", event=X[:, 9] < 0.8, **options)
+    return model, frame[:3], {"covariates": options["covariates"][:3], "times": [0.2, 0.5]}
+
+
+def test_the_archived_file_of_another_family_still_predicts():
+    model, X_new, new = archived_survival_problem()
+    loaded = sv.load(SAVED / "format_3_cox.nc")
+    fresh = sv.exact(model)
+    np.testing.assert_allclose(loaded.predict(X_new, **new), fresh.predict(X_new, **new), atol=0.02)
+    np.testing.assert_allclose(loaded.ratios()["ratio"], fresh.ratios()["ratio"], rtol=0.05)
+
+
 def test_the_docs_state_every_name_of_the_format():
     page = (Path(__file__).parents[2] / "docs" / "saved-fits.md").read_text(encoding="utf-8")
     names = [*file_format.ARRAYS, *file_format.VALUES, file_format.MARKERS]

@@ -26,8 +26,8 @@ def plot_residuals(posterior: Posterior, *, model: SpikeSlab | None = None, ax: 
     ax.axhline(0, color=canvas.GREY, linewidth=1)
     _scatter(ax, fit.fitted, fit.standardised)
     family = posterior._record.family
-    scale = "" if family is None else f"{family.scale} of "
-    ax.set_xlabel(f"fitted {scale}{canvas.short(posterior._record.schema.target)}", **canvas.LITERAL)
+    fitted = canvas.short(posterior._record.schema.target) if family is None else family.scale
+    ax.set_xlabel(f"fitted {fitted}", **canvas.LITERAL)
     return ax
 
 
