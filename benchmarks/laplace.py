@@ -28,6 +28,10 @@ MODELS = np.array(list(product((0, 1), repeat=3)))
 #: The grid has so many points on each axis, and reaches so many of the normal approximation's deviations.
 POINTS = 21
 REACH = 8.0
+CASES = [
+    *("Binomial, 200 rows", "Binomial, 40 rows", "Poisson, 40 rows", "Cox, 40 rows"),
+    *("2% cases, rare markers", "Separated, 40 rows"),
+]
 
 
 def data(case: str, seed: int) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
@@ -45,7 +49,7 @@ def data(case: str, seed: int) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
 def log_likelihood(eta: Any, y: np.ndarray, options: dict[str, Any]) -> Any:
     """Rows are on the last axis. No times are tied."""
     if options["family"] == "binomial":
-        return (y * eta - jnp.logaddexp(0, eta)).sum(axis=-1)
+        return (y * eta - options.get("trials", 1) * jnp.logaddexp(0, eta)).sum(axis=-1)
     if options["family"] == "poisson":
         return (y * eta - jnp.exp(eta)).sum(axis=-1)
     order = np.argsort(-y)
@@ -98,9 +102,14 @@ def nuts(X: np.ndarray, y: np.ndarray, options: dict[str, Any], seed: int) -> tu
 
 
 def errors(case: str, seed: int) -> list[float]:
+    jax.clear_caches()
     X, y, options = data(case, seed)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     model = sv.SpikeSlab(X, y, prior=sv.Bernoulli(0.5), slab=sv.Ridge(1.0), **options)
+    if options["family"] == "binomial":  # equal rows are summed, which is quicker
+        X, which, trials = np.unique(X, axis=0, return_inverse=True, return_counts=True)
+        y = np.bincount(which, y)
+        options["trials"] = trials
     ours = sv.exact(model)
     scores = np.array([model.log_posterior(np.flatnonzero(row)) for row in MODELS])
     exact = np.array([integral(X[:, row == 1], y, options) for row in MODELS])
@@ -109,9 +118,8 @@ def errors(case: str, seed: int) -> list[float]:
     return [abs(gap).max() for gap in gaps]
 
 
-def rows(count: int) -> Iterator[list[str]]:
-    sizes = ("Binomial, 200 rows", "Binomial, 40 rows", "Poisson, 40 rows", "Cox, 40 rows")
-    for case in (*sizes, "2% cases, rare markers", "Separated, 40 rows"):
+def rows(cases: list[str], count: int) -> Iterator[list[str]]:
+    for case in cases:
         found = np.array([errors(case, seed) for seed in range(count)])
         spreads = found.std(axis=0, ddof=1) / np.sqrt(count)
         yield [
@@ -123,10 +131,12 @@ def rows(count: int) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=5)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
+    options = parser.parse_args()
     warnings.simplefilter("ignore", sv.SvenWarning)
     jax.config.update("jax_enable_x64", True)
     header = ["Data", "Log score", "Probability", "Probability, NUTS", "Coefficient, NUTS"]
-    print_table("The largest error in a data set", header, rows(parser.parse_args().count))
+    print_table("The largest error in a data set", header, rows(options.cases, options.count))
 
 
 if __name__ == "__main__":
