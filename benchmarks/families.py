@@ -191,7 +191,7 @@ def alarms(count: int) -> Iterator[list[str]]:
 PARTS = {
     "speed": (speed, 1, ["Data", "Seconds", "÷ Gaussian", "÷ Gaussian, learned", "varbvs ÷ ours"]),
     "rare": (rare, 8, ["Family", "Noise: features above 0.9", "Odds ratio of 5: found"]),
-    "sets": (sets, 200, ["Sets", "Coverage", "Power", "Converged"]),
+    "sets": (sets, 150, ["Sets", "Coverage", "Power", "Converged"]),
     "albino": (albino, 1, ["Random effect", "Credible sets", "Converged", "Seconds"]),
     "leukemia": (leukemia, 1, ["Method", "Log loss"]),
     "alarms": (alarms, 100, ["Family", "Any check fails", "By check"]),

@@ -15,6 +15,7 @@ from .io.formats import read_plink as read_plink
 from .io.genotypes import Genotypes as Genotypes
 from .io.kinship import read_kinship as read_kinship
 from .io.loco import read_loco as read_loco
+from .io.statistics.reading import read_summary as read_summary
 from .io.tables import read_table as read_table
 from .mcmc.gibbs import gibbs as gibbs
 from .mcmc.kernel import AddDeleteSwap as AddDeleteSwap
@@ -36,12 +37,14 @@ from .report.plots import plot_calibration as plot_calibration
 from .report.plots import plot_comparison as plot_comparison
 from .report.plots import plot_dispersion as plot_dispersion
 from .report.plots import plot_hazards as plot_hazards
+from .report.plots import plot_ld_check as plot_ld_check
 from .report.plots import plot_manhattan as plot_manhattan
 from .report.plots import plot_models as plot_models
 from .report.plots import plot_path as plot_path
 from .report.plots import plot_pip as plot_pip
 from .report.plots import plot_quantiles as plot_quantiles
 from .report.plots import plot_ratios as plot_ratios
+from .report.plots import plot_region as plot_region
 from .report.plots import plot_residuals as plot_residuals
 from .report.plots import plot_runs as plot_runs
 from .report.plots import plot_size as plot_size
@@ -52,6 +55,9 @@ from .search.exact import exact as exact
 from .search.sven import sven as sven
 from .support.messages import SvenWarning as SvenWarning
 from .support.version import __version__ as __version__
+from .traits.finemap import finemap as finemap
 from .traits.fitting import fit_traits as fit_traits
+from .traits.loci import Loci as Loci
+from .traits.loci import load_loci as load_loci
 from .traits.result import Traits as Traits
 from .traits.result import load_traits as load_traits

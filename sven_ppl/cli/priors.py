@@ -14,7 +14,7 @@ def declaration(options: Namespace) -> dict[str, Any]:
     """The arguments of `SpikeSlab` that need no data, so that a wrong one stops the command at once."""
     arguments = {"prior": _prior(options), "slab": _slab(options)}
     for name in ("learn", "max_size", "missing", "memory", "threads"):
-        if was_given(value := getattr(options, name)):
+        if was_given(value := vars(options).get(name)):
             arguments[name] = value
     return arguments
 

@@ -30,7 +30,7 @@ def analyse_traits(options: Namespace, console: Console, plan: Plan, inputs: Inp
     if folder is not None:
         folder.check(TRAIT_FILES)
     ((method, arguments),) = plan.items()
-    with _cluster(options.scheduler) as client:
+    with cluster(options.scheduler) as client:
         tables = read_tables(inputs, options)
         responses, failures = _responses(tables)
         console.notes(tables.file_notes)
@@ -86,7 +86,7 @@ def _as_object(traits: Traits, method: str, tables: Tables) -> dict[Hashable, An
 
 
 @contextlib.contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
+def cluster(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return

@@ -13,6 +13,7 @@ _NAMES = {
     "y": "the target",
     "covariates": "covariates",  # messages are about the columns, not about the option that names them
     "chromosomes": "--chr",
+    "statistics": "STATISTICS",
     "sample_file": "--sample",
     "probabilities": "--size-probabilities",
 }
@@ -31,6 +32,8 @@ _CURES = {
     Cure.ONE_CHROMOSOME: "--chr",
     Cure.ADD_POLYGENIC: "--polygenic",
     Cure.GROUP_BY_ROW: "--grouped and a column that differs in every row",
+    Cure.LEAVE_OUT_POSITIONS: "--columns position=",
+    Cure.PREDICT_MEANS: "--interval none",
     Cure.NAME_THE_EVENT: "--event status=2",
     Cure.DECLARE_CATEGORICAL: "name the column in --categorical",
 }

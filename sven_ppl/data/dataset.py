@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,15 +14,22 @@ from sven_ppl.data.names import THE_Y
 from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.data.random.whitened import KeptRotations, RotatedColumns
 from sven_ppl.data.response import Response
-from sven_ppl.data.schema import Schema
+from sven_ppl.data.schema import Schema, require_rows
+from sven_ppl.data.summary.design import root_of
 from sven_ppl.matrices.loading import load
-from sven_ppl.support.compiled import Floats
+from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import InputError, Kind, Message
+
+
+class LdCheck(NamedTuple):
+    passed: bool
+    value: float
+    message: Message
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Everything is for the rows in use."""
+    """Everything is for the rows in use. Summary statistics have none, and an `LdDesign` for their design."""
 
     schema: Schema
     design: Design
@@ -39,6 +47,15 @@ class Dataset:
     #: With both: what each feature adds to a model's score, and any θ, which is held.
     corrections: Floats | float = 0.0
     dispersion: float | None = None
+    ld_check: LdCheck | None = None
+
+    def columns_and_y(self, features: Ints) -> tuple[Floats, Floats]:
+        """Some of the paper's columns, as rows, and ỹ; or else vectors with the same products."""
+        if not self.schema.summary:
+            return self.design.projected(features), self.response.residual
+        cross_y = self.response.cross_y[features]
+        root = root_of(np.block([[self.design.gram_between(features), cross_y[:, None]], [cross_y, 1.0]]))
+        return root[:-1], root[-1]
 
     @property
     def needs_laplace(self) -> bool:
@@ -68,6 +85,7 @@ class Dataset:
 
 def with_response(dataset: Dataset, y: Floats) -> Dataset:
     """The very same design with another y, which has a finite value for each row in use."""
+    require_rows(dataset.schema, "Another y")
     y = np.asarray(load(y), np.float64)
     n = len(dataset.rows)
     if y.shape != (n,) or not np.isfinite(y).all():

@@ -7,6 +7,12 @@ import pandas as pd
 from sven_ppl.data.families.kinds import GAUSSIAN
 from sven_ppl.data.frames import Levels
 from sven_ppl.io.missing_codes import Codes
+from sven_ppl.support.messages import InputError, Kind, Part
+
+#: What an effect from summary statistics is for: one allele, or where nothing says how the markers vary, one
+#: standard deviation.
+PER_ALLELE = "per allele"
+PER_SD = "per standard deviation"
 
 
 class Schema(NamedTuple):
@@ -22,6 +28,7 @@ class Schema(NamedTuple):
     has_offset: bool = False
     na_values: Codes = ()
     family: str = GAUSSIAN
+    summary: str | None = None  #: one of the two above, for a problem that has no rows
 
     @classmethod
     def of_features(
@@ -29,3 +36,9 @@ class Schema(NamedTuple):
     ) -> "Schema":
         """Of columns that have no response and no covariates."""
         return cls(labels, levels, markers, blocks, pd.RangeIndex(0), {}, "error", 1.0, target="")
+
+
+def require_rows(schema: Schema, asked: str, *cure: Part) -> None:
+    if schema.summary:
+        text = f"{asked} needs the rows of the data, and summary statistics have none."
+        raise InputError(Kind.UNAVAILABLE, text, *cure)

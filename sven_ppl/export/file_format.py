@@ -179,6 +179,7 @@ VALUES = {
     "last_time": StoredValue("curves", "last_time"),
     "held_dispersion": StoredValue("data", "dispersion"),
     "family": StoredValue("schema", "family"),
+    "summary": StoredValue("schema", "summary"),
     "target": StoredValue("schema", "target"),
     "missing": StoredValue("schema", "missing"),
     "has_offset": StoredValue("schema", "has_offset"),

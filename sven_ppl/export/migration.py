@@ -17,8 +17,13 @@ def _from_format_1(contents: Contents) -> Contents:
 
 
 def _from_format_2(contents: Contents) -> Contents:
-    """Format 2 had the Gaussian family alone, and its σ was never known."""
-    added: dict[str, object] = {"family": "gaussian", "known_dof": 0, "held_dispersion": None}
+    """Format 2 had the Gaussian family alone, always had rows, and its σ was never known."""
+    added: dict[str, object] = {
+        "family": "gaussian",
+        "known_dof": 0,
+        "held_dispersion": None,
+        "summary": None,
+    }
     return contents._replace(description=contents.description | added)
 
 

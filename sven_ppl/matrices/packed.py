@@ -1,6 +1,6 @@
 """Genotypes at one or two bits a call, as a matrix whose Gram columns are popcounts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -58,6 +58,10 @@ class Packed(MarkerView):
     cell_cost = 0.02
     is_remote = False
     kept_bytes = 0
+
+    def compact(self) -> "Packed":
+        """With the bytes of its own markers alone, so that it is cheap to send."""
+        return replace(self, codes=np.array(self.codes[self.markers]), markers=np.arange(len(self.markers)))
 
     @property
     def stored_samples(self) -> int:

@@ -32,7 +32,7 @@ def log_bayes_factor(
 
     random = dataset.random
     if random is None:
-        return given(dataset.design.projected(features), dataset.response.residual)
+        return given(*dataset.columns_and_y(features))
 
     def term(node: int, _: Ints) -> Floats:
         design = dataset.rotated.at(node)
@@ -95,6 +95,8 @@ def gram_logdet(dataset: Dataset, features: Ints) -> float:
 
 def empty_log_likelihood(dataset: Dataset) -> float:
     """With flat priors on the intercept, log σ², and the coefficients of the orthonormal covariates."""
+    if dataset.schema.summary:
+        return 0.0  # its likelihood is known only against that of the empty model
     baseline = dataset.response.baseline
     of_random = 0.0 if dataset.random is None else dataset.random.log_gain
     if dataset.regression is not None:

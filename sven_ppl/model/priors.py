@@ -203,6 +203,34 @@ class SizePrior(ModelPrior):
         return np.log(ending_in_zero[np.minimum(k, given)]) - space.log_choose(k)
 
 
+class Weighted(ModelPrior):
+    """Another prior, with each feature's odds multiplied by its weight over the mean weight."""
+
+    def __init__(self, prior: Any, weights: Floats) -> None:
+        if not isinstance(prior, ModelPrior):
+            text = " need a ModelPrior. With a NumPyro distribution, put them into that."
+            raise InputError(Kind.PRIOR, Argument("prior_weights"), text)
+        if not (weights >= 0).all() or not 0 < weights.sum() < np.inf:
+            text = " must be a number for every marker: none negative, and not all 0."
+            raise InputError(Kind.PRIOR, Argument("prior_weights"), text)
+        self._prior = prior
+        self._weights = weights
+        self._repulsion = prior._repulsion
+
+    def log_size(self, k: Ints, space: Space) -> Any:
+        return self._prior.log_size(k, space)
+
+    def log_odds(self, space: Space) -> Floats:
+        own = space.per_feature("log_odds", self._prior.log_odds(space), default=0.0)
+        return own + np.log(self._weights / self._weights[space.varies].mean())
+
+    def _hyperparameters(self, space: Space) -> list[Hyperparameter]:
+        return self._prior._hyperparameters(space)
+
+    def describe(self, space: Space) -> str:
+        return f"{self._prior.describe(space)} with weights"
+
+
 class Determinantal(ModelPrior):
     """p(γ) ∝ omega^k det(X_γ'X_γ), which keeps correlated features out of one model.
 

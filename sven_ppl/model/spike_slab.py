@@ -17,15 +17,17 @@ from sven_ppl.data.families.kinds import GAUSSIAN
 from sven_ppl.data.preparation import prepare
 from sven_ppl.data.random.effects import Effects
 from sven_ppl.data.reading import DEFAULT_MEMORY
+from sven_ppl.data.summary.preparation import prepare_summary
+from sven_ppl.data.summary.statistics import as_table
 from sven_ppl.model.direct import gram_logdet, learned_for, log_bayes_factor, marginal_for
 from sven_ppl.model.learning.defaults import open_prior, require_learn, settled_slab
-from sven_ppl.model.priors import Determinantal, ModelPrior, in_closed_form
+from sven_ppl.model.priors import Determinantal, ModelPrior, Weighted, in_closed_form
 from sven_ppl.model.slabs import Slab, as_slab, require_ridge
 from sven_ppl.model.space import Space
 from sven_ppl.model.terms import MAX_MODEL_SIZE, combine, reference_level
-from sven_ppl.support.checks import byte_count, whole_number
+from sven_ppl.support.checks import byte_count, flag, whole_number
 from sven_ppl.support.compiled import Ints
-from sven_ppl.support.messages import Argument, InputError, Kind
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
 from sven_ppl.support.threads import use_threads
 
 if TYPE_CHECKING:
@@ -223,6 +225,55 @@ class SpikeSlab:
         problem = cls(dataset, None, prior=declared.prior, slab=declared.slab, max_size=likelihood.max_size)
         problem.site_of_w = declared.site_of_w
         return problem
+
+    @classmethod
+    def from_summary(
+        cls,
+        statistics: Any = None,
+        *,
+        ld: Any,
+        z: Any = None,
+        beta: Any = None,
+        se: Any = None,
+        n: Any = None,
+        ld_samples: int | str | None = None,
+        prior_weights: Any = None,
+        keep_suspects: bool = False,
+        prior: Any = None,
+        slab: Slab | None = None,
+        learn: bool = True,
+        max_size: int | None = None,
+        memory: int | str = DEFAULT_MEMORY,
+        threads: int | None = None,
+    ) -> Self:
+        """From each marker's statistic alone, and the markers' correlations.
+
+        Args:
+            statistics: A table or a file, as for `read_summary`. Its alleles are matched with a panel's.
+            ld: A panel as `Genotypes`, or a matrix of signed correlations, with the markers' names or not.
+            z, beta, se: In place of a table: the t statistics, or else the effects and their errors.
+            n: The people in the study, or those of each marker. For cases and controls give
+                4 / (1/cases + 1/controls). The default is the table's.
+            ld_samples: The people whom a matrix is from, or "same" if the LD is the study's own. The default
+                is the size of a panel, and "same" for a matrix.
+            prior_weights: Factors on the markers' prior odds, or the name of their column. The default is
+                the table's `prior_weight`, if it has one.
+            keep_suspects: Keep the markers whose z contradicts the LD, or whose n is much smaller.
+
+        The other arguments are those of `SpikeSlab`.
+        """
+        notes = Notes()
+        if isinstance(z, pd.DataFrame) and statistics is None:
+            statistics, z = z, None
+        table = as_table(statistics, notes, z=z, beta=beta, se=se, n=n, prior_weight=prior_weights)
+        with use_threads(threads):
+            dataset = prepare_summary(table, ld, ld_samples, flag("keep_suspects", keep_suspects), notes)
+        problem = cls(dataset, None, prior=prior, slab=slab, learn=learn, max_size=max_size, memory=memory)
+        markers = dataset.schema.markers
+        if markers is None or "prior_weight" not in markers:
+            return problem
+        weights = markers["prior_weight"].to_numpy(np.float64)
+        return problem._with_priors(Weighted(problem.prior, weights), problem.slab)
 
     @property
     def n(self) -> int:

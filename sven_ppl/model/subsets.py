@@ -142,7 +142,8 @@ class RepellingSubsets:
         self._blocks = [np.arange(p)[part] for part in spans(p, _BLOCK_CELLS // n)]
         level = terms.odds.max()  # taken out of L, so that nothing underflows
         self._scale = np.exp((terms.odds - level) / 2)[:, None]
-        if p <= n:
+        self._is_wide = p > n and not space.dataset.schema.summary
+        if not self._is_wide:
             inner = self._scale * self._design.gram_between(np.arange(p)) * self._scale.T
         else:  # XX' has the same eigenvalues, and is smaller
             inner = sum(columns.T @ columns for columns in map(self._scaled_columns, self._blocks))
@@ -164,8 +165,8 @@ class RepellingSubsets:
     def draw(self, rng: np.random.Generator) -> Ints:
         picked = self._directions.draw(rng)
         basis = self._vectors[:, picked]
-        n, p = self._design.shape
-        if p > n:  # from the eigenvectors of XX' to those of X'X
+        p = self._design.shape[1]
+        if self._is_wide:  # from the eigenvectors of XX' to those of X'X
             basis = np.vstack([self._scaled_columns(block) @ basis for block in self._blocks])
             basis /= np.sqrt(self._values[picked])
         chosen = []

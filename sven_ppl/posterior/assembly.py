@@ -88,7 +88,7 @@ def assemble(
         results = run_checks(record, problem)
         record = record.described(checks=results, seconds=time.perf_counter() - started)
         for check in record.failed_checks.values():
-            if check.message.kind is not Kind.SATURATED:  # its note has warned
+            if check.message not in notes:  # which have warned
                 warn(check.message)
     return Posterior(record, problem)
 

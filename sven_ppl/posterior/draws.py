@@ -7,6 +7,7 @@ from scipy.special import softmax
 
 from sven_ppl.data.dataset import Dataset
 from sven_ppl.data.families.kinds import COX
+from sven_ppl.data.schema import require_rows
 from sven_ppl.export.arviz_groups import Drawn, Draws
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord, Sample
@@ -66,7 +67,9 @@ def draw_hierarchy(
 ) -> Draws:
     """`features`, `rows` and `draws` are as the user gave them to `Posterior.to_arviz`."""
     chosen_features = _chosen_features(record, features)
-    chosen_rows = _chosen_rows(dataset, rows)
+    if rows:
+        require_rows(record.schema, "A pointwise likelihood, as for LOO,")
+    chosen_rows = _chosen_rows(None if record.schema.summary else dataset, rows)
     numbers = _draw_models(record, draws, rng)
     # A run of a search can keep models to which the pooled runs give no weight, so the mixture of the
     # fit's average will not do.

@@ -13,6 +13,7 @@ from sven_ppl.posterior.forecast import Forecast
 from sven_ppl.posterior.mixture import Block, Mixture
 from sven_ppl.posterior.outcomes import OutcomeForecast, outcome_draws
 from sven_ppl.posterior.random_effects import effects_of_new_rows
+from sven_ppl.posterior.score_file import require_alleles_effects
 from sven_ppl.posterior.survival import survival_table
 from sven_ppl.support.checks import one_of
 from sven_ppl.support.compiled import Array, Floats
@@ -37,6 +38,7 @@ class Request(NamedTuple):
 class Predictor:
     def __init__(self, mixture: Mixture, schema: Schema, request: Request) -> None:
         policy = one_of("missing", request.missing, ("error", "mean", None)) or schema.missing
+        require_alleles_effects(schema)
         data = mixture.data
         baseline = data.baseline
         self._mixture = mixture

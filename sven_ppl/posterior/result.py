@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from sven_ppl.data.schema import require_rows
 from sven_ppl.export.arviz_groups import to_container
 from sven_ppl.export.netcdf import write_record
 from sven_ppl.export.record import FitRecord, weighted_average_model
@@ -27,7 +28,7 @@ from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
 from sven_ppl.posterior.score_file import write_score
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, share, whole_number
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Argument, InputError, Kind
+from sven_ppl.support.messages import Argument, Cure, InputError, Kind
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +116,11 @@ class Posterior:
 
     @property
     def markers(self) -> pd.DataFrame | None:
-        """For genotypes: each marker's chromosome, position and alleles, with its `pip`."""
+        """For genotypes: each marker's chromosome, position and alleles, with its `pip`.
+
+        A fit of summary statistics also has `z`, the `expected_z` given the neighbours, whether the marker is
+        a `suspect` of the LD check, and its correlation `r` with the strongest marker.
+        """
         markers = self._record.schema.markers
         return None if markers is None else markers.assign(pip=self.pip.reindex(markers.index))
 
@@ -227,7 +232,8 @@ class Posterior:
             times: For a Cox fit, predict the probability of surviving past each of these, or past each of
                 the "events". The result has a row for each new row and time.
         """
-        one_of("interval", interval, INTERVALS)
+        if one_of("interval", interval, INTERVALS):
+            require_rows(self._record.schema, "An interval", " For scores, give ", Cure.PREDICT_MEANS, ".")
         level = number("level", level, below=1)
         draws = whole_number("draws", draws, most=MOST_DRAWS)
         request = Request(X_new, noise, covariates, weights, offset, random, missing, scale)
@@ -258,6 +264,7 @@ class Posterior:
         seed: int | None = 0,
     ) -> Floats:
         """Joint draws of the new rows' responses, with a row for each draw. The options are `predict`'s."""
+        require_rows(self._record.schema, "Drawing new responses")
         draws = whole_number("draws", draws, most=MOST_DRAWS)
         request = Request(X_new, noise, covariates, weights, offset, random, missing, scale)
         predictor = Predictor(self._mixture(model), self._record.schema, request)

@@ -85,6 +85,8 @@ def _problem(record: FitRecord) -> str:
         text += f", covariates: {layout.joined(record.schema.covariates.tolist(), _MOST_COVARIATES)}"
     if record.data.random is not None:
         text += f", random effects: {record.data.random.covariance.describe()}"
+    if record.schema.summary:
+        text += f", from summary statistics, with effects {record.schema.summary}"
     if record.schema.has_offset:
         text += ", with an offset"
     text += f"; {description.prior}, {description.slab}"

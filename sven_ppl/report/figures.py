@@ -77,7 +77,9 @@ def _rows_of_models(posterior: Posterior) -> int:
     return max(2, min(len(features), MOST_FEATURES))
 
 
-def draw(plot: Callable[..., Axes], subject: Any, *, width: float, height: float) -> Picture:
+def draw(
+    plot: Callable[..., Axes], subject: Any, *, width: float, height: float, dots: int = _DOTS_PER_INCH
+) -> Picture:
     # Without pyplot, no window opens and no figure of the caller's is touched.
     figure = Figure((width, height), layout="constrained")
     buffer = io.BytesIO()
@@ -85,5 +87,5 @@ def draw(plot: Callable[..., Axes], subject: Any, *, width: float, height: float
         # The font may lack the letters of a name, but the tables beside the plot have it in full.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         plot(subject, ax=figure.add_subplot())
-        figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
+        figure.savefig(buffer, format="png", dpi=dots)
     return Picture(png=buffer.getvalue(), inches=width)

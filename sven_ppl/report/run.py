@@ -35,6 +35,8 @@ _PLOTS = (
 SCORE_FILE = "effects.score"
 #: Those of a run of many traits, beside its folder of fits.
 TRAIT_FILES = ["report.html", "traits.csv", "signals.csv", "inclusion.csv", "signals.png"]
+#: The same for many loci.
+LOCUS_FILES = ["report.html", "loci.csv", "credible_sets.csv", "inclusion.csv", SCORE_FILE]
 
 
 class InputFile(NamedTuple):

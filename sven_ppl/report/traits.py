@@ -54,7 +54,7 @@ def export_traits(run: TraitsRun, folder: Folder) -> None:
             features=[", ".join(map(str, one)) for one in signals["features"]]
         ).set_index("locus"),
         "inclusion.csv": pd.concat(
-            {trait: _probable(fit) for trait, fit in traits.items()}, names=["trait", "feature"]
+            {trait: probable_features(fit) for trait, fit in traits.items()}, names=["trait", "feature"]
         ),
     }
     with folder.replacing() as new:
@@ -64,6 +64,6 @@ def export_traits(run: TraitsRun, folder: Folder) -> None:
         (new / "report.html").write_bytes(page.encode(errors="replace"))
 
 
-def _probable(fit: Posterior) -> pd.DataFrame:
+def probable_features(fit: Posterior) -> pd.DataFrame:
     table = pd.DataFrame({"pip": fit.pip, "pip_error": fit.pip_error, "coef": fit.coef()})
     return table[table["pip"] >= _WORTH_LISTING].sort_values("pip", ascending=False, kind="stable")

@@ -85,6 +85,8 @@ class Cure(Enum):
     TRANSFORM = "rank_normal(y) or its logarithm"
     DECLARE_CATEGORICAL = "a categorical dtype"
     GROUP_BY_ROW = "random=Grouped(range(n))"
+    LEAVE_OUT_POSITIONS = "read_summary(path, columns={'position': None})"
+    PREDICT_MEANS = "interval=None"
     NAME_THE_EVENT = "event=(status == 2)"
 
     def __str__(self) -> str:

@@ -1,1 +1,1 @@
-"""Many traits on one X: `fitting` runs them, each through a `worker`, and `folder` keeps the finished."""
+"""Many fits at once: the traits of one X, or the loci of one study."""

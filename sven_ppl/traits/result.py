@@ -32,8 +32,8 @@ _SIGNAL_COLUMNS = [
 STATES = {True: "converged", False: "not converged", None: "search alone"}
 
 
-class Traits(Mapping[Hashable, Posterior]):
-    """A `Posterior` by trait, in the order of Y. Those that could not be fitted are in `failures` instead."""
+class Fits(Mapping[Hashable, Posterior]):
+    """A `Posterior` by name. Those that could not be fitted are in `failures` instead."""
 
     def __init__(self, fits: dict[Hashable, Posterior], failures: dict[Hashable, Message]) -> None:
         self._fits = fits
@@ -52,8 +52,22 @@ class Traits(Mapping[Hashable, Posterior]):
 
     @property
     def failures(self) -> dict[Hashable, str]:
-        """The reason, by trait."""
+        """The reason, by name."""
         return {trait: str(message) for trait, message in self._failures.items()}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """A file for each, which `load` reads. `load_traits` or `load_loci` reads them all."""
+        target = TraitFolder(folder, list(self))
+        for trait, fit in self.items():
+            target.save(trait, fit, stamp=None)
+
+    def _failure_lines(self, spell: Spelling) -> Iterator[str]:
+        for name, message in self._failures.items():
+            yield from ["", layout.wrapped(f"Not fitted, {name}: {message.worded(spell)}")]
+
+
+class Traits(Fits):
+    """A `Posterior` by trait, in the order of Y. Those that could not be fitted are in `failures` instead."""
 
     @property
     def pip(self) -> pd.DataFrame:
@@ -89,17 +103,11 @@ class Traits(Mapping[Hashable, Posterior]):
         """As `Posterior.predict`, with a first level of columns for the trait."""
         return pd.concat({trait: fit.predict(X_new, **options) for trait, fit in self.items()}, axis=1)
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """A file for each trait, which `load` reads. `load_traits` reads them all."""
-        target = TraitFolder(folder, list(self))
-        for trait, fit in self.items():
-            target.save(trait, fit, stamp=None)
-
     def summary(self, spell: Spelling = str) -> str:
         signals = self.signals()
         counts = signals["trait"].value_counts()
         traits = [
-            [str(trait), f"{row.n:,}", f"{row.size:.2f}", str(counts.get(trait, 0)), _verdict(row)]
+            [str(trait), f"{row.n:,}", f"{row.size:.2f}", str(counts.get(trait, 0)), verdict_of(row)]
             for trait, row in zip(self, self.overview().itertuples(), strict=True)
         ]
         found = [
@@ -114,17 +122,15 @@ class Traits(Mapping[Hashable, Posterior]):
             for row in signals.itertuples()
         ]
         lines = [f"Spike-and-slab regressions of {plural(len(self), 'trait')}", ""]
-        lines += _table(["trait", "n", "mean size", "signals", "verdict"], traits, [0, 4])
+        lines += limited_table(["trait", "n", "mean size", "signals", "verdict"], traits, [0, 4])
         lines += [
             "",
             "Signals: 95% credible sets, each with its most probable feature" if found else "No signals.",
         ]
-        lines += _table(
+        lines += limited_table(
             ["locus", "trait", "feature", "probability", "coefficient", "set size"], found, [1, 2]
         )
-        for trait, message in self._failures.items():
-            lines += ["", layout.wrapped(f"Not fitted, {trait}: {message.worded(spell)}")]
-        return "\n".join(lines)
+        return "\n".join([*lines, *self._failure_lines(spell)])
 
     def __repr__(self) -> str:
         return self.summary()
@@ -159,11 +165,11 @@ def _loci(sets: list[list[Hashable]]) -> np.ndarray:
     return pd.factorize(components)[0] + 1
 
 
-def _verdict(row: Any) -> str:
+def verdict_of(row: Any) -> str:
     failed = f"; failed {', '.join(row.failed_checks)}" if row.failed_checks else ""
     return STATES[row.converged] + failed
 
 
-def _table(header: list[str], rows: list[list[str]], left_columns: list[int]) -> list[str]:
+def limited_table(header: list[str], rows: list[list[str]], left_columns: list[int]) -> list[str]:
     lines = layout.aligned([header, *rows[:_MOST_ROWS]], left_columns=left_columns) if rows else []
     return [*lines, f"  and {len(rows) - _MOST_ROWS:,} more"] if len(rows) > _MOST_ROWS else lines

@@ -1,10 +1,11 @@
-"""Fitting one trait of many, in any thread or process."""
+"""Making one fit of many, in any thread or process."""
 
 import hashlib
 import importlib
 import inspect
 import os
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -47,45 +48,36 @@ class Outcome(NamedTuple):
     failure: Message | None = None
 
 
-class Worker:
-    """`options` are those of `SpikeSlab` and of the method. `together` traits are fitted at a time."""
+class Worker(ABC):
+    """`options` are those of the method, and of the function that will `declare` the models."""
 
-    def __init__(self, X: Any, method: str, options: dict[str, Any], together: int) -> None:
-        self._X = os.path.abspath(os.path.expanduser(X)) if isinstance(X, str | os.PathLike) else X
+    def __init__(self, method: str, options: dict[str, Any], declare: Callable[..., Any]) -> None:
         self._method = one_of("method", method, tuple(BACKENDS))
-        self._together = together
-        self._of_model = {name: options[name] for name in _parameters(SpikeSlab) if name in options}
+        self._of_model = {name: options[name] for name in _parameters(declare) if name in options}
         self._of_backend = {name: options[name] for name in _parameters(self._backend) if name in options}
         for name in options.keys() - self._of_model.keys() - self._of_backend.keys():
-            offer = nearest(name, [*_parameters(SpikeSlab), *_parameters(self._backend)])
+            offer = nearest(name, [*_parameters(declare), *_parameters(self._backend)])
             raise InputError(Kind.ARGUMENT, Argument(name), f" is no option of these fits. {offer}")
-        self._preparation: SharingPreparation | None = None
-        self._lock = threading.Lock()
 
     @property
     def _backend(self) -> Callable[..., Posterior]:
         return getattr(importlib.import_module("sven_ppl"), BACKENDS[self._method].function)
 
-    def prepared(self) -> SharingPreparation:
-        """X is read when first needed, so that each worker of a cluster opens a file for itself."""
-        with self._lock:
-            if self._preparation is None:
-                given = {
-                    name: self._of_model[name] for name in _parameters(Preparation) if name in self._of_model
-                }
-                given["memory"] = byte_count("memory", given.get("memory", DEFAULT_MEMORY))
-                self._preparation = SharingPreparation(self._X, self._together, **given)
-            return self._preparation
+    def prepare(self) -> None:  # noqa: B027
+        """Do what all fits need, so that its errors are not taken for the failure of one."""
 
-    def fit(self, y: Any, finished: Stamp | None, threads: int) -> Outcome:
+    @abstractmethod
+    def _model(self, job: Any) -> SpikeSlab: ...
+
+    def fit(self, job: Any, finished: Stamp | None, threads: int) -> Outcome:
         with holding_warnings() as warnings, use_threads(threads):
             try:
-                model = SpikeSlab(self.prepared().dataset(y), None, **self._of_model)
+                model = self._model(job)
                 stamp = self._stamp(model)
                 if stamp.matches(finished):
                     return Outcome(warnings)
                 posterior = self._backend(model, progress=False, **self._of_backend)
-            except Exception as error:  # whatever it is, the other traits go on
+            except Exception as error:  # whatever it is, the other fits go on
                 return Outcome(warnings, failure=reason_of(error))
         # A hundred results must not hold a hundred designs.
         return Outcome(warnings, replace(posterior, _problem=None), stamp)
@@ -101,7 +93,37 @@ class Worker:
         labels = pd.util.hash_pandas_object(model.labels).to_numpy()
         for values in (dataset.y, dataset.response.y, dataset.covariates, labels):
             digest.update(values.tobytes())
+        if dataset.schema.summary and dataset.schema.markers is not None:
+            digest.update(dataset.schema.markers[["z", "r"]].round(6).to_numpy().tobytes())
         return Stamp(signature(model), digest.hexdigest())
+
+
+class TraitWorker(Worker):
+    """Its jobs are responses, `together` at a time."""
+
+    def __init__(self, X: Any, method: str, options: dict[str, Any], together: int) -> None:
+        super().__init__(method, options, SpikeSlab)
+        self._X = os.path.abspath(os.path.expanduser(X)) if isinstance(X, str | os.PathLike) else X
+        self._together = together
+        self._preparation: SharingPreparation | None = None
+        self._lock = threading.Lock()
+
+    def prepare(self) -> None:
+        self._prepared()
+
+    def _prepared(self) -> SharingPreparation:
+        """X is read when first needed, so that each worker of a cluster opens a file for itself."""
+        with self._lock:
+            if self._preparation is None:
+                given = {
+                    name: self._of_model[name] for name in _parameters(Preparation) if name in self._of_model
+                }
+                given["memory"] = byte_count("memory", given.get("memory", DEFAULT_MEMORY))
+                self._preparation = SharingPreparation(self._X, self._together, **given)
+            return self._preparation
+
+    def _model(self, job: Any) -> SpikeSlab:
+        return SpikeSlab(self._prepared().dataset(job), None, **self._of_model)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_preparation": None, "_lock": None}
@@ -117,7 +139,7 @@ def reason_of(error: Exception) -> Message:
 
 
 def _parameters(function: Callable[..., Any]) -> list[str]:
-    """Those that every trait can share."""
+    """Those that every fit can share."""
     own = ("client", "threads", "progress", "resume")
     parameters = inspect.signature(function).parameters.values()
     return [one.name for one in parameters if one.kind is one.KEYWORD_ONLY and one.name not in own]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sven_ppl.cli.options import data, family, methods, output, prediction, priors, random
+from sven_ppl.cli.options import data, family, methods, output, prediction, priors, random, summary
 from sven_ppl.cli.options.declaration import Group
 
 
@@ -58,6 +58,16 @@ def all_commands() -> list[Command]:
             data.GENOTYPES,
         ],
     )
+    finemap = Command(
+        name="finemap",
+        purpose="find the causal markers from summary statistics and LD",
+        usage="STATISTICS --ld PANEL [options]",
+        examples=[
+            "sven-ppl finemap height.tsv.gz --ld 'panel_chr*.pgen' --out results",
+            "sven-ppl finemap study.glm.linear --ld study.bed --in-sample --region 7:1500000-2500000",
+        ],
+        groups=[summary.STATISTICS, summary.LOCI, output.OUTPUT, methods.one_method(), priors.PRIORS],
+    )
     predict = Command(
         name="predict",
         purpose="predict new rows from a saved fit",
@@ -88,4 +98,4 @@ def all_commands() -> list[Command]:
         examples=["sven-ppl compile", "NUMBA_CACHE_DIR=/shared/kernels sven-ppl compile"],
         groups=[],
     )
-    return [fit, compare, predict, demo, compile_ahead]
+    return [fit, compare, finemap, predict, demo, compile_ahead]

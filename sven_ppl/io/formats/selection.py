@@ -21,7 +21,7 @@ _RANGE = re.compile(r"(\d{1,3})-(\d{1,3})")
 _SEPARATORS = re.compile(r"""[,;|"']+""")
 
 
-class _Region(NamedTuple):
+class Region(NamedTuple):
     chromosome: str
     first: int
     last: int
@@ -32,7 +32,7 @@ class Selection:
 
     def __init__(self, chromosomes: Any, region: Any, extract: Any) -> None:
         self._chromosomes = None if chromosomes is None else _chromosomes(chromosomes)
-        self._regions = None if region is None else [_region(text) for text in _listed(region)]
+        self._regions = None if region is None else [as_region(text) for text in _listed(region)]
         self._names = None if extract is None else _names(extract)
         self._seen_chromosomes: dict[str, None] = {}
         self._count = 0
@@ -72,7 +72,7 @@ class Selection:
             notes.add(Kind.LEFT_OUT, f"Chose {self._kept:,} of the {self._count:,} markers of {source}.")
 
 
-def _lies_in(region: _Region, chromosomes: Array, positions: Ints) -> Array:
+def _lies_in(region: Region, chromosomes: Array, positions: Ints) -> Array:
     return (chromosomes == region.chromosome) & (region.first <= positions) & (positions <= region.last)
 
 
@@ -91,14 +91,14 @@ def _chromosomes(given: Any) -> list[str]:
     return list(map(standard_chromosome, names))
 
 
-def _region(text: str) -> _Region:
+def as_region(text: str) -> Region:
     found = _REGION.fullmatch(text.strip())
     if found:
         first, last = (
             int(re.sub("[,_]", "", one)) for one in (found["first"], found["last"] or found["first"])
         )
         if first <= last:
-            return _Region(standard_chromosome(found["chromosome"]), first, last)
+            return Region(standard_chromosome(found["chromosome"]), first, last)
     accepted = " must be a chromosome with its first and last position, such as 7:1500000-2500000"
     raise InputError(Kind.ARGUMENT, Argument("region"), f"{accepted}; got {quote(text)}.")
 

@@ -14,7 +14,7 @@ from sven_ppl.posterior.checks.family import family
 from sven_ppl.posterior.checks.hazards import hazards
 from sven_ppl.posterior.checks.outliers import outliers
 from sven_ppl.posterior.checks.priors import priors
-from sven_ppl.posterior.checks.saturation import saturation
+from sven_ppl.posterior.checks.saturation import saturation, saturation_of
 from sven_ppl.posterior.family_fit import FamilyFit
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.threads import use_threads
@@ -36,6 +36,8 @@ FAMILY_CHECKS: dict[str, Callable[[FamilyFit], Check]] = {
 
 
 def run_checks(record: FitRecord, problem: SpikeSlab) -> dict[str, Check]:
+    if problem.dataset.ld_check is not None:
+        return {"ld": Check(*problem.dataset.ld_check), "saturation": saturation_of(record, problem)}
     with use_threads(None):
         if record.family is None:
             fit = BestFit(record, problem)

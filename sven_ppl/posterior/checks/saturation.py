@@ -1,7 +1,7 @@
 """Whether the models press against a limit on their size."""
 
 from sven_ppl.export.models import WeightedModels
-from sven_ppl.export.record import Check
+from sven_ppl.export.record import Check, FitRecord
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.posterior.residuals import BestFit
@@ -15,8 +15,12 @@ SATURATED_DOF = 0.75
 
 def saturation(fit: BestFit) -> Check:
     """Its value is the mean size of a model."""
-    size = float(fit.record.inclusion.sum())
-    if parts := saturation_note(fit.problem, fit.record.models):
+    return saturation_of(fit.record, fit.problem)
+
+
+def saturation_of(record: FitRecord, problem: SpikeSlab) -> Check:
+    size = float(record.inclusion.sum())
+    if parts := saturation_note(problem, record.models):
         return Check(False, size, Message(Kind.SATURATED, *parts))
     return Check(True, size, Message(Kind.CHECK, "The models stay clear of every limit on their size."))
 

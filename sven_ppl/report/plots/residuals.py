@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from sven_ppl.data.schema import require_rows
 from sven_ppl.data.transforms import normal_scores
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.family_fit import best_fit
@@ -43,6 +44,7 @@ def plot_quantiles(posterior: Posterior, *, model: SpikeSlab | None = None, ax: 
 
 def _best_fit(posterior: Posterior, model: SpikeSlab | None) -> BestFit:
     canvas.require_posterior(posterior)
+    require_rows(posterior._record.schema, "A plot of residuals", " Use plot_ld_check.")
     return best_fit(posterior._record, posterior._required_problem(model))
 
 

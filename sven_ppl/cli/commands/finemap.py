@@ -1,0 +1,123 @@
+"""`sven-ppl finemap`."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sven_ppl.cli import answers
+from sven_ppl.cli.analysis import as_reported, command_of, print_and_save
+from sven_ppl.cli.console import Console
+from sven_ppl.cli.methods import plan
+from sven_ppl.cli.options.declaration import flag
+from sven_ppl.cli.priors import declaration
+from sven_ppl.cli.traits import cluster
+from sven_ppl.cli.wording import spell, worded
+from sven_ppl.data.summary.preparation import SAME
+from sven_ppl.io.formats import genotype_files, is_genotype_path, read_genotypes
+from sven_ppl.io.statistics.matrices import read_ld
+from sven_ppl.io.statistics.reading import read_summary_with_notes
+from sven_ppl.report.folder import Folder
+from sven_ppl.report.run import LOCUS_FILES, InputFile, Run
+from sven_ppl.support.messages import InputError, Kind, Notes
+from sven_ppl.support.phrases import plural
+from sven_ppl.traits.finemap import finemap
+from sven_ppl.traits.loci import Loci
+
+
+def run(options: Namespace, console: Console) -> None:
+    _refuse_conflicts(options)
+    planned = plan([options.method], options)
+    ((method, of_method),) = planned.items()
+    arguments = declaration(options) | of_method
+    arguments |= {
+        name: value for name in ("threshold", "window") if (value := getattr(options, name)) is not None
+    }
+    columns = _columns(options)
+    folder = None if options.out is None else Folder(options.out, _paths(options))
+    if folder is not None:
+        folder.check(LOCUS_FILES)
+    with cluster(options.scheduler) as client:
+        notes = Notes()
+        statistics = read_summary_with_notes(options.statistics, columns, notes)
+        statistics.attrs = {}
+        ld = _ld(options)
+        console.notes([*notes, *getattr(ld, "messages", ())])
+        fitted = finemap(
+            statistics,
+            ld,
+            region=options.region or None,
+            n=options.n,
+            ld_samples=SAME if options.in_sample else options.ld_samples,
+            keep_suspects=options.keep_suspects,
+            method=method,
+            folder=folder and folder.path / "fits",
+            client=client,
+            **arguments,
+        )
+    console.notes(fitted._notes)
+    loci = Loci({name: as_reported(fit, []) for name, fit in fitted.items()}, fitted._failures)
+    kind = "markers" if isinstance(ld, pd.DataFrame) else "samples"
+    files = [
+        InputFile(options.statistics, f"statistics of {plural(len(statistics), 'marker')}"),
+        InputFile(" ".join(options.ld), f"LD of {len(ld):,} {kind}"),
+    ]
+
+    def save(folder: Folder) -> None:
+        # Matplotlib and Jinja load only here.
+        from sven_ppl.report.loci import LociRun, export_loci
+
+        reasons = {str(name): worded(message) for name, message in loci._failures.items()}
+        # Those of one locus stand beside it.
+        remarks = [note for note in console.remarks if "is_of_some_fits" not in note.facts]
+        export_loci(LociRun(loci, reasons, files, remarks, command_of(options, planned)), folder)
+
+    text = answers.as_json(_as_object(loci, method, files)) if options.json else loci.summary(spell)
+    print_and_save(text, folder, save, console)
+
+
+def _refuse_conflicts(options: Namespace) -> None:
+    if options.in_sample and options.ld_samples:
+        raise InputError(Kind.USAGE, "--ld-samples is for a panel of other people. Give it or --in-sample.")
+    if options.resume:
+        raise InputError(
+            Kind.USAGE, "Leave --resume out, and give the same --out again: finished loci are kept."
+        )
+    for name in ("threshold", "window"):
+        if options.region and getattr(options, name) is not None:
+            raise InputError(Kind.USAGE, f"{flag(name)} finds the loci, and --region names them. Give one.")
+    if not all(map(is_genotype_path, options.ld)) and (len(options.ld) > 1 or options.keep_samples):
+        raise InputError(Kind.USAGE, "Several files after --ld, and --keep-samples, are for genotypes alone.")
+
+
+def _columns(options: Namespace) -> dict[str, str | None]:
+    columns: dict[str, str | None] = {"prior_weight": options.prior_weights} if options.prior_weights else {}
+    for pair in ",".join(options.columns).split(",") if options.columns else ():
+        role, is_pair, name = pair.partition("=")
+        if not is_pair:
+            raise InputError(Kind.USAGE, f"--columns takes pairs such as allele=ALT; got {pair!r}.")
+        columns[role.strip().replace("-", "_")] = name.strip() or None
+    return columns
+
+
+def _paths(options: Namespace) -> list[Path]:
+    named = [
+        Path(name).expanduser() for name in (options.statistics, *options.ld, options.keep_samples) if name
+    ]
+    panels = filter(is_genotype_path, options.ld)
+    return named + [file for name in panels for one in genotype_files(name) for file in one.files]
+
+
+def _ld(options: Namespace) -> Any:
+    if not is_genotype_path(options.ld[0]):
+        return read_ld(options.ld[0])
+    return read_genotypes(options.ld, region=options.region or None, keep_samples=options.keep_samples)
+
+
+def _as_object(loci: Loci, method: str, files: list[InputFile]) -> dict[Any, Any]:
+    fits = {
+        name: answers.run_object(Run({method: fit}, files, fit._record.description.notes, command=""))
+        for name, fit in loci.items()
+    }
+    return fits | {name: {"error": worded(message)} for name, message in loci._failures.items()}

@@ -1,0 +1,157 @@
+"""A matrix of LD as Gram entries, of columns whose length is 1."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from sven_ppl.data.names import has_names
+from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
+
+THE_LD = Argument("ld")
+#: A matrix of so many takes 3 GB, and a minute to factorise.
+_MOST_MARKERS = 20_000
+#: What rounding to two decimals may do to an entry.
+_ROUNDING = 0.011
+#: Added to the diagonal, so that a singular matrix has a Cholesky factor.
+_JITTER = 1e-9
+#: Rounding leaves eigenvalues that are negative by less than one of these.
+_SMALL_NUGGETS = 0.0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2
+#: A marker with this share of a negative direction is to blame for it. Up to so many are left out.
+_BLAMING_SHARE = 0.25
+_MOST_BLAMED = 20
+_MARGIN = 1.05
+_COPY = 1 - 1e-12
+
+
+def read_matrix(ld: Any) -> tuple[Floats, pd.DataFrame]:
+    """The values, and a table of their markers."""
+    names = None
+    if isinstance(ld, pd.DataFrame):
+        if has_names(ld.index) and has_names(ld.columns) and not ld.index.equals(ld.columns):
+            if set(ld.index) != set(ld.columns):
+                raise InputError(
+                    Kind.NAMES, THE_LD, " must have the same markers as its rows and its columns."
+                )
+            ld = ld.loc[ld.columns]
+        names = ld.columns if has_names(ld.columns) else ld.index
+    shape = np.shape(ld)
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        text = f" must be a square matrix of correlations, or a panel as Genotypes; got the shape {shape}."
+        raise InputError(Kind.SHAPE, THE_LD, text)
+    try:
+        values = np.asarray(ld, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(
+            Kind.VALUES, THE_LD, " must hold numbers alone, with any names as its labels."
+        ) from None
+    return values, pd.DataFrame(index=pd.RangeIndex(len(values)) if names is None else names)
+
+
+class LdMatrix(NamedTuple):
+    """It implements `GramEntries`. A marker that is not `usable` is uncorrelated with all others."""
+
+    values: Floats
+    usable: Array
+    nugget: float  #: the least share of the identity that makes it positive semi-definite
+    root: Array  #: root root' is about the matrix, and copies have equal rows
+
+    batch = 8  # type: ignore[misc]
+    is_remote = False  # type: ignore[misc]
+
+    @classmethod
+    def of(cls, values: Floats, columns: Ints) -> "LdMatrix":
+        if len(columns) > _MOST_MARKERS:
+            text = f" has {len(columns):,} markers, and the limit is {_MOST_MARKERS:,}. "
+            raise InputError(Kind.LIMIT, THE_LD, text, "Give a panel, or a smaller region.")
+        values = values.copy() if len(columns) == len(values) else values[np.ix_(columns, columns)]
+        usable = _without_gaps(values)
+        _require_correlations(values)
+        values += values.T
+        values /= 2
+        np.fill_diagonal(values, 1.0)
+        nugget, root = _factorised(values, usable)
+        first = (abs(values) > _COPY).argmax(axis=1)
+        signs = np.sign(values[np.arange(len(first)), first], dtype=np.float32)
+        return cls(values, usable, nugget, root[first] * signs[:, None])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape
+
+    @property
+    def column_cost(self) -> float:
+        return len(self.values)
+
+    def gram_columns(self, features: Ints) -> Floats:
+        return self.values[features]
+
+    def gram_between(self, rows: Ints, columns: Ints | None = None) -> Floats:
+        return self.values[np.ix_(rows, rows if columns is None else columns)]
+
+    def read_ahead(self, features: Ints) -> None:
+        """All is in memory."""
+
+    def products(self, vectors: Floats) -> Floats:
+        return vectors @ self.root.T
+
+
+def _leave_out(values: Floats, markers: Any) -> None:
+    values[markers] = 0.0
+    values[:, markers] = 0.0
+    values[markers, markers] = 1.0
+
+
+def _without_gaps(values: Floats) -> Array:
+    """A constant marker has NaN or 0 throughout. Of a pair with NaN, the one with more gaps goes."""
+    gaps = ~np.isfinite(values)
+    usable = ~gaps.diagonal() & (values.diagonal() != 0)
+    counts = gaps[usable].sum(axis=0) * usable if gaps.any() else np.zeros(len(values), np.int64)
+    while counts.max() > 0:
+        worst = counts.argmax()
+        usable[worst] = False
+        counts = (counts - gaps[worst]) * usable
+    _leave_out(values, np.flatnonzero(~usable))
+    return usable
+
+
+def _require_correlations(values: Floats) -> None:
+    if abs(values.diagonal() - 1).max() > _ROUNDING or max(values.max(), -values.min()) > 1 + _ROUNDING:
+        text = (
+            " must hold correlations, from -1 to 1 and with 1 on the diagonal. Divide a covariance matrix by "
+        )
+        raise InputError(Kind.VALUES, THE_LD, text, "the standard deviations.")
+    if not linalg.issymmetric(values, atol=_ROUNDING):
+        text = f" must be symmetric, and is off by up to {abs(values - values.T).max():.2g}. "
+        raise InputError(Kind.VALUES, THE_LD, text, "Give both triangles.")
+
+
+def _factorised(values: Floats, usable: Array) -> tuple[float, Array]:
+    """The nugget, and a root. Markers that alone make the matrix indefinite are left out."""
+    for nugget in _SMALL_NUGGETS:
+        if (root := _cholesky(values, nugget)) is not None:
+            return nugget, root
+    for attempt in range(_MOST_BLAMED + 1):
+        (least,), direction = linalg.eigh(values, subset_by_index=(0, 0))
+        blamed = abs(direction).argmax()
+        if (
+            least > -_SMALL_NUGGETS[-1]
+            or direction[blamed, 0] ** 2 < _BLAMING_SHARE
+            or attempt == _MOST_BLAMED
+        ):
+            break
+        usable[blamed] = False
+        _leave_out(values, [blamed])
+    nugget = _MARGIN * max(-least, 0.0)
+    root = _cholesky(values, nugget)
+    assert root is not None
+    return nugget / (1 + nugget), root
+
+
+def _cholesky(values: Floats, nugget: float) -> Array | None:
+    shifted = values.copy()
+    shifted[np.diag_indices(len(values))] += nugget + _JITTER
+    root, failure = linalg.lapack.dpotrf(shifted.T, overwrite_a=True)
+    return None if failure else root.T

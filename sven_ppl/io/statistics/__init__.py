@@ -1,0 +1,1 @@
+"""Files of association statistics: `columns` knows the programs, `text` parses, and `reading` gives z."""

@@ -1,0 +1,117 @@
+"""The fits of many loci."""
+
+import os
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.posterior import layout
+from sven_ppl.posterior.result import Posterior
+from sven_ppl.support.messages import Message, Spelling
+from sven_ppl.traits.folder import saved_fits
+from sven_ppl.traits.result import Fits, limited_table, verdict_of
+
+_OF_A_SET = ["locus", "set", "marker", "pip", "set_probability", "size", "min_correlation", "trusted"]
+_OF_A_MARKER = ["chromosome", "position", "allele", "other_allele", "z"]
+#: A summary spells out so many failed checks.
+_MOST_DOUBTS = 10
+
+
+class Loci(Fits):
+    """A `Posterior` by locus, such as "7:1500000-2500000". Those that could not be fitted are in `failures`.
+    """
+
+    def __init__(
+        self,
+        fits: dict[Hashable, Posterior],
+        failures: dict[Hashable, Message],
+        notes: Iterable[Message] = (),
+    ) -> None:
+        super().__init__(fits, failures)
+        self._notes = list(notes)
+
+    def overview(self) -> pd.DataFrame:
+        """For each locus: its `markers`, the `largest_z`, `converged`, `failed_checks`, and its model's
+        `size`.
+        """
+        rows = [
+            [
+                fit.p,
+                abs(_markers(fit)["z"]).max(),
+                fit.converged,
+                list(fit._record.failed_checks),
+                fit.pip.sum(),
+            ]
+            for fit in self.values()
+        ]
+        columns = ["markers", "largest_z", "converged", "failed_checks", "size"]
+        return pd.DataFrame(rows, pd.Index(list(self), name="locus"), columns)
+
+    def credible_sets(self, level: float = 0.95, *, min_correlation: float = 0.3) -> pd.DataFrame:
+        """A row for each member of each set, the most probable first. Sets are numbered within their locus.
+
+        `trusted` says that the locus's fit has converged and failed no check.
+        """
+        parts = []
+        for locus, fit in self.items():
+            markers = _markers(fit)
+            is_trusted = bool(fit.converged) and not fit._record.failed_checks
+            sets = fit.credible_sets(level, min_correlation=min_correlation)
+            for number, found in enumerate(sets.itertuples(), start=1):
+                members = markers.loc[found.features].sort_values("pip", ascending=False, kind="stable")
+                own = [locus, number, members.index, members["pip"], found.probability, found.size]
+                columns = dict(zip(_OF_A_SET, [*own, found.min_correlation, is_trusted], strict=True))
+                parts.append(pd.DataFrame(columns).join(members.filter(_OF_A_MARKER)))
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[*_OF_A_SET, "z"])
+
+    def summary(self, spell: Spelling = str) -> str:
+        if not self:
+            return "No marker is significant, so there is no locus. Raise the threshold, or name a region."
+        leads = self.credible_sets().drop_duplicates(["locus", "set"])
+        counts = leads["locus"].value_counts()
+        loci = [
+            [
+                str(row.Index),
+                f"{row.markers:,}",
+                f"{row.largest_z:.1f}",
+                str(counts.get(row.Index, 0)),
+                verdict_of(row),
+            ]
+            for row in self.overview().itertuples()
+        ]
+        sets = [
+            [str(row.locus), str(row.marker), f"{row.pip:.3f}", f"{row.z:.1f}", str(row.size)]
+            for row in leads.itertuples()
+        ]
+        lines = [f"Fine-mapping of {count_of_loci(len(self))} from summary statistics", ""]
+        lines += limited_table(["locus", "markers", "largest z", "sets", "verdict"], loci, [0, 4])
+        lines += [
+            "",
+            "95% credible sets, each with its most probable marker" if sets else "No credible sets.",
+        ]
+        lines += limited_table(["locus", "marker", "probability", "z", "set size"], sets, [0, 1])
+        doubts = [
+            layout.wrapped(f"Failed check, {name}, at {locus}: {check.message.worded(spell)}")
+            for locus, fit in self.items()
+            for name, check in fit._record.failed_checks.items()
+        ]
+        lines += [line for doubt in doubts[:_MOST_DOUBTS] for line in ("", doubt)]
+        return "\n".join([*lines, *self._failure_lines(spell)])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def count_of_loci(count: int) -> str:
+    return "1 locus" if count == 1 else f"{count:,} loci"
+
+
+def _markers(fit: Posterior) -> pd.DataFrame:
+    markers = fit.markers
+    return markers if markers is not None and "z" in markers else fit.pip.to_frame().assign(z=np.nan)
+
+
+def load_loci(folder: str | os.PathLike[str]) -> Loci:
+    """The fits that `finemap` or `Loci.save` has left in a folder."""
+    return Loci(saved_fits(folder), {})
