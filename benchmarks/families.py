@@ -55,10 +55,14 @@ def _timed_cases() -> Iterator[tuple[str, Any, np.ndarray, dict[str, Any]]]:
 
 
 def _fit_seconds(X: Any, y: np.ndarray, **options: Any) -> float:
-    """On one thread, with the declaration. Of a quick fit, the median of three more."""
+    """On one thread, with the declaration. Of a quick fit, the median of three more.
+
+    A Gaussian fit of cases may never converge, so it is cut short. A ratio to it then errs on the high side.
+    """
+    budget = 1.0 if "family" in options else 0.1
 
     def once() -> float:
-        return seconds(lambda: sv.fit(sv.SpikeSlab(X, y, threads=1, **options), threads=1))
+        return seconds(lambda: sv.fit(sv.SpikeSlab(X, y, threads=1, **options), budget=budget, threads=1))
 
     first = once()
     return first if first > 10 else median(once() for _ in range(3))

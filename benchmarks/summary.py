@@ -8,7 +8,9 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from statistics import median
 from typing import NamedTuple
 
@@ -64,7 +66,7 @@ def _tally(pip: np.ndarray, sets: list[list[int]], causal: np.ndarray) -> list[i
 
 
 def _ours(one: Region, **options: object) -> list[int]:
-    fit = sv.fit(sv.SpikeSlab.from_summary(z=one.z, n=PEOPLE, **options), tolerance=0.02, budget=0.1)
+    fit = sv.fit(sv.SpikeSlab.from_summary(z=one.z, n=PEOPLE, **options), budget=0.1, threads=1)
     flags = [int(not fit.checks["passed"].all()), int(not fit.converged)]
     return _tally(fit.pip.to_numpy(), fit.credible_sets()["features"].tolist(), one.causal) + flags
 
@@ -83,12 +85,17 @@ def panel(count: int) -> Iterator[list[str]]:
         "A panel of 500": lambda one: _ours(one, ld=np.corrcoef(one.panel.T), ld_samples=PANEL),
         "The same, its size not given": lambda one: _ours(one, ld=np.corrcoef(one.panel.T)),
     }
-    if r_version("susieR"):
-        methods[f"susieR {r_version('susieR')}, the panel"] = _susie
-    for name, method in methods.items():
-        true, false, covering, sets, causes, failed, unconverged = np.transpose(
-            [method(region(X, seed)) for seed in range(count)]
+
+    def tallies(method: Callable[[Region], list[int]]) -> list[list[int]]:
+        return [method(region(X, seed)) for seed in range(count)]
+
+    results = {name: partial(tallies, method) for name, method in methods.items()}
+    if r_version("susieR"):  # in a process of its own, so it runs beside the others
+        results[f"susieR {r_version('susieR')}, the panel"] = (
+            ThreadPoolExecutor(1).submit(tallies, _susie).result
         )
+    for name, result in results.items():
+        true, false, covering, sets, causes, failed, unconverged = np.transpose(result())
         found = f"{true.sum()} of {causes.sum()}", f"{false.sum()}: {ratio(false, true + false)}"
         yield [name, *found, ratio(covering, sets), ratio(covering, causes), failed.sum(), unconverged.sum()]
 

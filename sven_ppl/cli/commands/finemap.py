@@ -52,7 +52,7 @@ def run(options: Namespace, console: Console) -> None:
             ld_samples=SAME if options.in_sample else options.ld_samples,
             keep_suspects=options.keep_suspects,
             method=method,
-            folder=folder and folder.path / "fits",
+            folder=None if folder is None else folder.path / "fits",
             client=client,
             **arguments,
         )

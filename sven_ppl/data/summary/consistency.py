@@ -9,6 +9,7 @@ a share 1/B of the identity in R.
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -121,10 +122,8 @@ class Windows:
         nugget = min(0.5, least_nugget + _NUGGET_ALLOWANCE / trusted)
         found = Suspects(np.zeros(len(self._z), bool), np.full(len(self._z), np.nan))
         variances = np.full(len(self._z), np.inf)
-        for window in (*self._signals, *self._runs):
-            markers, correlations = (window if isinstance(window, Window) else self._window(window)).among(
-                ~found.is_blamed
-            )
+        for window in chain(self._signals, map(self._window, self._runs)):
+            markers, correlations = window.among(~found.is_blamed)
             own, spread = _blame(self._z[markers], correlations, nugget, 1 + signal / trusted, signal, size)
             is_better = own.is_blamed | (spread < variances[markers])
             found.is_blamed[markers] = own.is_blamed

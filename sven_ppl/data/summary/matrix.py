@@ -1,6 +1,7 @@
 """A matrix of LD as Gram entries, of columns whose length is 1."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,7 +51,8 @@ def read_matrix(ld: Any) -> tuple[Floats, pd.DataFrame]:
     return values, pd.DataFrame(index=pd.RangeIndex(len(values)) if names is None else names)
 
 
-class LdMatrix(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class LdMatrix:
     """It implements `GramEntries`. A marker that is not `usable` is uncorrelated with all others."""
 
     values: Floats
@@ -58,8 +60,8 @@ class LdMatrix(NamedTuple):
     nugget: float  #: the least share of the identity that makes it positive semi-definite
     root: Array  #: root root' is about the matrix, and copies have equal rows
 
-    batch = 8  # type: ignore[misc]
-    is_remote = False  # type: ignore[misc]
+    batch = 8
+    is_remote = False
 
     @classmethod
     def of(cls, values: Floats, columns: Ints) -> "LdMatrix":

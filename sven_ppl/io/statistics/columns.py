@@ -76,7 +76,7 @@ class Layout(NamedTuple):
 
 def layout_of(header: list[str], given: Mapping[str, Any] | None) -> Layout:
     """`given` is the user's choice by role. None there leaves a role out."""
-    names = {name.strip().lstrip("#").casefold(): name for name in reversed(header)}
+    names = {_plain(name): name for name in reversed(header)}
     program = next((one for one in _PROGRAMS if names.keys() >= set(one.marks)), _ANY_OTHER)
     columns = {}
     for role, common in _COMMON.items():
@@ -91,13 +91,17 @@ def layout_of(header: list[str], given: Mapping[str, Any] | None) -> Layout:
     )
 
 
+def _plain(name: Any) -> str:
+    return str(name).strip().lstrip("#").casefold().replace(" ", "_")
+
+
 def _named(role: str, name: Any, names: dict[str, str]) -> str | None:
     if role not in ROLES:
         text = f" has the unknown role {quote(role)}. The roles are {', '.join(ROLES)}."
         raise InputError(Kind.ARGUMENT, _THE_COLUMNS, text)
-    if name and str(name).lstrip("#").casefold() not in names:
+    if name and _plain(name) not in names:
         raise InputError(Kind.NAMES, f"It has no column {quote(name)}. {nearest(name, list(names.values()))}")
-    return names[str(name).lstrip("#").casefold()] if name else None
+    return names[_plain(name)] if name else None
 
 
 def _needed(columns: dict[str, str], header: list[str]) -> dict[str, str]:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -100,11 +101,11 @@ def _typed(cells: pd.Series, role: str) -> Any:
     cells = cells.mask(cells.isin(text.MISSING))
     if role in TEXT_ROLES:
         return pyarrow.array(cells, pyarrow.string()).cast(_type_of(role))
-    cells = cells.str.replace(",", ".")
-    numbers = pd.to_numeric(cells, errors="coerce")
+    spelt = cells.str.replace(",", ".").str.replace("−", "-")
+    numbers = pd.to_numeric(spelt, errors="coerce")
     if len(wrong := cells[numbers.isna() & cells.notna()]):
         raise InputError(Kind.VALUES, f"{quote(cells.name)} must be numbers, and it has {listing(wrong, 3)}.")
-    return pyarrow.array(cells if role == "p" else numbers.astype(np.float64), _type_of(role))
+    return pyarrow.array(spelt if role == "p" else numbers.astype(np.float64), _type_of(role))
 
 
 def _additive_tests(table: pyarrow.Table, notes: Notes) -> pyarrow.Table:
@@ -112,12 +113,15 @@ def _additive_tests(table: pyarrow.Table, notes: Notes) -> pyarrow.Table:
     if "test" not in table.column_names:
         return table
     tests = compute.unique(table["test"]).dictionary_decode().drop_null().to_pylist()
-    if len(tests) < 2:
+    additive = [test for test in tests if normalize("NFKC", test).strip(" .").upper() == "ADD"]
+    if len(tests) <= max(1, len(additive)):
         return table
-    if "ADD" not in tests:
+    if not additive:
         raise InputError(Kind.VALUES, f"It has the tests {listing(tests)}. Keep the rows of one alone.")
-    notes.add(Kind.LEFT_OUT, f"Kept the test ADD, and left out {listing([t for t in tests if t != 'ADD'])}.")
-    return table.filter(compute.is_in(table["test"], pyarrow.array(["ADD"])))
+    notes.add(
+        Kind.LEFT_OUT, f"Kept the test ADD, and left out {listing(sorted(set(tests) - set(additive)))}."
+    )
+    return table.filter(compute.is_in(table["test"], pyarrow.array(additive)))
 
 
 def _as_frame(table: pyarrow.Table, layout: Layout) -> pd.DataFrame:
@@ -131,9 +135,8 @@ def _as_frame(table: pyarrow.Table, layout: Layout) -> pd.DataFrame:
         found["other_allele"] = _other_allele(found["allele"], found["reference"], found["alternative"])
     own = _OF_GWAS_SSF if layout.program == "GWAS-SSF" else {}
     spellings: dict[str, Callable[[str], str]] = {
-        "chromosome": lambda name: own.get(name) or standard_chromosome(name),
-        "allele": str.upper,
-        "other_allele": str.upper,
+        "chromosome": lambda name: own.get(name) or standard_chromosome(name.removesuffix(".0")),
+        **dict.fromkeys(["allele", "other_allele"], lambda allele: allele.strip().upper()),
     }
     found |= {role: _respelt(found[role], spell) for role, spell in spellings.items() if role in found}
     names = None

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow
 from pyarrow import csv
 
-MISSING = ["", "NA", "#NA", "na", "N/A", "NaN", "nan", "-nan", "NAN", ".", "NULL", "null"]
+MISSING = ["", "NA", "#NA", "na", "n/a", "N/A", "#N/A", "NaN", "nan", "-nan", "NAN", ".", "NULL", "null"]
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\x28\xb5\x2f\xfd": "zstd"}
 #: The header lies within so many bytes, and text is parsed so many at a time.
 _BLOCK_BYTES = 2**20
