@@ -57,8 +57,10 @@ def read_summary_with_notes(
         )
         notes.add(Kind.FILE_READING, f"Read {Path(path).name} {kind}.{whose}")
         table = _additive_tests(table, notes)
-        frame = _as_frame(table, layout)
-        frame["z"] = _z(frame, table)
+        parsed = dict(zip(table.column_names, table.columns, strict=True))
+        del table  # so that each column is freed once it is converted
+        frame = _as_frame(parsed, layout)
+        frame["z"] = _z(frame, parsed)
         frame = _with_a_z(_with_sizes(frame, notes), notes)
     frame = frame[[name for name in _COLUMNS if name in frame]]
     frame.attrs["notes"] = [str(note) for note in notes]
@@ -124,10 +126,12 @@ def _additive_tests(table: pyarrow.Table, notes: Notes) -> pyarrow.Table:
     return table.filter(compute.is_in(table["test"], pyarrow.array(additive)))
 
 
-def _as_frame(table: pyarrow.Table, layout: Layout) -> pd.DataFrame:
+def _as_frame(table: dict[str, Any], layout: Layout) -> pd.DataFrame:
+    """It leaves the names and the p-values in `table`."""
     found: dict[str, Any] = {}
-    for role in set(table.column_names) - {"marker", "p", "test"}:
-        found[role] = table[role].to_pandas().array if role in TEXT_ROLES else table[role].to_numpy()
+    for role in table.keys() - {"marker", "p", "log_p", "test"}:
+        found[role] = table.pop(role).to_pandas().array if role in TEXT_ROLES else table.pop(role).to_numpy()
+        pyarrow.default_memory_pool().release_unused()
     if "odds_ratio" in found:
         with np.errstate(divide="ignore", invalid="ignore"):
             found["beta"] = np.log(found.pop("odds_ratio"))
@@ -140,7 +144,7 @@ def _as_frame(table: pyarrow.Table, layout: Layout) -> pd.DataFrame:
     }
     found |= {role: _respelt(found[role], spell) for role, spell in spellings.items() if role in found}
     names = None
-    if "marker" in table.column_names:
+    if "marker" in table:
         names = pd.Index(pd.arrays.ArrowStringArray(table["marker"]), name="marker")
     return pd.DataFrame(found, names, copy=False)
 
@@ -159,7 +163,7 @@ def _other_allele(*alleles: pd.Categorical) -> pd.Categorical:
     return pd.Categorical.from_codes(np.where(tested == reference, alternative, reference), levels)
 
 
-def _z(frame: pd.DataFrame, table: pyarrow.Table) -> Floats:
+def _z(frame: pd.DataFrame, table: dict[str, Any]) -> Floats:
     """The file's own, or else from the standard error, or else from the p-value."""
     if "z" in frame:
         return frame["z"].to_numpy()
@@ -171,11 +175,11 @@ def _z(frame: pd.DataFrame, table: pyarrow.Table) -> Floats:
     return z
 
 
-def _log_p(table: pyarrow.Table, rows: Any) -> Floats:
+def _log_p(table: dict[str, Any], rows: Any) -> Floats:
     """Natural logs. Programs differ in the sign of theirs."""
-    if "log_p" in table.column_names:
+    if "log_p" in table:
         return -math.log(10) * abs(table["log_p"].take(rows).to_numpy())
-    if "p" not in table.column_names or not len(rows):
+    if "p" not in table or not len(rows):
         return np.full(len(rows), np.nan)
     cells = table["p"].take(rows)
     with np.errstate(divide="ignore", invalid="ignore"):
