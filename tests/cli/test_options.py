@@ -138,14 +138,15 @@ def test_version_and_no_command(cli):
     assert cli().status == 2 and "--help" in cli().error
 
 
-@pytest.mark.parametrize("command", ["", "fit", "compare", "predict", "demo"])
+@pytest.mark.parametrize("command", ["", "fit", "compare", "finemap", "predict", "demo"])
 def test_help_has_examples_that_parse_and_flags_that_are_documented(cli, command):
     outcome = cli(command, "--help")
     examples = re.findall(r"^  sven-ppl (.*)", outcome.out, re.MULTILINE)
     assert outcome.status == 0 and examples and outcome.out.isascii()
     assert all(build().parse_args(shlex.split(example)).command for example in examples)
     flags = re.compile(r"--[a-z]+(?:-[a-z]+)*(?![-a-z])")
-    assert set(flags.findall(outcome.out)) <= set(flags.findall(DOCS.read_text(encoding="utf-8")))
+    pages = (page.read_text(encoding="utf-8") for page in (DOCS, DOCS.with_name("summary-statistics.md")))
+    assert set(flags.findall(outcome.out)) <= set(flags.findall(" ".join(pages)))
 
 
 def test_the_json_keys_are_documented(fit, table):
