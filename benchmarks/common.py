@@ -1,7 +1,9 @@
 """What the benchmarks share: data, timing and tables."""
 
+import argparse
 import json
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -60,3 +62,15 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def run_parts(parts: dict[str, Any], description: str | None) -> None:
+    """The command line of a benchmark. Each part is a function of a count, its usual count, and a header."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--parts", nargs="+", default=list(parts), choices=list(parts))
+    parser.add_argument("--count", type=int, help="of data sets, in place of each part's own")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", sv.SvenWarning)
+    for name in options.parts:
+        rows, count, header = parts[name]
+        print_table(name, header, rows(options.count or count))

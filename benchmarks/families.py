@@ -3,8 +3,6 @@
 python -m benchmarks.families [--parts speed rare sets albino leukemia alarms] [--count N]
 """
 
-import argparse
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
@@ -17,7 +15,7 @@ from scipy.special import expit
 import sven_ppl as sv
 from benchmarks import cases
 from benchmarks.calibration import ratio
-from benchmarks.common import mice, print_table, seconds, share
+from benchmarks.common import mice, run_parts, seconds, share
 from benchmarks.peers import r_version, run_r
 
 FOLDS = 5
@@ -202,16 +200,5 @@ PARTS = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--count", type=int)
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", sv.SvenWarning)
-    for name in options.parts:
-        study, count, header = PARTS[name]
-        print_table(name, header, study(options.count or count))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(PARTS, __doc__)

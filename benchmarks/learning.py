@@ -3,8 +3,6 @@
 python -m benchmarks.learning [--parts ranks sets prediction cost alarms background tails] [--count 200]
 """
 
-import argparse
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from statistics import median
@@ -16,7 +14,7 @@ from scipy import stats
 import sven_ppl as sv
 from benchmarks.calibration import Answers, coverage, susie
 from benchmarks.cases import CASES, human_markers, table
-from benchmarks.common import mice, print_table, seconds, share
+from benchmarks.common import mice, run_parts, seconds, share
 from benchmarks.fit_speed import load_compiled_code
 from benchmarks.peers import r_version
 from sven_ppl.posterior.checks.running import run_checks
@@ -215,16 +213,5 @@ PARTS: dict[str, tuple[Callable[[int], Iterator[list[str]]], int, list[str]]] = 
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", default=list(PARTS), choices=list(PARTS))
-    parser.add_argument("--count", type=int, help="of data sets, in place of each part's own")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", sv.SvenWarning)
-    for name in options.parts:
-        rows, count, header = PARTS[name]
-        print_table(name, header, rows(options.count or count))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(PARTS, __doc__)

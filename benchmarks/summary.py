@@ -3,11 +3,9 @@
 python -m benchmarks.summary [--parts panel speed reading] [--count N]
 """
 
-import argparse
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -22,7 +20,7 @@ from pyarrow import csv
 import sven_ppl as sv
 from benchmarks import cases, linkage
 from benchmarks.calibration import ratio
-from benchmarks.common import print_table, seconds
+from benchmarks.common import run_parts, seconds
 from benchmarks.peers import r_version, run_r
 
 PEOPLE = 50_000
@@ -196,16 +194,5 @@ PARTS = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--count", type=int)
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", sv.SvenWarning)
-    for name in options.parts:
-        study, count, header = PARTS[name]
-        print_table(name, header, study(options.count or count))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(PARTS, __doc__)

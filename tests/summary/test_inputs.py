@@ -72,6 +72,8 @@ def test_squared_correlations():
     signs = np.where(np.arange(60) % 3, 1, -1)
     with pytest.raises(ValueError, match="r²"):
         from_summary(z=TABLE["z"] * signs, ld=R**2, n=4000)
+    with pytest.warns(sv.SvenWarning, match="If it holds r²"):  # where all z have one sign
+        from_summary(TABLE, ld=R**2)
 
 
 def test_the_number_of_markers_for_n():

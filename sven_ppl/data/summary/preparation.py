@@ -9,7 +9,6 @@ import pandas as pd
 from sven_ppl.data.baseline import Baseline, CovariateSpan, known_dof_for
 from sven_ppl.data.dataset import Dataset, LdCheck
 from sven_ppl.data.design import Design
-from sven_ppl.data.names import require_unique
 from sven_ppl.data.random.whitened import KeptRotations
 from sven_ppl.data.response import Response
 from sven_ppl.data.schema import PER_ALLELE, PER_SD, Schema
@@ -60,7 +59,9 @@ def prepare_summary(
     if isinstance(ld, Genotypes) and ld_samples == SAME and "n" not in table:
         table = table.assign(n=len(ld))
     table, source, usable, panel = _match(table, ld, claimed == math.inf, notes)
-    require_unique(table.index, "the statistics")
+    if not table.index.is_unique:
+        repeated = listing(table.index[table.index.duplicated()].unique())
+        raise InputError(Kind.NAMES, f"The statistics repeat the names {repeated}. Give each marker its own.")
     n, is_small = usual_size(table)
     z = np.nan_to_num(table["z"].to_numpy(np.float64), posinf=0.0, neginf=0.0)
     usable = _left_out(usable, ~np.isfinite(table["z"].to_numpy(np.float64)), table, "without a z", notes)

@@ -30,6 +30,9 @@ _LEAST_NUGGET = 1e-8
 _INDEFINITE = 0.02
 #: With so many markers blamed, a matrix without a negative entry is taken for r².
 _MANY_BLAMED = 3
+#: Or if the z of the markers with this much LD are fitted so many times better by its root.
+_NEAR = 0.05
+_FAR_BETTER = 4.0
 
 
 class Trust(NamedTuple):
@@ -60,7 +63,7 @@ def assess(ld: Ld, z: Floats, usable: Array, n: int, claimed: float, keep_suspec
     if least_nugget > _INDEFINITE:
         text = f" is not positive semi-definite, so {least_nugget:.0%} of the identity was mixed in. "
         doubts.append(Message(Kind.CHECK, THE_LD, text, "Compute it from the same people for all markers."))
-    if (doubts or suspects.is_blamed.any()) and _has_no_signs(ld):
+    if _has_no_signs(ld) and (doubts or suspects.is_blamed.any() or _follows_roots(ld, z * usable)):
         doubts.append(
             Message(Kind.CHECK, THE_LD, " has no negative entry. If it holds r², give r with its sign.")
         )
@@ -82,6 +85,18 @@ def _not_as_claimed(claimed: float, apparent: float) -> Message:
 
 def _has_no_signs(ld: Ld) -> bool:
     return isinstance(ld.entries, LdMatrix) and bool(ld.entries.values.min() >= 0)
+
+
+def _follows_roots(ld: Ld, z: Floats) -> bool:
+    """Whether the other z fall off from the strongest as the roots of its LD do, far better than as that
+    does.
+    """
+    lead = int(abs(z).argmax())
+    column = np.maximum(ld.column(lead), 0.0)
+    is_near = column > _NEAR
+    misses = (((abs(z) - abs(z[lead]) * one)[is_near] ** 2).sum() for one in (column, np.sqrt(column)))
+    as_given, by_roots = misses
+    return bool(as_given > _FAR_BETTER * by_roots + 2 * _EVIDENCE)
 
 
 def _refuse_squares(ld: Ld, suspects: Suspects) -> None:
