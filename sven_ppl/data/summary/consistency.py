@@ -49,6 +49,8 @@ _LEAST_SIGNAL = 30.0
 _SIZES = np.geomspace(10, 1e13, 97)
 #: Along eigenvectors with a larger eigenvalue, signals hide the error.
 _SMALL_EIGENVALUE = 0.5
+#: A window may hold so many signals as strong as the strongest.
+_SIGNALS_IN_A_WINDOW = 4
 
 #: The pilot takes markers whose χ² is this far above 2 log p, and up to so many.
 _PILOT_MARGIN = 2.0
@@ -144,9 +146,9 @@ class Windows:
             is_small = values < _SMALL_EIGENVALUE
             explained = max(explained, (squares[~is_small] / values[~is_small]).sum())
             values = np.maximum(values[is_small], 0.0)
-            variances = (1 + signal / _SIZES[:, None]) * (values + nuggets) + signal * values**2 / max(
-                1, len(markers)
-            )
+            variances = (1 + signal / _SIZES[:, None]) * (
+                values + nuggets
+            ) + _SIGNALS_IN_A_WINDOW * signal * values**2 / max(1, len(markers))
             logs -= (np.log(variances) + squares[is_small] / variances).sum(axis=1) / 2
         return Fit(logs, explained)
 

@@ -32,7 +32,7 @@ _INDEFINITE = 0.02
 _MANY_BLAMED = 3
 #: Or if the z of the markers with this much LD are fitted so many times better by its root.
 _NEAR = 0.05
-_FAR_BETTER = 4.0
+_FAR_BETTER = 10.0
 
 
 class Trust(NamedTuple):
