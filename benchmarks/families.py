@@ -5,6 +5,7 @@ python -m benchmarks.families [--parts speed rare sets albino leukemia alarms] [
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from statistics import median
 from typing import Any
 
@@ -19,6 +20,8 @@ from benchmarks.common import mice, run_parts, seconds, share
 from benchmarks.peers import r_version, run_r
 
 FOLDS = 5
+#: varbvs is stopped after so many seconds.
+PATIENCE = 180
 
 
 def outcome(family: str, eta: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
@@ -66,17 +69,23 @@ def _fit_seconds(X: Any, y: np.ndarray, **options: Any) -> float:
     return first if first > 10 else median(once() for _ in range(3))
 
 
-def speed(_: int) -> Iterator[list[str]]:
-    script = (
-        'cat("@", system.time(varbvs::varbvs(X, NULL, y, "binomial", verbose = FALSE))[["elapsed"]], "\\n")'
-    )
-    for name, X, y, options in _timed_cases():
+_VARBVS = """
+setTimeLimit(elapsed = {})
+cat("@", system.time(try(varbvs::varbvs(X, NULL, y, "binomial", verbose = FALSE)))[["elapsed"]], "\\n")
+"""
+
+
+def speed(first: int) -> Iterator[list[str]]:
+    """From the data set with that number on."""
+    for name, X, y, options in islice(_timed_cases(), first - 1, None):
         own = _fit_seconds(X, y, **options)
         fixed, learned = (_fit_seconds(X, y, learn=learn) for learn in (False, True))
         row = [name, f"{own:.2f}", f"{own / fixed:.1f}", f"{own / learned:.1f}", ""]
         if X.shape[1] > len(y) and r_version("varbvs"):
             dense = X.to_numpy() if isinstance(X, sv.Genotypes) else X
-            row[-1] = f"{run_r(script, dense, y)[0][0] / own:.1f}"
+            patience = min(20 * own, PATIENCE)
+            taken = run_r(_VARBVS.format(patience), dense, y)[0][0]
+            row[-1] = f"{'over ' * (taken >= patience)}{taken / own:.1f}"
         yield row
 
 
