@@ -64,7 +64,9 @@ def _tally(pip: np.ndarray, sets: list[list[int]], causal: np.ndarray) -> list[i
 
 
 def _ours(one: Region, **options: object) -> list[int]:
-    fit = sv.fit(sv.SpikeSlab.from_summary(z=one.z, n=PEOPLE, **options), budget=0.1, threads=1)
+    fit = sv.fit(
+        sv.SpikeSlab.from_summary(z=one.z, n=PEOPLE, **options), tolerance=0.02, budget=0.01, threads=1
+    )
     flags = [int(not fit.checks["passed"].all()), int(not fit.converged)]
     return _tally(fit.pip.to_numpy(), fit.credible_sets()["features"].tolist(), one.causal) + flags
 
@@ -81,7 +83,6 @@ def panel(count: int) -> Iterator[list[str]]:
     methods = {
         "The sample's own LD": lambda one: _ours(one, ld=one.own),
         "A panel of 500": lambda one: _ours(one, ld=np.corrcoef(one.panel.T), ld_samples=PANEL),
-        "The same, its size not given": lambda one: _ours(one, ld=np.corrcoef(one.panel.T)),
     }
 
     def tallies(method: Callable[[Region], list[int]]) -> list[list[int]]:

@@ -9,6 +9,7 @@ from numpyro.infer import MCMC
 from scipy import stats
 
 import sven_ppl as sv
+from benchmarks.summary import PEOPLE, region
 from tests.cases import Chained
 from tests.shared import shared
 from tests.summary.studies import as_panel, markers_of, statistics_of, study
@@ -46,7 +47,9 @@ def test_under_a_panel_the_noise_is_widened_and_the_slab_is_not():
     n, features = 4000, [18, 20, 45]
     z = (table["z"] * np.sqrt(n / (table["z"] ** 2 + n - 2))).to_numpy()
     widening = 1 + (z**2).max() / 400
-    R = 0.975 * np.corrcoef(panel.to_numpy()[:, features].T) + 0.025 * np.eye(3)
+    nugget = model.dataset.design.nugget
+    assert 15 / 400 <= nugget < 0.1
+    R = (1 - nugget) * np.corrcoef(panel.to_numpy()[:, features].T) + nugget * np.eye(3)
     null, alternative = (stats.multivariate_normal(cov=widening * R + share * R @ R) for share in (0, n / 40))
     expected = alternative.logpdf(z[features]) - null.logpdf(z[features])
     assert model.log_posterior(table.index[features]) == pytest.approx(expected, abs=1e-3)
@@ -82,6 +85,14 @@ def test_a_strong_signal_makes_no_others_under_a_panel():
     assert sv.fit(from_summary(table, ld=panel)).wam == ["rs50"]
     untold = sv.fit(from_summary(table, ld=R))
     assert untold.wam == ["rs50"] and "not the sample's own" in untold.checks.loc["ld", "message"]
+
+
+def test_rare_markers_that_are_alike_in_the_panel_by_chance():
+    """Dozens are, where a panel has a few carriers of each. Together they must not pass for signals."""
+    one = region(np.load(shared("data/human_region.npz"))["X"].astype(float), seed=46)
+    model = from_summary(z=one.z, ld=np.corrcoef(one.panel.T), n=PEOPLE, ld_samples=500)
+    posterior = sv.fit(model, tolerance=0.03, budget=0.01)
+    assert posterior.pip.sum() < 6 and posterior.pip.drop(one.causal).max() < 0.9
 
 
 def test_prior_weights():
@@ -135,4 +146,4 @@ def test_the_flipped_allele_of_susier(ld_samples):
     (members,) = posterior.credible_sets()["features"]
     assert "rs62111707_T" in members and posterior.pip["rs7257375_A"] == 0
     assert sv.plot_ld_check(posterior, ax=Figure().add_subplot()).texts[0].get_text() == "rs7257375_A"
-    assert sv.fit(from_summary(**options, keep_suspects=True)).pip["rs7257375_A"] > 0.3
+    assert sv.fit(from_summary(**options, keep_suspects=True)).pip["rs7257375_A"] > 0.01

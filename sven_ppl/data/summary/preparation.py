@@ -148,7 +148,7 @@ def _check(trust: Trust, labels: pd.Index, z: Floats, keep_suspects: bool, notes
     objections = [blame(labels, z, trust.suspects, keep_suspects), *trust.doubts] if count else trust.doubts
     if trust.size < math.inf:
         text = f"LD from {trust.size:,.0f} people has errors of its own, for which the noise was widened "
-        notes.add(Kind.PRIOR, text, f"{trust.widening:.3g} times.")
+        notes.add(Kind.PRIOR, text, f"{trust.widening:.4g} times, and the LD shrunk by {trust.nugget:.2%}.")
     if not objections:
         return LdCheck(True, 0.0, Message(Kind.CHECK, "The statistics agree with ", THE_LD, "."))
     message = Message(Kind.CHECK, *[part for one in objections for part in (" ", one)][1:])

@@ -20,9 +20,10 @@ _EVIDENCE = 15.0
 _LEAST_OWN_SIZE = 10_000
 #: A panel of the right people seems no more than this many times smaller than it is.
 _SMALLER = 8.0
-#: Markers that are alike in a panel differ in about one of its number of people, but a few pairs of rare ones
-#: differ far more, and their contrast would pass for a signal. A nugget of this many people prevents that.
-_NUGGET_PEOPLE = 10.0
+#: Rare markers can be alike in a panel by chance, and their contrasts would pass for signals. Where there are
+#: many such, the panel seems smaller than it is. A nugget of so many people of that seeming panel prevents
+#: it.
+_NUGGET_PEOPLE = 15.0
 _MOST_NUGGET = 0.5
 #: A smaller nugget is the rounding of z.
 _LEAST_NUGGET = 1e-8
@@ -67,7 +68,8 @@ def assess(ld: Ld, z: Floats, usable: Array, n: int, claimed: float, keep_suspec
         doubts.append(
             Message(Kind.CHECK, THE_LD, " has no negative entry. If it holds r², give r with its sign.")
         )
-    nugget = max(least_nugget, min(_NUGGET_PEOPLE / (size if size < math.inf else apparent), _MOST_NUGGET))
+    seeming = apparent if size == math.inf else fit.apparent_size(size, evidence=0.0)
+    nugget = max(least_nugget, min(_NUGGET_PEOPLE / seeming, _MOST_NUGGET))
     kept = usable if keep_suspects else usable & ~suspects.is_blamed
     widening = 1.0 if size == math.inf else 1 + total_signal(ld, z, kept, size) / size
     return Trust(suspects, size, nugget if nugget > _LEAST_NUGGET else 0.0, widening, doubts)
