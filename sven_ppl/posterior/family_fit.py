@@ -110,7 +110,9 @@ class FamilyFit(BestFit):
         return trials * within + between
 
     def groups_by_risk(self, most: int) -> Array:
-        """Groups by rows: whether each is in it. They are of about one size, and rows that tie stay together.
+        """Groups by rows: whether each is in it.
+
+        They are of about one size, and rows that tie stay together.
         """
         eta = np.round(self.eta, _TYING_DIGITS)
         middle_ranks = (np.searchsorted(np.sort(eta), eta) + np.searchsorted(np.sort(eta), eta, "right")) / 2

@@ -160,7 +160,8 @@ class CorrectedScorer(Scorer, ABC):
         return self._rescored(models, list(map(self._with_held_members, models, lists)))
 
     def _with_held_members(self, model: Model, listed: Neighbours) -> Neighbours:
-        """Far from the held model the working one may overlook anything, so the way back is always proposed.
+        """Far from the held model the working one may overlook anything, so the way back is
+        always proposed.
         """
         absent = sorted(
             set(self._held) - set(model) - set(listed.features[listed.positions == NONE].tolist())

@@ -19,7 +19,9 @@ _MOST_DOUBTS = 10
 
 
 class Loci(Fits):
-    """A `Posterior` by locus, such as "7:1500000-2500000". Those that could not be fitted are in `failures`.
+    """A `Posterior` by locus, such as "7:1500000-2500000".
+
+    Those that could not be fitted are in `failures`.
     """
 
     def __init__(

@@ -160,7 +160,9 @@ def _log_normal(values: Floats, variances: Floats | float) -> Floats:
 def _blame(
     z: Floats, correlations: Floats, nugget: float, widening: float, signal: float, size: float
 ) -> tuple[Suspects, Floats]:
-    """One at a time, as a wrong z spoils what its neighbours are expected to be. Also returns the variances.
+    """One at a time, as a wrong z spoils what its neighbours are expected to be.
+
+    Also returns the variances.
     """
     precision = np.linalg.inv((1 - nugget) * correlations + nugget * np.eye(len(z)))
     # A panel's regression of a marker on many others fits too well, and predicts worse.

@@ -1,4 +1,5 @@
-"""Matching statistics with the markers of the LD, so that each z is that of the allele which the LD counts.
+"""Matching statistics with the markers of the LD, so that each z is that of the allele which the
+LD counts.
 """
 
 from collections.abc import Callable

@@ -12,7 +12,9 @@ from sven_ppl.support.messages import InputError, Kind
 
 
 def read_ld(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Text as PLINK writes it, a table with names, or a .npy file. PLINK 2 lists the markers in a .vars file.
+    """Text as PLINK writes it, a table with names, or a .npy file.
+
+    PLINK 2 lists the markers in a .vars file.
     """
     given = Path(path).expanduser()
     matrix = pd.DataFrame(opened(given)[:]) if given.suffix == ".npy" else read_kinship(given)
