@@ -14,7 +14,7 @@ PYTHON ?= $(firstword $(PYTHONS))
 # ArviZ 1.x needs Python 3.12 or later, so the tests of the export run there too.
 NEWER_PYTHON ?= $(filter-out $(PYTHON),$(lastword $(PYTHONS)))
 ARVIZ_TESTS := tests/export/test_arviz.py tests/model/test_from_numpyro_arviz.py tests/model/test_sampled_sites.py \
-	tests/random_effects/test_saving.py tests/families/test_saving.py tests/test_learning.py
+	tests/random_effects/test_saving.py tests/test_learning.py
 
 .PHONY: demo test test-lowest lint benchmarks clean
 
