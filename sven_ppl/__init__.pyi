@@ -20,6 +20,7 @@ from .io.tables import read_table as read_table
 from .mcmc.gibbs import gibbs as gibbs
 from .mcmc.kernel import AddDeleteSwap as AddDeleteSwap
 from .mcmc.metropolis import metropolis as metropolis
+from .model.heredity import Heredity as Heredity
 from .model.likelihood import MarginalLinear as MarginalLinear
 from .model.priors import Bernoulli as Bernoulli
 from .model.priors import BetaBinomial as BetaBinomial
@@ -36,6 +37,7 @@ from .posterior.result import Posterior as Posterior
 from .report.plots import plot_calibration as plot_calibration
 from .report.plots import plot_comparison as plot_comparison
 from .report.plots import plot_dispersion as plot_dispersion
+from .report.plots import plot_effects as plot_effects
 from .report.plots import plot_hazards as plot_hazards
 from .report.plots import plot_ld_check as plot_ld_check
 from .report.plots import plot_manhattan as plot_manhattan

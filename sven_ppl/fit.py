@@ -31,7 +31,7 @@ from sven_ppl.support.threads import use_threads
 
 #: Up to so many features, enumeration takes about a second.
 ENUMERATED = 22
-#: The same where each model's score is an integral over one parameter, and over several.
+#: The same where each model's score is an integral over one parameter; and over several, or with groups.
 _ENUMERATED_LEARNING = 16
 _ENUMERATED_LEARNING_SEVERAL = 12
 #: The same where it is a Laplace approximation.
@@ -103,7 +103,7 @@ def fit(
         "budget": number("budget", budget),
         "chains": whole_number("chains", chains, most=1024),
     }
-    if np.count_nonzero(model.terms.bias > -np.inf) <= _enumerated(model):
+    if np.count_nonzero(model.feature_terms.bias > -np.inf) <= _enumerated(model):
         enumerated = exact(model, checks=checks, threads=threads, progress=progress)
         return replace(enumerated, _record=enumerated._record.described(settings=settings))
     if resume is not None:
@@ -130,7 +130,7 @@ def _enumerated(model: SpikeSlab) -> int:
     """The most features that are enumerated."""
     if model.marginal is not None:
         return _ENUMERATED_BY_LAPLACE
-    if model.dataset.random is not None and model.dataset.random.count > 1:
+    if model.groups is not None or (model.dataset.random is not None and model.dataset.random.count > 1):
         return _ENUMERATED_LEARNING_SEVERAL
     if model.learned is None:
         return ENUMERATED

@@ -31,6 +31,7 @@ _CURES = {
     Cure.GIVE_KERNEL: "--kinship",
     Cure.ONE_CHROMOSOME: "--chr",
     Cure.ADD_POLYGENIC: "--polygenic",
+    Cure.ADD_GROUPED: "(1 | column) in --formula, or --grouped",
     Cure.GROUP_BY_ROW: "--grouped and a column that differs in every row",
     Cure.LEAVE_OUT_POSITIONS: "--columns position=",
     Cure.PREDICT_MEANS: "--interval none",

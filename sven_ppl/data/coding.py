@@ -36,17 +36,31 @@ class Features(NamedTuple):
     ids: pd.Index | None  #: of samples, with any families
 
 
-def code(sources: Sources, memory: int, notes: Notes, name: Part = THE_X, codes: Codes = ()) -> Features:
+def code(
+    sources: Sources,
+    memory: int,
+    notes: Notes,
+    name: Part = THE_X,
+    codes: Codes = (),
+    keeps_whole: frames.KeepsWhole | None = None,
+) -> Features:
     if isinstance(sources, dict):
-        return _join({key: code(one, memory, notes, f"block {key!r}", codes) for key, one in sources.items()})
-    return _code_one(sources, memory, notes, name, codes)
+        return _join(
+            {
+                key: code(one, memory, notes, f"block {key!r}", codes, keeps_whole)
+                for key, one in sources.items()
+            }
+        )
+    return _code_one(sources, memory, notes, name, codes, keeps_whole)
 
 
-def _code_one(source: Source, memory: int, notes: Notes, name: Part, codes: Codes) -> Features:
+def _code_one(
+    source: Source, memory: int, notes: Notes, name: Part, codes: Codes, keeps_whole: frames.KeepsWhole | None
+) -> Features:
     notes += source.notes
     matrix: Matrix
     if isinstance(source.values, pd.DataFrame):
-        encoded = frames.encode(masked_table(source.values, codes), name=name)
+        encoded = frames.encode(masked_table(source.values, codes), name=name, keeps_whole=keeps_whole)
         for note in encoded.notes:
             notes.append(note)
             if note.kind is Kind.LEFT_OUT:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -137,6 +137,10 @@ class Design:
         weighted = self.standardised(features) * np.sqrt(self.weights)
         informative = self.diagonal[features, None] > 0
         return (weighted - self.loadings.T[features] @ self.basis) * informative
+
+    def sums(self, weights: Any, features: Ints) -> Floats:
+        """Of those: one for each row of a matrix of weights, which may be sparse."""
+        return weights @ self.projected(features)
 
     def probe(self, features: Ints) -> Probe:
         informative = self.diagonal[features, None] > 0

@@ -1,7 +1,7 @@
 """From a pandas or Polars data frame to labelled numbers, for fitting and for prediction."""
 
 import sys
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +30,8 @@ _MOST_CODING_NOTES = 8
 
 #: The levels of each text column, baseline first.
 Levels = dict[Hashable, list[str]]
+#: Whether a text column with these levels is one group. Then its baseline has a dummy too.
+KeepsWhole = Callable[[Hashable, list[str]], bool]
 
 
 class Encoded(NamedTuple):
@@ -75,7 +77,7 @@ def without(frame: pd.DataFrame, labels: Iterable[Hashable]) -> pd.DataFrame:
     return frame.take(np.flatnonzero(~frame.columns.isin(list(labels))), axis=1)
 
 
-def encode(frame: Any, *, name: Part = THE_X) -> Encoded:
+def encode(frame: Any, *, name: Part = THE_X, keeps_whole: KeepsWhole | None = None) -> Encoded:
     """The frame's numbers, with text columns treatment-coded and missing cells as NaN.
 
     One numeric block is viewed in place. Anything else is copied once, in the smallest dtype that holds
@@ -98,7 +100,8 @@ def encode(frame: Any, *, name: Part = THE_X) -> Encoded:
 
     names = frame.columns.tolist()
     levels = {names[j]: column.levels for j, column in converted.items() if isinstance(column, Factor)}
-    layout = _layout(names, levels, unusable)
+    whole = {column for column, known in levels.items() if keeps_whole and keeps_whole(column, known)}
+    layout = _layout(names, levels, whole, unusable)
     require_unique(layout.labels, name)
     values = FrameValues(frame.copy(deep=False), layout.sources, layout.codes, converted)
     n, p = values.shape
@@ -108,7 +111,7 @@ def encode(frame: Any, *, name: Part = THE_X) -> Encoded:
         values=values.to_numpy() if is_small else values,
         labels=layout.labels,
         levels=levels,
-        notes=Notes([*remarks, *_notes(levels, left_out)]),
+        notes=Notes([*remarks, *_notes(levels, whole, left_out)]),
         left_out=list(left_out),
     )
 
@@ -149,7 +152,7 @@ def _dummies(levels: Levels) -> dict[Hashable, _Dummy]:
     return {
         dummy_label(column, known[code]): _Dummy(column, code)
         for column, known in levels.items()
-        for code in dummy_codes(known)
+        for code in range(len(known))
     }
 
 
@@ -169,13 +172,15 @@ def _numeric_columns(frame: pd.DataFrame) -> np.ndarray:
     return np.array([is_numeric(dtype) for dtype in frame.dtypes.to_numpy()], dtype=bool)
 
 
-def _layout(names: list[Hashable], levels: Levels, unusable: dict[int, Unusable]) -> _Layout:
+def _layout(
+    names: list[Hashable], levels: Levels, whole: set[Hashable], unusable: dict[int, Unusable]
+) -> _Layout:
     sources = []
     codes = []
     labels: list[Hashable] = []
     for position, column in enumerate(names):
         if column in levels:
-            for code in dummy_codes(levels[column]):
+            for code in range(len(levels[column])) if column in whole else dummy_codes(levels[column]):
                 sources.append(position)
                 codes.append(code)
                 labels.append(dummy_label(column, levels[column][code]))
@@ -186,15 +191,16 @@ def _layout(names: list[Hashable], levels: Levels, unusable: dict[int, Unusable]
     return _Layout(np.array(sources, int), np.array(codes, int), pd.Index(labels, tupleize_cols=False))
 
 
-def _notes(levels: Levels, left_out: dict[Hashable, Unusable]) -> Notes:
+def _notes(levels: Levels, whole: set[Hashable], left_out: dict[Hashable, Unusable]) -> Notes:
     notes = Notes()
-    if len(levels) > _MOST_CODING_NOTES:
+    coded = {column: known for column, known in levels.items() if column not in whole}
+    if len(coded) > _MOST_CODING_NOTES:
         notes.add(
             Kind.CODING,
-            f"Dummy-coded {len(levels):,} columns, each against its first level: {listing(levels)}.",
+            f"Dummy-coded {len(coded):,} columns, each against its first level: {listing(coded)}.",
         )
     else:
-        for column, known in levels.items():
+        for column, known in coded.items():
             count = plural(len(known), "level")
             notes.add(
                 Kind.CODING, f"Dummy-coded {quote(column)}: {count}, with {known[0]!r} as the baseline."

@@ -19,7 +19,7 @@ from sven_ppl.matrices.dense import Dense
 from sven_ppl.matrices.loading import is_lazy, load
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import InputError, Kind
-from sven_ppl.support.phrases import plural
+from sven_ppl.support.phrases import listing, plural
 from sven_ppl.support.threads import spans
 
 _UNPACKED_CELLS = 2**21  # at a time, which as floats take 16 MB
@@ -63,6 +63,8 @@ def loaded_columns(columns: Mapping[Any, Any]) -> dict[Any, Any]:
 
 def reader_of(X: Any, schema: Schema, features: Ints) -> Reader:
     """For what `as_table` returns."""
+    if schema.formula is not None:
+        return _by_formula(X, schema, features)
     if isinstance(X, Blocks):
         return _from_blocks(X, schema, features)
     if isinstance(X, Genotypes):
@@ -86,6 +88,23 @@ def _require_width(width: int, schema: Schema) -> None:
             f" has {plural(width, 'column')}, but the fit has {len(schema.labels):,}. Without names, "
             "it needs them all, in their order.",
         )
+
+
+def _by_formula(X: Any, schema: Schema, features: Ints) -> Reader:
+    formula = schema.formula
+    groups = schema.groups
+    assert formula is not None and groups is not None
+    if not frames.is_frame(X):
+        text = (
+            f" must be a table with the columns that the formula names, such as {listing(formula.inputs, 4)}."
+        )
+        raise InputError(Kind.ARGUMENT, THE_NEW_X, text)
+    table = frames.to_pandas(X)
+
+    def read(rows: slice) -> Floats:
+        return formula.columns(table.iloc[rows], features, groups.of_column)
+
+    return Reader(len(X), read, rows=X.index if isinstance(X, pd.DataFrame) else None)
 
 
 def _from_frame(X: Any, schema: Schema, features: Ints) -> Reader:

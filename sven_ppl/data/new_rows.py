@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sven_ppl.data import frames
 from sven_ppl.data.families.kinds import NEGATIVE_BINOMIAL, POISSON
+from sven_ppl.data.formula.expressions import Rows as FormulaRows
 from sven_ppl.data.missing import describe_gap
 from sven_ppl.data.names import THE_NEW_X, THE_OFFSET, THE_WEIGHTS, has_names
 from sven_ppl.data.new_columns import as_table, loaded_columns, pairs_by_position, reader_of
@@ -26,14 +27,21 @@ class NewRows:
     """Some `features` of X_new, read a block of rows at a time. `means` stand in for missing values."""
 
     def __init__(self, X: Any, schema: Schema, features: Ints, means: Floats, impute: bool) -> None:
-        self.X = as_table(X, schema.labels)
+        self.X = as_table(X, schema.labels if schema.formula is None else pd.Index(schema.formula.inputs))
         if schema.na_values and frames.is_frame(self.X):
             self.X = masked_table(frames.to_pandas(self.X), schema.na_values)
         self.schema = schema
         self._labels = schema.labels[features]
         self._means = means
         self.impute = impute
-        self._reader = reader_of(self.X, schema, features)
+        #: The user's columns that are read, by the design's that they give. None if those are the same.
+        self._recoding = None
+        self._read = features
+        if schema.groups is not None and schema.groups.is_recoded[features].any():
+            recoding = schema.groups.recoding[:, features]
+            self._read = np.unique(recoding.indices).astype(np.int64)
+            self._recoding = recoding[self._read]
+        self._reader = reader_of(self.X, schema, self._read)
         self.count = self._reader.height
         self.rows = Rows(self.count, self._reader.rows, self._reader.ids, Notes(), schema.na_values)
         # A missing genotype call stands at its marker's mean under every policy, as it does in a fit.
@@ -48,7 +56,9 @@ class NewRows:
         if not isinstance(self.X, Genotypes):
             values = masked(values, self.schema.na_values)
             if not self._rows_read:
-                warn_of_codes(values.T, self._labels, THE_NEW_X, Notes())
+                warn_of_codes(values.T, self.schema.labels[self._read], THE_NEW_X, Notes())
+        if self._recoding is not None:
+            values = values @ self._recoding
         self._gaps += np.isnan(values).sum(axis=0)
         self._rows_read += len(values)
         return self._filled(values, self._means, self._is_marker | self.impute, self._labels, rows, THE_NEW_X)
@@ -78,7 +88,10 @@ class NewRows:
             return np.empty((self.count, 0))
         sources = frames.source_columns(labels, levels)
         name: Part
-        if given is not None:
+        if (formula := self.schema.formula) is not None:
+            name = THE_NEW_X
+            table = formula.covariates(self._for_formula(given, "covariates"))
+        elif given is not None:
             name = "covariates"
             table = self._covariate_table(given, sources)
         elif frames.is_frame(self.X) and all(isinstance(source, str) for source in sources):
@@ -110,6 +123,8 @@ class NewRows:
 
     def offset(self, given: Any) -> Floats:
         """A fit with an offset needs one, lest its predictions silently lack that part."""
+        if (formula := self.schema.formula) is not None and formula.offsets and given is None:
+            given = formula.offset(self._for_formula(given, "offset"))
         if given is None:
             if self.schema.has_offset:
                 text = "This fit has an offset. Give the new rows' as "
@@ -123,6 +138,31 @@ class NewRows:
             row = quote(self.rows.labels[np.argmin(np.isfinite(offset))])
             raise InputError(Kind.MISSING_VALUES, THE_OFFSET, f" has no finite value for the new row {row}.")
         return offset
+
+    def _for_formula(self, given: Any, argument: str) -> FormulaRows:
+        assert self.schema.formula is not None
+        if given is not None:
+            text = "This fit has a formula, which finds all its columns in "
+            raise InputError(Kind.ARGUMENT, text, THE_NEW_X, ". Leave out ", Argument(argument), ".")
+        return self.schema.formula.rows(frames.to_pandas(self.X))
+
+    def warn_beyond_range(self, columns: Ints, with_covariates: bool = True) -> None:
+        """Of any curves among some columns."""
+        formula = self.schema.formula
+        if formula is None:
+            return
+        terms = [formula.terms[number] for number in np.unique(self.schema.features_of(columns))]
+        counts = formula.beyond_range(frames.to_pandas(self.X), terms + formula.always * with_covariates)
+        if counts:
+            text = f" lies beyond the training range of {listing(counts)}, in up to {plural(max(counts.values()), 'row')} each. "
+            warn(
+                Message(
+                    Kind.PREDICTION,
+                    THE_NEW_X,
+                    text,
+                    "There a curve goes on as a line, which no data support.",
+                )
+            )
 
     def _covariate_table(self, given: Any, sources: pd.Index) -> pd.DataFrame:
         if self.count == 1:

@@ -8,6 +8,7 @@ from sven_ppl.data.dataset import Dataset
 from sven_ppl.data.families.attaching import with_outcome
 from sven_ppl.data.families.kinds import GAUSSIAN
 from sven_ppl.data.families.outcome import declared_family
+from sven_ppl.data.grouping.declaring import Declaration
 from sven_ppl.data.missing import POLICIES
 from sven_ppl.data.random.building import Covariances, require_few_rows
 from sven_ppl.data.random.effects import Effects
@@ -16,10 +17,10 @@ from sven_ppl.data.reading import DEFAULT_MEMORY, read
 from sven_ppl.data.response import Response
 from sven_ppl.data.schema import Schema
 from sven_ppl.data.sharding import distribute
-from sven_ppl.data.standardising import Standardised, standardise
+from sven_ppl.data.standardising import Standardised, standardise, with_groups
 from sven_ppl.io.missing_codes import as_codes
 from sven_ppl.support.checks import one_of
-from sven_ppl.support.messages import Notes
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
 
 
 def prepare(X: Any, y: Any, **options: Any) -> Dataset:
@@ -37,6 +38,7 @@ class Preparation:
         family: str = GAUSSIAN,
         trials: Any = None,
         event: Any = None,
+        groups: Any = None,
         covariates: Any = None,
         weights: Any = None,
         offset: Any = None,
@@ -52,9 +54,15 @@ class Preparation:
         effects = Effects.of(random)
         declared = declared_family(family, trials, event, has_random=bool(effects.by_name))
         codes = as_codes(na_values)
-        self._notes = Notes()
+        grouped = Declaration(groups)
+        self._formula = grouped.formula
+        self._notes = Notes(grouped.notes)
         inputs = read(X, covariates, memory, effects.columns)
-        self._features = code(inputs.X, memory, self._notes, codes=codes)
+        self._features = code(inputs.X, memory, self._notes, codes=codes, keeps_whole=grouped.keeps_whole)
+        self._grouping = grouped.grouping(self._features.labels, self._features.levels)
+        if client is not None and self._grouping is not None and self._grouping.bases:
+            text = "Factors and curves are recoded in this process, so X cannot be split. Leave out "
+            raise InputError(Kind.ARGUMENT, text, Argument("client"), ".")
         self._beside = Beside(inputs.covariates, weights, offset, effects, inputs.taken, codes, declared)
 
     def dataset(self, y: Any) -> Dataset:
@@ -71,6 +79,8 @@ class Preparation:
         features = self._features
         matrix = features.matrix if self._client is None else distribute(features, self._client)
         standardised = standardise(matrix, features.labels, aligned, self._missing, notes)
+        if self._grouping is not None:
+            standardised = with_groups(standardised, self._grouping)
         effects = self._beside.effects
         if not effects.by_name:
             return standardised, None
@@ -105,6 +115,8 @@ class Preparation:
             has_offset=has_offset,
             na_values=self._beside.codes,
             family=GAUSSIAN if outcome is None else outcome.family.name,
+            groups=standardised.groups,
+            formula=self._formula,
         )
         covariance = covariances.of(response, notes) if covariances and outcome is None else None
         dataset = Dataset(

@@ -2,11 +2,15 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sven_ppl.data.families.kinds import GAUSSIAN
+from sven_ppl.data.formula.formula import Formula
 from sven_ppl.data.frames import Levels
+from sven_ppl.data.grouping.groups import Groups
 from sven_ppl.io.missing_codes import Codes
+from sven_ppl.support.compiled import Ints
 from sven_ppl.support.messages import InputError, Kind, Part
 
 #: What an effect from summary statistics is for: one allele, or where nothing says how the markers vary, one
@@ -16,7 +20,7 @@ PER_SD = "per standard deviation"
 
 
 class Schema(NamedTuple):
-    labels: pd.Index
+    labels: pd.Index  #: of the columns
     levels: Levels
     markers: pd.DataFrame | None
     blocks: dict[str, slice]
@@ -29,6 +33,21 @@ class Schema(NamedTuple):
     na_values: Codes = ()
     family: str = GAUSSIAN
     summary: str | None = None  #: one of the two above, for a problem that has no rows
+    groups: Groups | None = None
+    formula: Formula | None = None
+
+    @property
+    def features(self) -> pd.Index:
+        """The labels of what is selected: the groups, or else the columns."""
+        return self.labels if self.groups is None else self.groups.labels
+
+    def columns_of(self, features: Ints) -> Ints:
+        """Those of the design that a model has."""
+        return features if self.groups is None else np.array(self.groups.columns_of(features), np.int64)
+
+    def features_of(self, columns: Ints) -> Ints:
+        """The feature of each column."""
+        return columns if self.groups is None else self.groups.of_column[columns]
 
     @classmethod
     def of_features(

@@ -12,6 +12,8 @@ from sven_ppl.data.alignment import Aligned
 from sven_ppl.data.baseline import Baseline, CovariateSpan, fit_baseline, require_rows
 from sven_ppl.data.codes import look_for_codes
 from sven_ppl.data.design import Design
+from sven_ppl.data.grouping.groups import Groups
+from sven_ppl.data.grouping.recoding import Grouping, recoded
 from sven_ppl.data.missing import mend_gaps
 from sven_ppl.data.names import THE_X
 from sven_ppl.data.response import Response
@@ -26,6 +28,7 @@ class Standardised(NamedTuple):
     response: Response
     used: Ints  #: the rows of X that are in use
     mean_weight: float  #: of the user's weights, by which the design's are divided
+    groups: Groups | None = None
 
 
 class _Pass(NamedTuple):
@@ -68,6 +71,12 @@ def standardise(
     y = aligned.y_less_offset(found.used)
     response = Response(y, found.baseline, found.residual, cross_y=design.standardise_products(with_y))
     return Standardised(design, response, found.used, found.mean_weight)
+
+
+def with_groups(plain: Standardised, grouping: Grouping) -> Standardised:
+    design, groups = recoded(plain.design, grouping)
+    response = plain.response if design is plain.design else Response.of(design, plain.response.y)
+    return plain._replace(design=design, response=response, groups=groups)
 
 
 def _one_pass(matrix: Matrix, aligned: Aligned, usable: Array, fill: Floats | None) -> _Pass:

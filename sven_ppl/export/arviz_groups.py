@@ -17,7 +17,7 @@ class Drawn(NamedTuple):
     """One variable, with a row for each draw. The draws of the first chain come first."""
 
     values: Array
-    dimensions: tuple[str, ...] = ()  #: after the first: "feature", "covariate" or "row"
+    dimensions: tuple[str, ...] = ()  #: after the first: "feature", "column", "covariate" or "row"
 
 
 class RowDraws(NamedTuple):
@@ -33,6 +33,7 @@ class RowDraws(NamedTuple):
 class Draws(NamedTuple):
     models: Ints  #: chains by draws: the number of a model
     features: Ints  #: those along the dimension "feature"
+    columns: Ints  #: of those features
     parameters: dict[str, Drawn]
     prior: dict[str, Drawn]  #: draws from the hyperpriors
     log_prior: dict[str, Drawn]
@@ -69,7 +70,8 @@ def _groups(record: FitRecord, draws: Draws) -> dict[str, Any]:
     coordinates = {
         "chain": np.arange(chain_count),
         "draw": np.arange(draw_count),
-        "feature": _coordinate(schema.labels[draws.features], draws.features),
+        "feature": _coordinate(schema.features[draws.features], draws.features),
+        "column": _coordinate(schema.labels[draws.columns], draws.columns),
         "covariate": _coordinate(schema.covariates, np.arange(len(schema.covariates))),
     }
 

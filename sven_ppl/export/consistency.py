@@ -23,9 +23,10 @@ def require(holds: Any, name: str) -> None:
 
 
 def require_consistent(record: FitRecord) -> None:
-    require(len(record.inclusion) == len(record.schema.labels), "pip")
+    require(len(record.inclusion) == len(record.schema.features), "pip")
     require(_within(record.inclusion, 1 + _PROBABILITY_SLACK), "pip")
     _check_models(record)
+    _check_groups(record)
     _check_data(record)
     _check_learned(record)
     _check_random(record)
@@ -44,12 +45,31 @@ def _check_models(record: FitRecord) -> None:
     require((models.weight >= 0).all() and abs(models.weight.sum() - 1) < _SUM_SLACK, "model_weight")
 
 
+def _check_groups(record: FitRecord) -> None:
+    schema = record.schema
+    groups = schema.groups
+    require(schema.formula is None or (groups and len(schema.formula.terms) == len(groups.labels)), "formula")
+    if groups is None:
+        return
+    require(
+        len(groups.of_column) == len(schema.labels) and _within(groups.of_column, len(groups.labels)),
+        "column_group",
+    )
+    require(groups.widths.all() and len(groups.is_curve) == len(groups.labels), "column_is_member")
+    require(
+        _within(groups.recoded_cells, len(schema.labels)) and len(groups.recoded_cells) == 2, "recoded_cell"
+    )
+    require(_within(record.models.members, len(groups.labels)), "model_members")
+
+
 def _check_data(record: FitRecord) -> None:
     data = record.data
     baseline = data.baseline
     place_count = len(data.features)
     require(_within(data.features, len(record.schema.labels)) and _increases(data.features), "used_feature")
-    needed = np.append(record.models.members, weighted_average_model(record.inclusion))
+    needed = record.schema.columns_of(
+        np.union1d(record.models.members, weighted_average_model(record.inclusion))
+    )
     require(np.isin(needed, data.features).all(), "model_members")
     require(_within(data.core, place_count) and data.core_gram.shape[1] == len(data.core), "core_place")
     require(_within(data.pair_keys, place_count**2) and _increases(data.pair_keys), "pair_key")
@@ -101,7 +121,8 @@ def _check_modes(record: FitRecord) -> None:
         np.isin(modes.members, data.features).all() and modes.edges[-1] == len(modes.members), "mode_members"
     )
     require(np.array_equal(np.unique(modes.origins), np.arange(len(modes.edges) - 1)), "component_model")
-    modes.numbers_of(record.models.leading(None))  # it raises an error for a model that is absent
+    # This raises an error for a model that is absent.
+    modes.numbers_of(record.models.leading(None).in_columns(record.schema.groups))
     widths = modes.widths
     require(len(modes.means) == widths.sum() and np.isfinite(modes.means).all(), "component_mean")
     require(

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sven_ppl.data.baseline import Baseline
+from sven_ppl.data.formula.formula import Formula
+from sven_ppl.data.grouping.groups import Groups
 from sven_ppl.data.schema import Schema
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.json_values import from_index, to_index
@@ -57,6 +59,14 @@ def _to_checks(stored: list[list[Any]] | None) -> dict[str, Check] | None:
     return {name: Check(bool(passed), float(value), _recorded(text)) for name, passed, value, text in stored}
 
 
+def _from_formula(formula: Formula | None) -> dict[str, Any] | None:
+    return None if formula is None else formula.stored()
+
+
+def _to_formula(stored: dict[str, Any] | None) -> Formula | None:
+    return None if stored is None else Formula.restored(stored)
+
+
 class RecordPart(NamedTuple):
     """A record within the `FitRecord`, which is itself the part "record"."""
 
@@ -91,6 +101,7 @@ class StoredValue(NamedTuple):
 PARTS = {
     "description": RecordPart("record", Description),
     "schema": RecordPart("record", Schema),
+    "groups": RecordPart("schema", Groups, optional=True),
     "models": RecordPart("record", WeightedModels),
     "data": RecordPart("record", DataSummary),
     "baseline": RecordPart("data", Baseline),
@@ -106,6 +117,11 @@ ARRAYS = {
     "pip": StoredArray("record", "inclusion", np.float64, "feature"),
     "pip_error": StoredArray("record", "error", np.float64, "feature"),
     "used_exact_mean": StoredArray("record", "exact_mean", np.float64, "used"),
+    "column_group": StoredArray("groups", "of_column", np.int64, "column"),
+    "column_is_member": StoredArray("groups", "is_member", np.bool_, "column"),
+    "group_is_curve": StoredArray("groups", "is_curve", np.bool_, "feature"),
+    "recoded_cell": StoredArray("groups", "recoded_cells", np.int64, "recoded_axis recoded"),
+    "recoded_value": StoredArray("groups", "recoded_values", np.float64, "recoded"),
     "model_edges": StoredArray("models", "edges", np.int64, "edge"),
     "model_members": StoredArray("models", "members", np.int64, "member"),
     "model_log_posterior": StoredArray("models", "log_posterior", np.float64, "model"),
@@ -199,6 +215,8 @@ VALUES = {
     "least_gram_pivot": StoredValue("constants", "tiny"),
     "least_pivot": StoredValue("constants", "singular"),
     "labels": StoredValue("schema", "labels", write=from_index, read=to_index),
+    "groups": StoredValue("groups", "labels", write=from_index, read=to_index),
+    "formula": StoredValue("schema", "formula", write=_from_formula, read=_to_formula),
     "covariates": StoredValue("schema", "covariates", write=from_index, read=to_index),
     "blocks": StoredValue("schema", "blocks", write=from_blocks, read=to_blocks),
 }

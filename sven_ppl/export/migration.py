@@ -27,8 +27,17 @@ def _from_format_2(contents: Contents) -> Contents:
     return contents._replace(description=contents.description | added)
 
 
+def _from_format_3(contents: Contents) -> Contents:
+    """Format 3 had no groups and no formula."""
+    return contents._replace(description=contents.description | {"formula": None})
+
+
 #: By format version: the step that gives its contents the names and meanings of the next one.
-UPGRADES: dict[int, Callable[[Contents], Contents]] = {1: _from_format_1, 2: _from_format_2}
+UPGRADES: dict[int, Callable[[Contents], Contents]] = {
+    1: _from_format_1,
+    2: _from_format_2,
+    3: _from_format_3,
+}
 
 
 def upgraded(contents: Contents) -> Contents:

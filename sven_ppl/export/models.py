@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sven_ppl.data.grouping.groups import Groups
 from sven_ppl.support.compiled import Array, Floats, Ints
 
 #: A group of models of size k has about this many k × k cells at most: 16 MB for one stack of matrices.
@@ -80,6 +81,14 @@ class WeightedModels(NamedTuple):
         """A row of zeros and ones for each model."""
         shape = len(self.weight), width
         return sparse.csr_array((np.ones(len(self.members)), self.members, self.edges), shape=shape)
+
+    def in_columns(self, groups: Groups | None) -> "WeightedModels":
+        """The same models, with the columns of their groups as members."""
+        if groups is None or groups.are_single:
+            return self
+        columns = self.indicators(len(groups.labels)) @ groups.weighted(np.ones(len(groups.of_column)))
+        columns.sort_indices()
+        return self._replace(edges=columns.indptr.astype(np.int64), members=columns.indices.astype(np.int64))
 
     def inclusion(self, width: int) -> Floats:
         """For each of `width` features, the weight of the models that have it."""

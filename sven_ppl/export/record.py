@@ -84,6 +84,10 @@ class FitRecord(NamedTuple):
         return self.models.features(0)
 
     @property
+    def best_columns(self) -> Ints:
+        return self.schema.columns_of(self.best_model)
+
+    @property
     def best_log_posterior(self) -> float:
         return float(self.models.log_posterior[0])
 
@@ -101,7 +105,7 @@ class FitRecord(NamedTuple):
         return {name: check for name, check in (self.description.checks or {}).items() if not check.passed}
 
     def names(self, features: Ints) -> list[Hashable]:
-        return self.schema.labels[features].tolist()
+        return self.schema.features[features].tolist()
 
     def described(self, **changes: Any) -> "FitRecord":
         """The same fit, with some fields of its description changed."""

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import h5netcdf
 
 #: The format that is written. `migration` brings earlier ones up to it.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _SEAL = b"sven-ppl fit, sha256 "
 _BLANK_DIGEST = b"0" * 64

@@ -41,7 +41,7 @@ def _typical_log_odds(scorer: Scorer) -> float:
 def barred_feature(scorer: Scorer, model: Model, inclusion: Floats) -> int | None:
     """A feature that the data favour and no chain reached, as a custom prior bars each single way in."""
     prior = scorer.custom_prior
-    if prior is None:
+    if prior is None or scorer.heredity is not None:  # which has a move to cross it
         return None
     gains = np.where(
         inclusion < _REACHED, scorer.alternatives(model, with_custom_prior=False).log_odds, -np.inf

@@ -13,6 +13,7 @@ from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.callbacks import Responder
 from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.factor import NONE
+from sven_ppl.scoring.laplace_scorer import LaplaceScorer
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Floats, Ints
 
@@ -45,6 +46,7 @@ class ExactChain(Chain):
 
     def drawn_nodes(self, rng: np.random.Generator) -> Ints:
         """The chain carries none, so they are drawn now."""
+        assert isinstance(self.scorer, LaplaceScorer)
         return self.scorer.draw_nodes(tuple(self.members), rng)
 
 

@@ -13,7 +13,7 @@ from numpyro.util import is_prng_key
 
 from sven_ppl.mcmc.kernel_walks import Walk, walk_for
 from sven_ppl.model import tracing
-from sven_ppl.model.custom_prior import WithSupport
+from sven_ppl.model.custom_prior import CustomPrior, WithSupport
 from sven_ppl.model.host import is_traced
 from sven_ppl.model.signature import same_signature, signature
 from sven_ppl.model.spike_slab import SpikeSlab
@@ -70,7 +70,7 @@ class AddDeleteSwap(MCMCKernel):
     def _complete(self, site: dict[str, Any]) -> Any:
         """ArviZ reads a prior's `support` and draws from it, to find the sites. A user's may have neither."""
         prior = None if self._walk is None else self._walk.problem.custom_prior
-        if prior is None or site["name"] != self._site:
+        if not isinstance(prior, CustomPrior) or site["name"] != self._site:
             return None
         if site["fn"].support is None:
             site["fn"] = WithSupport(site["fn"])

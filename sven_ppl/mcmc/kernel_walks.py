@@ -4,7 +4,6 @@ The size of a model changes at every step, which suits JAX badly. So the steps r
 which is a pure function of gamma and a key, and JAX carries the state.
 """
 
-import copy
 import math
 import queue
 from collections.abc import Iterator
@@ -24,7 +23,6 @@ from sven_ppl.model.host import on_host, several_on_host
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import ScoreTerms, is_possible
 from sven_ppl.scoring.choosing import scorer_of
-from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.factor import NONE, Factor, move_score
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Array, Floats, Ints, kernel
@@ -48,14 +46,14 @@ def walk_for(problem: SpikeSlab, steps: int | None) -> "Walk":
     with use_threads(None):
         scorer = scorer_of(problem)
     prior = scorer.custom_prior
-    if (problem.terms.size[:-1] == -np.inf).any():
+    if (problem.feature_terms.size[:-1] == -np.inf).any():
         raise InputError(
             Kind.PRIOR,
             "prior forbids a size between two that it allows, and no single move crosses that gap. Give "
             "every size between them some probability, or use exact.",
         )
-    if prior is None:
-        limits = _CUSTOM_PRIOR_STEP_RANGE if isinstance(scorer, CorrectedScorer) else _STEP_RANGE
+    if not isinstance(prior, CustomPrior):
+        limits = _CUSTOM_PRIOR_STEP_RANGE if scorer.is_corrected else _STEP_RANGE
         return Walk(scorer, steps or int(np.clip(_STEPS_PER_FEATURE * problem.p, *limits)))
     steps = steps or int(np.clip(problem.p, *_CUSTOM_PRIOR_STEP_RANGE))
     if prior.is_traceable:
@@ -181,10 +179,8 @@ class _SplitWalk(Walk):
     """
 
     def __init__(self, scorer: Scorer, steps: int, prior: CustomPrior) -> None:
-        without_prior = copy.copy(scorer.problem)
-        without_prior.custom_prior = None
         with use_threads(None):
-            likelihood = scorer_of(without_prior)
+            likelihood = scorer_of(scorer.problem._without_custom_prior())
         likelihood.origin = scorer.origin
         super().__init__(likelihood, steps)
         self.problem = scorer.problem

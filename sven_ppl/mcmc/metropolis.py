@@ -21,7 +21,6 @@ from sven_ppl.mcmc.trace import NO_DRAWS, Trace, rescore
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.choosing import scorer_of
-from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.checks import flag, number, seed_or_fresh, whole_number
@@ -50,9 +49,8 @@ _ADVICE = Message(
 class Metropolis(Sampler):
     """Its unit is a step."""
 
-    moves = MOVES
-
     def __init__(self, scorer: Scorer, chains: int, seed: int) -> None:
+        self.moves = MOVES if scorer.heredity is None else (*MOVES, "lineage")
         super().__init__(scorer, chains, seed)
         self.chains = [chain_for(scorer, self.rng) for _ in range(chains)]
         #: For each chain: its best score, that model, and the step at which it was first met.
@@ -147,7 +145,7 @@ def metropolis(
 
     Args:
         steps: For each chain, after warm-up. The default is 20,000 p, between 200,000 and 25 million;
-            under a prior known only by its `log_prob`, or another family, it is 200,000.
+            under a prior known only by its `log_prob`, with groups or another family, it is 200,000.
         warmup: Steps that are discarded. The default is a fifth of `steps`.
         thin: Steps between the draws that are kept. The default keeps about 2,500 a chain.
             Inclusion probabilities use every step.
@@ -200,6 +198,6 @@ def metropolis(
 
 
 def _default_steps(scorer: Scorer) -> int:
-    if scorer.custom_prior is not None or isinstance(scorer, CorrectedScorer):
+    if scorer.has_slow_prior or scorer.is_corrected:
         return _FEWEST_STEPS
     return int(np.clip(_STEPS_PER_FEATURE * scorer.problem.p, _FEWEST_STEPS, _MOST_STEPS))

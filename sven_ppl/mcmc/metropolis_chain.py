@@ -6,7 +6,7 @@ import numpy as np
 
 from sven_ppl.mcmc.moves.add_delete_swap import run_steps
 from sven_ppl.mcmc.moves.hyperparameters import Learner, hold, new_learner, redraw_nodes
-from sven_ppl.mcmc.starts import grown_start, random_features
+from sven_ppl.mcmc.starts import grown_start, lineages_to_try, random_features
 from sven_ppl.mcmc.trace import NO_DRAWS, Trace, new_trace
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.callbacks import Callbacks, Responder, load_written
@@ -28,6 +28,7 @@ class Chain:
         self.factor = new_factor(scorer.terms)
         self.nodes = scorer.first_nodes
         self.responder = Responder(scorer.terms, scorer.custom_prior, column=self._column)
+        self._lineages = lineages_to_try(scorer)
         self._adopt(scorer)
 
     def _adopt(self, scorer: Scorer) -> None:
@@ -104,8 +105,8 @@ class Chain:
         return trace
 
     @property
-    def _walk(self) -> tuple[ScoreTerms, Factor, Callbacks, Ints, Ints]:
-        return self.terms, self.factor, self._callbacks, self.scorer.selectable, self.rng
+    def _walk(self) -> tuple[ScoreTerms, Factor, Callbacks, Ints, Ints, Ints]:
+        return self.terms, self.factor, self._callbacks, self.scorer.selectable, self._lineages, self.rng
 
     def _run_redrawing(self, trace: Trace, done: int, steps: int, thin: int) -> None:
         if self._learner is None:
@@ -158,6 +159,7 @@ def _run_learning(
     factor: Factor,
     callbacks: Callbacks,
     selectable: Ints,
+    lineages: Ints,
     rng: Ints,
     trace: Trace,
     done: int,
@@ -174,5 +176,5 @@ def _run_learning(
             redraw_nodes(learner, terms, factor, nodes, 1.0, rng)
             hold(learner, terms, factor, nodes)
         some = min(stop - done, interval - done % interval)
-        run_steps(terms, factor, callbacks, selectable, rng, trace, done, some, thin)
+        run_steps(terms, factor, callbacks, selectable, lineages, rng, trace, done, some, thin)
         done += some

@@ -5,14 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from sven_ppl.export.models import best_first
+from sven_ppl.scoring.climb import climb
+from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support.compiled import Ints
 
 #: A random start has up to so many features. More would only take longer to shed.
 _LARGEST_START = 20
 #: A mode to start from is among so many of the best models, and no further than this below the best.
 _GOOD_COUNT = 1000
 _GOOD_WINDOW = 16
+#: A chain of add, delete and swap steps tries so many lineages, each often enough to be met.
+_MOST_LINEAGES = 64
 
 
 def random_features(scorer: Scorer, rng: np.random.Generator) -> list[int]:
@@ -38,3 +43,18 @@ def distinct_modes(found: dict[Model, float], count: int) -> list[Model]:
     while good and len(chosen) < count:
         chosen.append(max(good, key=lambda model: min(len(set(model) ^ set(other)) for other in chosen)))
     return chosen
+
+
+def lineages_to_try(scorer: Scorer) -> Ints:
+    """Under heredity: all of them, or those of a mode's members and of its most promising additions."""
+    rule = scorer.heredity
+    if rule is None or scorer.crossings is None:
+        return np.empty((0, 1), np.int64)
+    children = rule.children
+    if len(children) > _MOST_LINEAGES:
+        mode, _ = climb(scorer, scorer.origin, scorer.score(scorer.origin))
+        odds = scorer.alternatives(mode, with_custom_prior=False).log_odds
+        promising = scorer.crossings.promising(mode, odds, scorer.width)
+        children = np.array([j for j in (*mode, *promising.tolist()) if j in rule.parents][:_MOST_LINEAGES])
+    lineages = rule.lineages(children.tolist())
+    return np.where(np.isin(lineages, scorer.selectable), lineages, NONE)

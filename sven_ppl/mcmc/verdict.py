@@ -13,7 +13,7 @@ from sven_ppl.export.models import WeightedModels
 from sven_ppl.mcmc.barriers import barred_feature, has_size_gap
 from sven_ppl.mcmc.history import Estimates
 from sven_ppl.model.terms import MAX_MODEL_SIZE
-from sven_ppl.posterior.checks.saturation import SATURATED_DOF
+from sven_ppl.posterior.checks.saturation import SATURATED_DOF, is_at_the_limit
 from sven_ppl.posterior.mass import missed_share
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Floats, Ints
@@ -125,10 +125,9 @@ def _barred(findings: Findings) -> Objection | None:
 
 def _size_limit(findings: Findings) -> Objection | None:
     models = findings.models
-    is_capped = findings.scorer.problem.space.largest > MAX_MODEL_SIZE
-    if not is_capped or models.weight[models.sizes == MAX_MODEL_SIZE].sum() <= findings.tolerance:
+    if models.weight[is_at_the_limit(findings.scorer.problem, models)].sum() <= findings.tolerance:
         return None
-    reason = f"the chains reach the limit of {MAX_MODEL_SIZE} features, which cuts the posterior off"
+    reason = f"the chains reach the limit of {MAX_MODEL_SIZE} columns, which cuts the posterior off"
     return Objection(reason, Remedy.OTHER_MODEL, ("Use ", *_SPARSER))
 
 
@@ -137,7 +136,7 @@ def _saturated(findings: Findings) -> Objection | None:
     models = findings.models
     problem = findings.scorer.problem
     dof = problem.dataset.response.baseline.rows_left
-    share = models.weight[models.sizes >= SATURATED_DOF * dof].sum()
+    share = models.weight[models.in_columns(problem.groups).sizes >= SATURATED_DOF * dof].sum()
     if share <= findings.tolerance or findings.estimates.errors.max() <= findings.tolerance:
         return None
     reason = (

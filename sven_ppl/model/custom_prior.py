@@ -14,6 +14,7 @@ from sven_ppl.model.distribution import INDICATORS
 from sven_ppl.model.space import Space
 from sven_ppl.model.supports import unwrapped
 from sven_ppl.model.terms import MAX_MODEL_SIZE
+from sven_ppl.model.whole_prior import WholePrior
 from sven_ppl.support.compiled import Array, Floats
 from sven_ppl.support.messages import InputError, Kind, Message, warn
 from sven_ppl.support.phrases import listing
@@ -51,7 +52,7 @@ class WithSupport(dist.Distribution):
         return self.prior.sample(key, sample_shape)
 
 
-class CustomPrior:
+class CustomPrior(WholePrior):
     """Log probabilities of many models at a time, relative to that of `origin`."""
 
     def __init__(self, distribution: dist.Distribution, space: Space) -> None:
@@ -83,13 +84,6 @@ class CustomPrior:
         except Exception:
             return False
         return not staged.eqns
-
-    def indicators(self, models: Sequence[Sequence[int]]) -> Array:
-        """A row of zeros and ones for each model."""
-        gamma = np.zeros((len(models), self.width), np.int8)
-        for row, model in zip(gamma, models, strict=True):
-            row[list(model)] = 1
-        return gamma
 
     def __call__(self, gamma: Array) -> Floats:
         return self._absolute(gamma) - self._at_origin

@@ -18,15 +18,18 @@ from sven_ppl.data.preparation import prepare
 from sven_ppl.io.arrays import opened
 from sven_ppl.model.direct import gram_logdet
 from sven_ppl.model.host import on_host, require_fixed
+from sven_ppl.model.parentage import Parentage
 from sven_ppl.model.space import Space
 from sven_ppl.model.subsets import GroupedSubsets, RepellingSubsets, WeightedSubsets
 from sven_ppl.model.terms import PriorTerms
 from sven_ppl.support.checks import whole_number
-from sven_ppl.support.compiled import Array
+from sven_ppl.support.compiled import Array, Ints
 from sven_ppl.support.messages import InputError, Kind, SvenWarning
 
 #: Vectors of zeros and ones.
 INDICATORS = constraints.independent(constraints.boolean, 1)
+#: Under heredity a draw is by rejection, which gives up within seconds.
+_MOST_TRIES = 10**5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +51,22 @@ class _PriorOnSpace:
             return RepellingSubsets(self.terms, self.space)
         return WeightedSubsets(self.terms, self.space)
 
+    @cached_property
+    def rule(self) -> Parentage | None:
+        return self.prior._rule(self.space)
+
+    def draw(self, rng: np.random.Generator) -> Ints:
+        for _ in range(_MOST_TRIES):
+            model = self.subsets.draw(rng)
+            if self.rule is None or self.rule.allows(model.tolist()):
+                return model
+        raise InputError(
+            Kind.PRIOR, f"None of {_MOST_TRIES:,} draws had heredity. Give Heredity a sparser prior."
+        )
+
 
 class ModelDistribution(Distribution):
-    """Normalised, and drawn from exactly. Nothing is computed until one of those is asked for."""
+    """Normalised, but under heredity, and drawn from exactly. Nothing is computed until it is asked for."""
 
     support = INDICATORS
     pytree_aux_fields = ("_fixed",)
@@ -86,6 +102,8 @@ class ModelDistribution(Distribution):
             total += jnp.asarray(group.gains)[(included & group.features).sum(-1)]
         if terms.repulsion:
             total += terms.repulsion * on_host(self._gram_logdets, (included.shape[:-1], float), included)
+        if (rule := self._fixed.rule) is not None:
+            total += on_host(rule, (included.shape[:-1], float), included)
         return total
 
     def _gram_logdets(self, gamma: Array) -> list[float]:
@@ -93,13 +111,13 @@ class ModelDistribution(Distribution):
         return [gram_logdet(self.space.dataset, np.flatnonzero(row)) for row in rows]
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
-        subsets = self._fixed.subsets
+        _ = self._fixed.subsets  # so that its errors come from this call
 
         def draw(seed: Array) -> Array:
             rng = np.random.default_rng(seed)
             gamma = np.zeros((math.prod(sample_shape), *self.event_shape), np.int8)
             for row in gamma:
-                row[subsets.draw(rng)] = 1
+                row[self._fixed.draw(rng)] = 1
             return gamma
 
         return on_host(draw, ((*sample_shape, *self.event_shape), int), jax.random.key_data(key))

@@ -25,7 +25,7 @@ from sven_ppl.support.compiled import Array, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind
 
 #: The arguments that JAX does not trace.
-_OF_THE_DATA = ("family", "trials", "event", "covariates", "weights", "offset", "random", "missing")
+_OF_THE_DATA = ("family", "trials", "event", "groups", "covariates", "weights", "offset", "random", "missing")
 FIXED_ARGUMENTS = ("X", *_OF_THE_DATA, "slab", "max_size")
 
 #: log p(y | γ) for one y, from the positions of a model's features and a slab.
@@ -35,10 +35,10 @@ LogLikelihood = Callable[[Ints, Slab], float]
 class MarginalLinear(Distribution):
     """p(y | γ), for the site `y` of a NumPyro model: in closed form, or under a `family` by Laplace's method.
 
-    `gamma` has a 0 or 1 for each column of X, and `validate_args` checks that. The other options are those
-    of `SpikeSlab`. All of y is one event, and batches of gamma and of y broadcast against each other. It
-    cannot be sampled, because the intercept and σ have improper priors. The slab's parameter may be a sampled
-    value, or a distribution, under which it is integrated out.
+    `gamma` has a 0 or 1 for each column of X or each group, and `validate_args` checks that. The other
+    options are those of `SpikeSlab`. All of y is one event, and batches of gamma and of y broadcast against
+    each other. It cannot be sampled, because the intercept and σ have improper priors. The slab's parameter
+    may be a sampled value, or a distribution, under which it is integrated out.
     """
 
     arg_constraints = {"gamma": INDICATORS}  # noqa: RUF012
@@ -53,6 +53,7 @@ class MarginalLinear(Distribution):
         family: str = GAUSSIAN,
         trials: Any = None,
         event: Any = None,
+        groups: Any = None,
         covariates: Any = None,
         weights: Any = None,
         offset: Any = None,
@@ -76,6 +77,7 @@ class MarginalLinear(Distribution):
         self.family = family
         self.trials = trials
         self.event = event
+        self.groups = groups
         self.covariates = covariates
         self.weights = weights
         self.offset = offset
@@ -199,7 +201,7 @@ class MarginalLinear(Distribution):
         def log_likelihood(features: Ints, slab: Slab) -> float:
             if len(features) > space.largest:
                 return -np.inf
-            return empty + log_bayes_factor(dataset, *read(slab), features)
+            return empty + log_bayes_factor(dataset, *read(slab), dataset.schema.columns_of(features))
 
         if not has_tracers(self.slab.given):
             read(self.slab)  # so that its errors come from this call

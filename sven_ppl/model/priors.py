@@ -23,6 +23,7 @@ from sven_ppl.support.phrases import call_text
 
 if TYPE_CHECKING:
     from sven_ppl.model.distribution import ModelDistribution
+    from sven_ppl.model.parentage import Parentage
 
 
 class ModelPrior:
@@ -69,6 +70,10 @@ class ModelPrior:
     def _hyperparameters(self, space: Space) -> list[Hyperparameter]:
         """Those that are learned, and have no closed form. `terms` is then that of the working model."""
         return []
+
+    def _rule(self, space: Space) -> "Parentage | None":
+        """What it forbids beside, where that is not of this form."""
+        return None
 
     def _require_own_method(self) -> None:
         """A user's subclass with a misnamed method would otherwise be the uniform prior, in silence."""

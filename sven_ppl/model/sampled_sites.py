@@ -53,7 +53,7 @@ def with_sampled_sites(function: Callable[[], Any], sites: tracing.Sites, space:
         if in_slab.any() and in_prior:
             raise tracing.refusal(f"The site {name!r} sets both the slab and the prior. Sample one for each.")
         if in_slab.any():
-            of_slab.append(_slab_parameter(function, sampled, in_slab, slab.parameter, space))
+            of_slab.append(_slab_parameter(function, sampled, in_slab, slab.parameter, space.columns))
         elif in_prior:
             of_odds.append(_w(sampled, sites, other, space))
         else:

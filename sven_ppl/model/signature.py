@@ -6,20 +6,18 @@ Saved fits hold these numbers, so a change to how any is made would stop those f
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sven_ppl.data.families.regression import Regression
+from sven_ppl.data.grouping.groups import Groups
 from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.slabs import FirstRidge, Ridge
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import ScoreTerms
+from sven_ppl.model.whole_prior import WholePrior
 from sven_ppl.support.compiled import Floats, Ints
-
-if TYPE_CHECKING:
-    from sven_ppl.model.custom_prior import CustomPrior
 
 #: The trial models' values come after so many numbers. The fits of the first release end there.
 _SUMS = 14
@@ -58,9 +56,11 @@ def signature(model: SpikeSlab) -> list[float]:
         numbers[_SLAB_WIDTH] += _of_covariance(model.dataset.random)
     if model.dataset.regression is not None:
         numbers[_REPULSION] += _of_outcome(model.dataset.regression)
+    if model.groups is not None:
+        numbers[_REPULSION] += _of_groups(model.groups, model.feature_terms)
     if model.custom_prior is not None:
         numbers += _two_sums(_near_origin(model.custom_prior))
-        numbers += _at_trial_models(model.custom_prior, model.terms)
+        numbers += _at_trial_models(model.custom_prior, model.feature_terms)
     return numbers
 
 
@@ -126,6 +126,12 @@ def _of_outcome(regression: Regression) -> float:
     return 2 * len(family.name) + math.sin(parts @ np.sqrt([1, 2, 3, 5])) + math.cos(parts.sum())
 
 
+def _of_groups(groups: Groups, terms: ScoreTerms) -> float:
+    """It sees which columns go together, and the prior on their number."""
+    waves = np.cos(np.arange(len(groups.of_column)) ** 2.0)
+    return 3 + math.sin(groups.of_column @ waves) + math.cos(math.log1p(_two_sums(terms.size)[0]))
+
+
 def _two_sums(values: Floats) -> list[float]:
     """One sees how large the values are, and the other their order."""
     finite = np.where(values > -np.inf, values, 1.0)
@@ -133,7 +139,7 @@ def _two_sums(values: Floats) -> list[float]:
     return [float(finite @ finite), float(finite @ ramp)]
 
 
-def _near_origin(prior: "CustomPrior") -> Floats:
+def _near_origin(prior: WholePrior) -> Floats:
     rng = np.random.default_rng(0)
     shape = (_NEAR_MODELS, _CHANCES)
     is_changed = rng.random(shape) < _CHANCE_OF_CHANGE
@@ -141,7 +147,7 @@ def _near_origin(prior: "CustomPrior") -> Floats:
     return prior.of_changes(np.array(prior.origin, np.int64), toggles)
 
 
-def _at_trial_models(prior: "CustomPrior", terms: ScoreTerms) -> list[float]:
+def _at_trial_models(prior: WholePrior, terms: ScoreTerms) -> list[float]:
     """No finite trial proves two functions equal. This one looks where a difference is likely to matter."""
     room = terms.limit - len(prior.origin)
     models = [[*prior.origin, *features[:room]] for features in _trial_features(terms)]

@@ -55,7 +55,7 @@ class Ridge(Slab):
     """Independent normal coefficients of variance σ² / precision, for standardised columns.
 
     `precision` (λ) is a number, one for each feature, or a NumPyro distribution under which it is learned.
-    A dict gives any of these by label or block. The default is n / max(n, p²).
+    A dict gives any of these by label, group or block. The default is n / max(n, p²), for p columns.
     """
 
     parameter = "precision"
@@ -70,9 +70,9 @@ class Ridge(Slab):
         return space.n / max(space.n, space.p**2)
 
     def by_feature(self, space: Space) -> Parameter:
-        default = self.default(space)
+        default = self.default(space.columns)
         given = self._read if is_learned(self._read) else self.precision
-        return by_feature("precision", default if given is None else given, space, default)
+        return by_feature("precision", default if given is None else given, space.columns, default)
 
     def terms_at(self, values: Floats, space: Space) -> SlabTerms:
         bias = 0.5 * np.log(values) + space.dataset.corrections
@@ -107,11 +107,11 @@ class GPrior(Slab):
         self.g = g
 
     def by_feature(self, space: Space) -> Parameter:
-        default = float(max(space.n, space.p**2))
+        default = float(max(space.n, space.columns.p**2))
         given = self._read if is_learned(self._read) else self.g
         if isinstance(given, str):
             given = mixture_of_g(given, space.n)
-        return by_feature("g", default if given is None else given, space, default)
+        return by_feature("g", default if given is None else given, space.columns, default)
 
     def terms_at(self, values: Floats, space: Space) -> SlabTerms:
         g = float(values[0])

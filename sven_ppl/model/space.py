@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from sven_ppl.data.dataset import Dataset
+from sven_ppl.data.grouping.groups import Groups
 from sven_ppl.data.names import has_names
 from sven_ppl.support.checks import between, whole_number
 from sven_ppl.support.compiled import Array, Floats, Ints
@@ -27,13 +28,48 @@ class Space:
     largest: int  #: the size of the largest model allowed
     blocks: dict[str, slice] = field(default_factory=dict)
     _dataset: Dataset | None = None
+    _columns: "Space | None" = None
+    _groups: Groups | None = None  #: in the space of the columns
 
     @classmethod
     def of(cls, dataset: Dataset, max_size: int | None = None) -> "Space":
+        """Its features are the groups, if there are any."""
+        schema = dataset.schema
         varies = dataset.design.varies
         p = int(varies.sum())
-        largest = p if max_size is None else min(p, whole_number("max_size", max_size))
-        return cls(dataset.schema.labels, varies, p, largest, dataset.schema.blocks, dataset)
+        space = cls(schema.labels, varies, p, p, schema.blocks, dataset, _groups=schema.groups)
+        if schema.groups is not None:
+            space = space._of_groups(schema.groups)
+        return (
+            space
+            if max_size is None
+            else replace(space, largest=min(space.p, whole_number("max_size", max_size)))
+        )
+
+    def _of_groups(self, groups: Groups) -> "Space":
+        """A group belongs to the block of its first column."""
+        varies = self.varies[groups.leads]
+        p = int(varies.sum())
+        firsts = np.unique(groups.of_column, return_index=True)[1]
+        blocks = {
+            name: slice(*np.searchsorted(firsts, [span.start, span.stop]).tolist())
+            for name, span in self.blocks.items()
+        }
+        return Space(groups.labels, varies, p, p, blocks, self._dataset, _columns=self)
+
+    @property
+    def columns(self) -> "Space":
+        """What a slab is asked about. Without groups it is this space."""
+        return self._columns or self
+
+    def part(self, name: Any) -> slice | Ints | None:
+        """The positions of a block, or among columns those of a group."""
+        if name in self.blocks:
+            return self.blocks[name]
+        groups = self._groups
+        if groups is None or name not in groups.labels:
+            return None
+        return np.flatnonzero(groups.of_column == groups.labels.get_loc(name))
 
     @classmethod
     def without_data(cls, labels: pd.Index) -> "Space":
@@ -80,14 +116,17 @@ class Space:
         width = len(self.labels)
         if isinstance(value, Mapping):
             values = np.full(width, np.nan if default is None else default)
-            for block in (key for key in value if key in self.blocks):
-                columns = self.blocks[block]
+            parts = {key: columns for key in value if (columns := self.part(key)) is not None}
+            for block, columns in parts.items():
                 part = Space.without_data(self.labels[columns])
                 values[columns] = part.per_feature(f"{name}[{block!r}]", value[block], default=default)
-            named = [key for key in value if key not in self.blocks]
+            named = [key for key in value if key not in parts]
             values[self.positions(named, name)] = as_floats(name, [value[key] for key in named], above, below)
             return as_floats(name, values, above, below)
         values = as_floats(name, value, above, below)
+        groups = self._groups
+        if groups is not None and not groups.are_single and values.shape == (len(groups.labels),):
+            return Space.without_data(groups.labels).per_feature(name, value)[groups.of_column]
         if values.shape not in ((), (width,)):
             raise InputError(
                 Kind.SHAPE,

@@ -14,17 +14,20 @@ import pandas as pd
 
 from sven_ppl.data.dataset import Dataset
 from sven_ppl.data.families.kinds import GAUSSIAN
+from sven_ppl.data.grouping.groups import Groups
 from sven_ppl.data.preparation import prepare
 from sven_ppl.data.random.effects import Effects
 from sven_ppl.data.reading import DEFAULT_MEMORY
 from sven_ppl.data.summary.preparation import prepare_summary
 from sven_ppl.data.summary.statistics import as_table
 from sven_ppl.model.direct import gram_logdet, learned_for, log_bayes_factor, marginal_for
-from sven_ppl.model.learning.defaults import open_prior, require_learn, settled_slab
-from sven_ppl.model.priors import Determinantal, ModelPrior, Weighted, in_closed_form
+from sven_ppl.model.group_terms import column_terms, group_terms
+from sven_ppl.model.learning.defaults import require_learn, settled_prior, settled_slab
+from sven_ppl.model.priors import ModelPrior, Weighted
 from sven_ppl.model.slabs import Slab, as_slab, require_ridge
 from sven_ppl.model.space import Space
-from sven_ppl.model.terms import MAX_MODEL_SIZE, combine, reference_level
+from sven_ppl.model.terms import MAX_MODEL_SIZE, ScoreTerms, combine, reference_level
+from sven_ppl.model.whole_prior import WholePrior
 from sven_ppl.support.checks import byte_count, flag, whole_number
 from sven_ppl.support.compiled import Ints
 from sven_ppl.support.messages import Argument, InputError, Kind, Notes
@@ -43,7 +46,7 @@ class _Declared(NamedTuple):
 
 
 class SpikeSlab:
-    """A regression in which each column of X is in the model or out of it.
+    """A regression in which each column of X, or each group of columns, is in the model or out of it.
 
     Calling it runs the NumPyro model, with the sites "gamma" and "y". X is read where it lies and
     never changed, so leave it as it is while the model is in use.
@@ -59,9 +62,11 @@ class SpikeSlab:
         slab: `Ridge()`, the default, or `GPrior()`.
         learn: True learns from the data what is left open: λ, and by `BetaBinomial()` the number of
             features. "blocks" learns a λ and a w for each block. A prior or value that is given wins.
-            The default is True with `random` or another family, and otherwise False.
+            The default is True with `groups`, `random` or another family, and otherwise False.
         random: `Polygenic`, `Kernel`, `Grouped` or `Spatial`, or a dict of several by name.
         offset: A known part of y or of the linear predictor, such as the log of an exposure.
+        groups: Columns that enter together: a dict from each group's name to its labels, a group's name for
+            each column, or "factors" for the text columns. A list may hold both a dict and "factors".
         covariates: Columns that are in every model, or their names in X.
         weights: Relative precisions of the rows, or under another family factors of their log likelihoods.
         max_size: Larger models have probability 0.
@@ -88,6 +93,7 @@ class SpikeSlab:
         learn: bool | str | None = None,
         random: Any = None,
         offset: Any = None,
+        groups: Any = None,
         covariates: Any = None,
         weights: Any = None,
         max_size: int | None = None,
@@ -103,8 +109,8 @@ class SpikeSlab:
             require_distribution(prior)
         slab = as_slab(slab)
         require_ridge(slab, random, family)
-        _require_no_repulsion(prior, random)
-        is_the_papers = family == GAUSSIAN and not Effects.of(random).by_name
+        _require_no_repulsion(prior, random, groups)
+        is_the_papers = family == GAUSSIAN and groups is None and not Effects.of(random).by_name
         self.learn = require_learn(not is_the_papers if learn is None else learn)
         self.max_size = None if max_size is None else whole_number("max_size", max_size)
         self.memory = byte_count("memory", memory)
@@ -118,6 +124,7 @@ class SpikeSlab:
                     family=family,
                     trials=trials,
                     event=event,
+                    groups=groups,
                     covariates=covariates,
                     weights=weights,
                     offset=offset,
@@ -129,30 +136,42 @@ class SpikeSlab:
                 )
             )
         self.space = Space.of(self.dataset, self.max_size)
-        self.prior = (
-            open_prior(self.learn, self.space) if prior is None else in_closed_form(prior, self.space)
-        )
+        self.prior = settled_prior(prior, self.learn, self.space)
         self.slab = settled_slab(slab, self.learn, self.space)
         self._declare()
 
     def _declare(self) -> None:
         declared = self._read_trace() if self._needs_tracing() else _Declared(self.prior, self.slab)
-        #: The prior, where only its `log_prob` is known. `terms` then holds the likelihood alone.
-        self.custom_prior = declared.custom_prior
+        #: The part of the prior that `terms` cannot hold: a `log_prob` of the user's, or heredity.
+        self.custom_prior: WholePrior | None = declared.custom_prior or declared.known_prior._rule(self.space)
         self.known_prior = declared.known_prior
         require_ridge(declared.slab, self.dataset.random, self.family)
-        _require_no_repulsion(declared.known_prior, self.dataset.random)
+        _require_no_repulsion(declared.known_prior, self.dataset.random, self.groups)
         self._slab_terms = declared.slab.terms(self.space)
         prior_terms = self.known_prior.terms(self.space, min(self.space.largest, MAX_MODEL_SIZE))
-        #: Without random effects, and with whatever is `learned` held at one value.
-        self.terms = combine(self.dataset.gram_source, self.space.varies, prior_terms, self._slab_terms)
-        self._hyperparameters = [
-            *declared.slab.by_feature(self.space).learned,
-            *self.known_prior._hyperparameters(self.space),
-        ]
+        of_odds = self.known_prior._hyperparameters(self.space)
+        source = self.dataset.gram_source
+        #: By column, without random effects, and with whatever is `learned` held at one value.
+        self.terms: ScoreTerms
+        #: By feature. With groups it holds only the prior, whose odds `terms` has too.
+        self.feature_terms: ScoreTerms
+        if (groups := self.groups) is None:
+            self.terms = self.feature_terms = combine(
+                source, self.space.varies, prior_terms, self._slab_terms
+            )
+        else:
+            self.terms = column_terms(groups, self.space, prior_terms, self._slab_terms)
+            self.feature_terms = group_terms(groups, self.space, prior_terms, self.terms)
+            of_odds = [one._replace(features=groups.on_leads(one.features)) for one in of_odds]
+        self._hyperparameters = [*declared.slab.by_feature(self.space).learned, *of_odds]
         self.learned = learned_for(self.dataset, self._slab_terms, self._hyperparameters)
         #: The likelihood, where it has no closed form. `terms` then holds only the prior and the slab.
         self.marginal = marginal_for(self.dataset, self._slab_terms, self.learned)
+
+    def _without_custom_prior(self) -> Self:
+        other = copy.copy(self)
+        other.custom_prior = None
+        return other
 
     def _with_priors(self, prior: Any, slab: Slab) -> Self:
         """The same data under other priors."""
@@ -227,6 +246,24 @@ class SpikeSlab:
         return problem
 
     @classmethod
+    def from_formula(cls, formula: str, data: Any, **options: Any) -> Self:
+        """From a formula, such as "y ~ a*b + C(site) + s(age) + (1 | ward)". Each term is one feature.
+
+        `s(x)` gives two: the line x, and the curve around it. Terms within `always()` are in every model.
+        New rows for a prediction have the raw columns.
+
+        Args:
+            formula: Text, which may call a fixed list of transforms and nothing else.
+            data: A pandas or Polars frame, or a dict of columns.
+            options: Those of `SpikeSlab`, but `groups`. `covariates`, `weights`, `offset`, `trials` and
+                `event` may name columns of the data.
+        """
+        from sven_ppl.data.formula.building import build  # imports formulaic
+
+        built = build(formula, data, options)
+        return cls(built.X, built.y, **built.options)
+
+    @classmethod
     def from_summary(
         cls,
         statistics: Any = None,
@@ -282,8 +319,14 @@ class SpikeSlab:
 
     @property
     def p(self) -> int:
-        """The number of features, without constant columns."""
+        """The number of features, without constant ones. A group counts as one."""
         return self.space.p
+
+    @property
+    def groups(self) -> Groups | None:
+        """None where each feature is one column."""
+        groups = self.dataset.schema.groups
+        return None if groups is None or groups.are_single else groups
 
     @property
     def family(self) -> str:
@@ -306,21 +349,22 @@ class SpikeSlab:
         chosen = np.sort(self.space.positions(features))
         if len(chosen) > self.space.largest:
             return -np.inf
-        likelihood = log_bayes_factor(self.dataset, self._slab_terms, self.learned, self.marginal, chosen)
+        columns = self.dataset.schema.columns_of(chosen)
+        likelihood = log_bayes_factor(self.dataset, self._slab_terms, self.learned, self.marginal, columns)
         return float(self._log_prior(chosen) + likelihood)
 
     def _log_prior(self, chosen: Ints) -> float:
-        if self.custom_prior is not None:
-            return self.custom_prior(self.custom_prior.indicators([chosen.tolist()]))[0]
-        prior = self.known_prior.terms(self.space, max(len(chosen), self.terms.limit))
+        prior = self.known_prior.terms(self.space, max(len(chosen), self.feature_terms.limit))
         log_prior = prior.size[len(chosen)] - reference_level(prior.size) + prior.odds[chosen].sum()
         if prior.repulsion:
             log_prior += prior.repulsion * gram_logdet(self.dataset, chosen)
+        if self.custom_prior is not None:
+            log_prior += self.custom_prior.of_models([chosen.tolist()])[0]
         return log_prior
 
     def describe(self) -> dict[str, str]:
         """The prior and the slab in words, with their defaults filled in."""
-        prior = self.known_prior.describe(self.space) if self.custom_prior is None else self.custom_prior.name
+        prior = (self.custom_prior and self.custom_prior.name) or self.known_prior.describe(self.space)
         return {"prior": prior, "slab": self.slab.describe(self.space)}
 
     def __repr__(self) -> str:
@@ -331,10 +375,11 @@ class SpikeSlab:
         return f"SpikeSlab({', '.join(given)})"
 
 
-def _require_no_repulsion(prior: Any, random: Any) -> None:
-    """The scorer takes its determinant from the one Gram matrix, which random effects change."""
-    if random and isinstance(prior, Determinantal):
-        text = "A determinantal prior cannot be used with random effects. Use another prior on models."
+def _require_no_repulsion(prior: Any, random: Any, groups: Any) -> None:
+    """Its determinant is that of the one Gram matrix, which random effects change, with a row a feature."""
+    if (random or groups is not None) and getattr(prior, "_repulsion", 0.0):
+        other = "random effects" if random else "groups or a formula"
+        text = f"A determinantal prior cannot be used with {other}. Use another prior on models."
         raise InputError(Kind.PRIOR, text)
 
 

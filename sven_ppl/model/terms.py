@@ -116,7 +116,7 @@ def combine(source: GramSource, varies: Array, prior: PriorTerms, slab: SlabTerm
     needs_full_rank = constants.repulsion or constants.singular > 0
     return ScoreTerms(
         constants=constants,
-        size=_size_terms(prior.size[: source.dof + 1] if needs_full_rank else prior.size),
+        size=size_terms(prior.size[: source.dof + 1] if needs_full_rank else prior.size),
         bias=np.where(varies, prior.odds + slab.bias, -np.inf),
         ridge=slab.ridge,
         diagonal=source.diagonal,
@@ -124,7 +124,7 @@ def combine(source: GramSource, varies: Array, prior: PriorTerms, slab: SlabTerm
     )
 
 
-def _size_terms(log_prior: Floats) -> Floats:
+def size_terms(log_prior: Floats) -> Floats:
     allowed = np.flatnonzero(log_prior > -np.inf)
     if not len(allowed):
         raise InputError(

@@ -101,23 +101,28 @@ def _data_summary(
     search: Search | None,
 ) -> DataSummary:
     """All that the fit's answers will need of the data."""
-    needed = [models, WeightedModels.one(weighted_average_model(inclusion))]
+    schema = problem.dataset.schema
+    average_model = schema.columns_of(weighted_average_model(inclusion))
+    needed = [models.in_columns(schema.groups), WeightedModels.one(average_model)]
     if exact_mean is not None:
         needed.append(WeightedModels.one(np.flatnonzero(exact_mean)))
     priority = inclusion.copy()
     if search is not None:  # the analysis of runs needs the correlations within their best models
         priority[models.take(search.best_of_each_run).members] += 1
-    data = summarise_data(problem.dataset, problem.terms, problem.learned, needed, priority)
+    by_column = priority[schema.features_of(np.arange(len(schema.labels)))]
+    data = summarise_data(problem.dataset, problem.terms, problem.learned, needed, by_column)
     if problem.marginal is None:
         return data
     # Each run of a search weighs its own models, whatever their weight among all.
-    used = models.leading(None) if search is None else models
-    return replace(data, modes=summarise_modes(problem.marginal, used, weighted_average_model(inclusion)))
+    used = needed[0].leading(None) if search is None else needed[0]
+    return replace(data, modes=summarise_modes(problem.marginal, used, average_model))
 
 
 def _note_separation(problem: SpikeSlab, best: Ints, notes: Notes) -> None:
     regression = problem.dataset.regression
-    if regression is not None and len(separating := regression.separating_features(best)):
+    schema = problem.dataset.schema
+    if regression is not None and len(columns := regression.separating_features(schema.columns_of(best))):
+        separating = np.unique(schema.features_of(columns))
         notes.add(
             Kind.VALUES,
             f"In the best model, the outcome is separated by {listing(problem.labels[separating])}: some "

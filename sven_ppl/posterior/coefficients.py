@@ -4,10 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import stdtr
 
+from sven_ppl.data.schema import Schema
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.record import FitRecord
+from sven_ppl.model.space import positions
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.quantiles import t_quantiles
 from sven_ppl.support.compiled import Floats, Ints
@@ -19,6 +22,14 @@ _LEAST_SCALE = 1e-150
 class BaselineCoefficients(NamedTuple):
     intercept: Any  #: a number, or one for each draw
     covariates: Floats
+
+
+class _Given(NamedTuple):
+    """One coefficient, in each component that has it."""
+
+    components: Ints
+    centres: Floats
+    variances: Floats  #: over σ²
 
 
 class _Marginal(NamedTuple):
@@ -45,9 +56,48 @@ class _Marginal(NamedTuple):
 
 
 def mean_coefficients(record: FitRecord, mixture: Mixture) -> pd.Series:
-    values = np.zeros(len(record.inclusion))
+    values = np.zeros(len(record.schema.labels))
     values[record.data.features] = mixture.mean / record.data.scale
-    return pd.Series(values, record.schema.labels, name="coef")
+    groups = record.schema.groups
+    return pd.Series(
+        values if groups is None else groups.recoding @ values, record.schema.labels, name="coef"
+    )
+
+
+def to_users_scale(record: FitRecord) -> sparse.csc_array:
+    """Places by the user's columns: β times this is their coefficients."""
+    data = record.data
+    shape = len(data.features), len(record.schema.labels)
+    unscaling = sparse.csc_array((1 / data.scale, (np.arange(shape[0]), data.features)), shape=shape)
+    groups = record.schema.groups
+    return unscaling if groups is None else sparse.csc_array(unscaling @ groups.recoding.T)
+
+
+def columns_named(schema: Schema, features: Ints) -> Ints:
+    """The user's columns of some features, feature after feature."""
+    if schema.groups is None:
+        return features
+    ranks = pd.Index(features).get_indexer(schema.groups.of_column)
+    columns = np.flatnonzero(ranks >= 0)
+    return columns[np.argsort(ranks[columns], kind="stable")]
+
+
+def column_positions(schema: Schema, names: Any) -> Ints:
+    """For an argument `features`, where a group's name stands for all its columns. None is all."""
+    if names is None:
+        return np.arange(len(schema.labels))
+    if schema.groups is None:
+        return positions(schema.labels, names, "features")
+    features = schema.features
+    others = np.flatnonzero(~schema.labels.isin(features))
+    found = positions(features.append(schema.labels[others]), names, "features")
+    if (found < len(features)).all():
+        return columns_named(schema, found)
+    parts = [
+        columns_named(schema, one) if one < len(features) else others[one - len(features)]
+        for one in found[:, None]
+    ]
+    return pd.unique(np.concatenate(parts))
 
 
 def baseline_coefficients(data: DataSummary, beta: Any, fixed_changes: Floats) -> BaselineCoefficients:
@@ -65,41 +115,72 @@ def mean_baseline_coefficients(mixture: Mixture) -> BaselineCoefficients:
 
 
 def coefficient_intervals(
-    record: FitRecord, mixture: Mixture, features: Ints, level: float, given_included: bool
+    record: FitRecord, mixture: Mixture, columns: Ints, level: float, given_included: bool
 ) -> pd.DataFrame:
-    """The mean, standard deviation and equal-tailed interval of each feature's coefficient."""
-    table = np.zeros((len(features), 4))
-    used = np.isin(features, record.data.features)
-    table[used] = _intervals_by_place(mixture, record.data.places(features[used]), level, given_included)
+    """The mean, standard deviation and equal-tailed interval of each column's coefficient."""
+    table = np.zeros((len(columns), 4))
+    used = np.isin(columns, record.data.features)
+    groups = record.schema.groups
+    if groups is not None and (is_level := groups.is_recoded[columns]).any():
+        used &= ~is_level
+        weights = to_users_scale(record)[:, columns[is_level]]
+        table[is_level] = _intervals_of_sums(mixture, weights, level, given_included)
+    table[used] = _intervals_by_place(mixture, record.data.places(columns[used]), level, given_included)
     if given_included:
         in_no_model = table[:, 1] == 0
         table[in_no_model] = np.nan
-    return pd.DataFrame(table, record.schema.labels[features], ["mean", "sd", "lower", "upper"])
+    return pd.DataFrame(table, record.schema.labels[columns], ["mean", "sd", "lower", "upper"])
 
 
 def _intervals_by_place(mixture: Mixture, places: Ints, level: float, given_included: bool) -> Floats:
     beta = mixture.beta.tocsc()
     beta_variance = mixture.beta_variance.tocsc()
-    tail = (1 - level) / 2
     table = np.zeros((len(places), 4))
     for row, place in zip(table, places, strict=True):
         cells = slice(beta.indptr[place], beta.indptr[place + 1])
-        models = beta.indices[cells]
-        included = min(1.0, mixture.weight[models].sum())
-        if included > 0:
-            scales = mixture.sigma[models] / mixture.unit * np.sqrt(beta_variance.data[cells])
-            marginal = _Marginal(
-                centres=beta.data[cells] / mixture.unit,
-                scales=np.maximum(scales, _LEAST_SCALE),
-                weights=mixture.weight[models] / included,
-                dof=mixture.dof,
-                share=1.0 if given_included else included,
-            )
-            mean, sd = _mean_and_sd(marginal, mixture.t_variance)
-            row[:] = mean, sd, marginal.lower_quantile(tail), marginal.upper_quantile(tail)
+        given = _Given(beta.indices[cells], beta.data[cells], beta_variance.data[cells])
+        row[:] = _interval(mixture, given, level, given_included)
         if not given_included:  # after enumeration, this mean is known better than from the listed models
-            row[0] = mixture.mean[place] / mixture.unit
-    return table * mixture.unit / mixture.data.scale[places, None]
+            row[0] = mixture.mean[place]
+    return table / mixture.data.scale[places, None]
+
+
+def _intervals_of_sums(
+    mixture: Mixture, weights: sparse.csc_array, level: float, given_included: bool
+) -> Floats:
+    """`weights` is places by sums of β, such as the effects of a factor's levels."""
+    by_slot = sparse.csr_array(weights)[mixture.slots.places]
+    by_slot.resize(mixture.beta_by_slot.shape[1], weights.shape[1])
+    variances = np.zeros((len(mixture.weight), weights.shape[1]))
+    for group in mixture.groups():
+        whitened = (mixture.stacked_roots(group) @ by_slot).tocoo()
+        owners = group.numbers[whitened.row // group.roots.shape[1]]
+        np.add.at(variances, (owners, whitened.col), whitened.data**2)
+    centres = (mixture.beta @ weights).toarray()
+    table = np.zeros((weights.shape[1], 4))
+    for row, own_centres, own_variances in zip(table, centres.T, variances.T, strict=True):
+        having = np.flatnonzero(own_variances)
+        row[:] = _interval(
+            mixture, _Given(having, own_centres[having], own_variances[having]), level, given_included
+        )
+    return table
+
+
+def _interval(mixture: Mixture, given: _Given, level: float, given_included: bool) -> Floats:
+    included = min(1.0, mixture.weight[given.components].sum())
+    if not included > 0:
+        return np.zeros(4)
+    scales = mixture.sigma[given.components] / mixture.unit * np.sqrt(given.variances)
+    marginal = _Marginal(
+        centres=given.centres / mixture.unit,
+        scales=np.maximum(scales, _LEAST_SCALE),
+        weights=mixture.weight[given.components] / included,
+        dof=mixture.dof,
+        share=1.0 if given_included else included,
+    )
+    tail = (1 - level) / 2
+    mean, sd = _mean_and_sd(marginal, mixture.t_variance)
+    return mixture.unit * np.array([mean, sd, marginal.lower_quantile(tail), marginal.upper_quantile(tail)])
 
 
 def _mean_and_sd(marginal: _Marginal, t_variance: float) -> tuple[float, float]:

@@ -48,7 +48,7 @@ class Comparison:
 
     def __init__(self, fits: dict[str, Posterior]) -> None:
         self._fits = {name: posterior._record for name, posterior in fits.items()}
-        self._labels = next(iter(self._fits.values())).schema.labels
+        self._labels = next(iter(self._fits.values())).schema.features
         self._reference = agreement.choose_reference(self._fits)
         self._shares: dict[str, Share] = {}
         if self._reference is not None:

@@ -72,7 +72,7 @@ def _backends(fits: Fits, against: str) -> pd.DataFrame:
 
 
 def _side_by_side(fits: Fits, features: Ints) -> pd.DataFrame:
-    labels = next(iter(fits.values())).schema.labels[features]
+    labels = next(iter(fits.values())).schema.features[features]
     cells = {name: [_probability(fit, feature) for feature in features] for name, fit in fits.items()}
     return pd.DataFrame(cells, index=[str(label) for label in labels])
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.export.record import FitRecord
+from sven_ppl.posterior.relatedness import feature_correlations
 from sven_ppl.support.compiled import Array, Floats, Ints
 
 #: Features this correlated are copies, up to rounding.
@@ -52,9 +53,9 @@ def credible_sets(record: FitRecord, level: float, min_correlation: float) -> pd
 def _find_sets(record: FitRecord, level: float, min_correlation: float) -> list[_CredibleSet]:
     """Disjoint sets. Each grows from the most probable feature that is left, then sheds spare members."""
     models = record.models
-    features = record.data.core_features
+    features, signed = feature_correlations(record)
     in_model = models.indicators(len(record.inclusion))[:, features].T.tocsr()
-    correlation = abs(record.data.correlations())
+    correlation = abs(signed)
     inclusion = in_model @ models.weight
     free = inclusion > 0
     sets = []

@@ -14,7 +14,7 @@ from sven_ppl.export.record import FitRecord, Sample
 from sven_ppl.model.signature import as_it_was_fitted
 from sven_ppl.model.space import positions
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
-from sven_ppl.posterior.coefficients import baseline_coefficients
+from sven_ppl.posterior.coefficients import baseline_coefficients, columns_named, to_users_scale
 from sven_ppl.posterior.laplace_mixture import mixture_of
 from sven_ppl.posterior.mixture import Parameters
 from sven_ppl.posterior.prior_draws import draw_priors
@@ -73,20 +73,22 @@ def draw_hierarchy(
     numbers = _draw_models(record, draws, rng)
     # A run of a search can keep models to which the pooled runs give no weight, so the mixture of the
     # fit's average will not do.
-    mixture = mixture_of(record.data, record.models.drawn(numbers.ravel()))
+    mixture = mixture_of(record.data, record.models.drawn(numbers.ravel()).in_columns(record.schema.groups))
     components = mixture.components_for(np.unique(numbers.ravel(), return_inverse=True)[1], rng)
     parameters = mixture.draw(components, rng)
     models = record.models.take(numbers.ravel())
     priors = draw_priors(record, models, mixture, components, parameters, rng)
     if "dispersion" in priors.posterior:  # those draws lie between the nodes
         parameters = parameters._replace(dispersion=priors.posterior["dispersion"].values)
-    variables = _variables(record, models, parameters, chosen_features) | priors.posterior
+    columns = columns_named(record.schema, chosen_features)
+    variables = _variables(record, models, parameters, chosen_features, columns) | priors.posterior
     by_row = None
     if dataset is not None and len(chosen_rows) and record.family is not COX:  # its rows have no likelihood
         by_row = draw_rows(mixture, dataset, chosen_rows, parameters, rng)
     return Draws(
         models=numbers,
         features=chosen_features,
+        columns=columns,
         parameters=variables,
         prior=priors.prior,
         log_prior=priors.log_prior,
@@ -103,7 +105,7 @@ def _chosen_features(record: FitRecord, features: Any) -> Ints:
         return _default_features(record)
     if _is_all(features):
         return np.arange(len(record.inclusion))
-    chosen = positions(record.schema.labels, features, "features")
+    chosen = positions(record.schema.features, features, "features")
     if not len(chosen):
         raise InputError(
             Kind.ARGUMENT, Argument("features"), " is empty. Name at least one, or leave it out."
@@ -195,19 +197,16 @@ def _thinned(sample: Sample, draws: Any) -> Ints:
 
 
 def _variables(
-    record: FitRecord, models: WeightedModels, parameters: Parameters, features: Ints
+    record: FitRecord, models: WeightedModels, parameters: Parameters, features: Ints, columns: Ints
 ) -> dict[str, Drawn]:
     """On the user's scale. `models` has the model of each draw."""
     data = record.data
     gamma = models.indicators(len(record.inclusion))[:, features].astype(np.int8).toarray()
-    used = np.isin(features, data.features)
-    places = data.places(features[used])
-    beta = np.zeros(gamma.shape)
-    beta[:, used] = parameters.beta[:, places].toarray() / data.scale[places]
+    beta = (parameters.beta @ to_users_scale(record)[:, columns]).toarray()
     baseline = baseline_coefficients(data, parameters.beta, parameters.fixed_changes)
     variables = {
         "gamma": Drawn(gamma, ("feature",)),
-        "beta": Drawn(beta, ("feature",)),
+        "beta": Drawn(beta, ("feature" if record.schema.groups is None else "column",)),
         "intercept": Drawn(baseline.intercept),
         "sigma": Drawn(parameters.sigma),
         "size": Drawn(models.sizes),

@@ -52,7 +52,7 @@ class FamilyFit(BestFit):
         marginal = self.problem.marginal
         if marginal is None:
             return super()._least_squares()
-        mode, _ = marginal.typical_mode(self.record.best_model.tolist())
+        mode, _ = marginal.typical_mode(self.record.best_columns.tolist())
         working = linearised(self.regression, mode.eta, mode.slopes, mode.curvatures)
         self.eta = mode.eta + self.regression.offset
         self.dispersion = mode.dispersion

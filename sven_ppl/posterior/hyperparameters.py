@@ -50,8 +50,9 @@ def beta_groups(record: FitRecord, models: WeightedModels) -> Iterator[BetaGroup
         yield BetaGroup("w", a, b, description.p, models.sizes)
     learned = record.data.learned
     if learned is not None:
+        columns = models.in_columns(record.schema.groups)
         for number in learned.of_odds:
-            counts = learned.counts(number, models.edges, record.data.places(models.members))
+            counts = learned.counts(number, columns.edges, record.data.places(columns.members))
             a, b = learned.shapes[number]
             yield BetaGroup(learned.names[number], a, b, learned.group_sizes[number], counts)
 

@@ -141,6 +141,8 @@ def mixture_of(
 def mixture_for(record: FitRecord, estimate: str) -> Mixture:
     """For one of `ESTIMATES`."""
     if estimate == "average":
-        return mixture_of(record.data, record.models.with_weight(), record.exact_mean)
+        return mixture_of(
+            record.data, record.models.with_weight().in_columns(record.schema.groups), record.exact_mean
+        )
     model = record.best_model if estimate == "map" else weighted_average_model(record.inclusion)
-    return mixture_of(record.data, WeightedModels.one(model))
+    return mixture_of(record.data, WeightedModels.one(record.schema.columns_of(model)))

@@ -221,6 +221,11 @@ class Mixture:
         levels = running[first] + rng.random(len(numbers)) * (running[stop] - running[first])
         return np.clip(np.searchsorted(running, levels) - 1, first, stop - 1)
 
+    def evenly_spread(self, count: int) -> Ints:
+        """So many components, each about as often as its weight says."""
+        running = np.cumsum(self.weight)
+        return np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)
+
     def draw(self, numbers: Ints, rng: np.random.Generator) -> Parameters:
         """One draw of the parameters for each of some models: σ, and then the coefficients given σ."""
         count = len(numbers)

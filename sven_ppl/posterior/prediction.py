@@ -20,6 +20,8 @@ from sven_ppl.support.compiled import Array, Floats
 from sven_ppl.support.messages import InputError, Kind
 
 SCALES = ("response", "link")
+#: A less probable curve moves no prediction by much, however it goes on.
+_WORTH_A_WARNING = 0.05
 
 
 class Request(NamedTuple):
@@ -65,12 +67,12 @@ class Predictor:
 
     def table(self, interval: str | None, level: float, draws: int, rng: np.random.Generator) -> pd.DataFrame:
         table = self._forecast(is_joint=False).table(interval, level, draws, rng)
-        self._warn_of_uncalled()
+        self._warn_of_new_rows()
         return table
 
     def survival(self, estimate: str, times: Any, level: float) -> pd.DataFrame:
         table = survival_table(self._mixture, estimate, self._new.rows.labels, self._read, times, level)
-        self._warn_of_uncalled()
+        self._warn_of_new_rows()
         return table
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
@@ -80,18 +82,20 @@ class Predictor:
         errors = 0.0 if self._effects is None else self._effects.joint_errors(parameters, rng)
         draws = forecast.draws(parameters, rng)
         draws += errors
-        self._warn_of_uncalled()
+        self._warn_of_new_rows()
         return (
             draws
             if self._family is None
             else outcome_draws(self._family, draws, parameters, self._has_noise, rng)
         )
 
-    def _warn_of_uncalled(self) -> None:
+    def _warn_of_new_rows(self) -> None:
         mixture = self._mixture
         places = np.searchsorted(self._used, mixture.slots.places)
         effects: Array = np.bincount(places, mixture.mean_by_slot[: len(places)], len(self._used))
         self._new.warn_of_uncalled(abs(effects))
+        probabilities = mixture.weight @ (mixture.beta != 0)
+        self._new.warn_beyond_range(mixture.data.features[probabilities >= _WORTH_A_WARNING])
 
     def _forecast(self, is_joint: bool) -> Forecast:
         effects = self._effects

@@ -39,7 +39,8 @@ def draw_priors(
     posterior: dict[str, Floats] = {}
     prior: dict[str, Floats] = {}
     log_prior = {
-        "gamma": models.log_posterior - _log_bayes_factors(record.data, models),
+        "gamma": models.log_posterior
+        - _log_bayes_factors(record.data, models.in_columns(record.schema.groups)),
         "beta": _log_slab_densities(mixture, components, parameters),
     }
     learned = record.data.learned

@@ -23,7 +23,7 @@ def family_of(record: FitRecord, asked: str) -> Family:
 
 
 def ratio_table(record: FitRecord, mixture: Mixture, features: Ints, level: float) -> pd.DataFrame:
-    """Of some features, given that they are included, and then of the covariates."""
+    """Of some columns, given that they are included, and then of the covariates."""
     family_of(record, "Ratios")
     of_features = coefficient_intervals(record, mixture, features, level, given_included=True)
     parts = [of_features, covariate_intervals(record, mixture, level)]
@@ -33,7 +33,8 @@ def ratio_table(record: FitRecord, mixture: Mixture, features: Ints, level: floa
         table = pd.DataFrame(np.exp(logs), labels, ["ratio", "lower", "upper"])
     is_covariate = np.arange(len(table)) >= len(features)
     return table.assign(
-        pip=np.append(record.inclusion[features], np.ones(is_covariate.sum())), covariate=is_covariate
+        pip=np.append(record.inclusion[record.schema.features_of(features)], np.ones(is_covariate.sum())),
+        covariate=is_covariate,
     )
 
 

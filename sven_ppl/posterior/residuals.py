@@ -1,5 +1,6 @@
 """The least squares fit of the best model, which the checks and the residual plots examine."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord, weighted_average_model
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.components import share_integral
+from sven_ppl.posterior.relatedness import effect_shapes, feature_correlations
 from sven_ppl.support.compiled import Floats, Ints
 
 #: Features this correlated share one signal.
@@ -40,7 +42,9 @@ class BestFit:
         self.problem = problem
         #: `y` is ỹ.
         self.design, self.y, self._whole_dof = self._least_squares()
-        _, lengths, directions = np.linalg.svd(self.design.projected(record.best_model), full_matrices=False)
+        _, lengths, directions = np.linalg.svd(
+            self.design.projected(record.best_columns), full_matrices=False
+        )
         self._span = directions[lengths > _RANK_SLACK * lengths.max(initial=0)]
         self.dof = problem.dataset.response.baseline.rows_left - len(self._span)
         self.residual = self.left_of(self.y)
@@ -52,7 +56,7 @@ class BestFit:
         if dataset.random is None:
             return dataset.design, dataset.response.residual, dof
         data = self.record.data
-        terms = share_integral(data, WeightedModels.one(data.places(self.record.best_model))).terms()
+        terms = share_integral(data, WeightedModels.one(data.places(self.record.best_columns))).terms()
         design = dataset.rotated.at(int(terms.nodes[terms.logs.argmax()]))
         return design, design.residual, dof
 
@@ -92,7 +96,7 @@ class BestFit:
     def signals(self) -> list[Signal]:
         """The features that, with their near-copies, are more likely in the model than not."""
         features = self._signal_features()
-        columns = self.design.projected(features)
+        columns = self.effects(features, self.design.projected)
         y = self.y
         duals = np.linalg.pinv(columns, _RANK_SLACK).T  # each is orthogonal to the other columns
         left = y - (duals @ y) @ columns
@@ -102,14 +106,22 @@ class BestFit:
             for feature, direction in zip(features.tolist(), directions, strict=True)
         ]
 
+    def effects(self, features: Ints, read: Callable[[Ints], Floats]) -> Floats:
+        """A row for each feature, from a function of columns. A group's is the shape of its mean effect."""
+        if self.problem.groups is None:
+            return read(features)
+        weights = effect_shapes(self.record)[features]
+        columns = np.unique(weights.indices).astype(np.int64)
+        return weights[:, columns] @ read(columns)
+
     def _signal_features(self) -> Ints:
         record = self.record
-        core = record.data.core_features
+        core, correlations = feature_correlations(record)
         inclusion = record.inclusion[core]
         leaders = np.flatnonzero(
             np.isin(core, [*record.best_model, *weighted_average_model(record.inclusion)])
         )
-        is_near = abs(record.data.correlations()) > _NEAR_COPY
+        is_near = abs(correlations) > _NEAR_COPY
         chosen: list[int] = []
         for place in leaders[np.argsort(-inclusion[leaders], kind="stable")]:
             if inclusion[is_near[place]].sum() > 0.5 and not is_near[place, chosen].any():

@@ -12,7 +12,6 @@ from sven_ppl.data.schema import require_rows
 from sven_ppl.export.arviz_groups import to_container
 from sven_ppl.export.netcdf import write_record
 from sven_ppl.export.record import FitRecord, weighted_average_model
-from sven_ppl.model.space import positions
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior import coefficients, credible, summary, tables
 from sven_ppl.posterior.checks.running import check_table, run_checks
@@ -26,6 +25,7 @@ from sven_ppl.posterior.random_effects import effect_table
 from sven_ppl.posterior.ratios import ratio_table
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
 from sven_ppl.posterior.score_file import write_score
+from sven_ppl.posterior.term_effects import effect_of
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, share, whole_number
 from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import Argument, Cure, InputError, Kind
@@ -44,15 +44,15 @@ class Posterior:
 
     @property
     def pip(self) -> pd.Series:
-        """The posterior inclusion probability of each feature."""
-        return pd.Series(self._record.inclusion, self._record.schema.labels, name="pip", copy=True)
+        """The posterior inclusion probability of each feature: a column, a group or a term."""
+        return pd.Series(self._record.inclusion, self._record.schema.features, name="pip", copy=True)
 
     @property
     def pip_error(self) -> pd.Series | None:
         """Monte Carlo standard errors of `pip`: 0 after enumeration, and None after a search alone."""
         if self._record.error is None:
             return None
-        return pd.Series(self._record.error, self._record.schema.labels, name="pip_error", copy=True)
+        return pd.Series(self._record.error, self._record.schema.features, name="pip_error", copy=True)
 
     @property
     def converged(self) -> bool | None:
@@ -122,7 +122,21 @@ class Posterior:
         a `suspect` of the LD check, and its correlation `r` with the strongest marker.
         """
         markers = self._record.schema.markers
-        return None if markers is None else markers.assign(pip=self.pip.reindex(markers.index))
+        if markers is None:
+            return None
+        groups = self.groups
+        if groups is None:
+            return markers.assign(pip=self.pip.reindex(markers.index))
+        own = groups.reindex(markers.index)
+        return markers.assign(group=own, pip=self.pip.reindex(own).to_numpy())
+
+    @property
+    def groups(self) -> pd.Series | None:
+        """With groups or a formula: the feature that each column belongs to."""
+        schema = self._record.schema
+        if schema.groups is None:
+            return None
+        return pd.Series(schema.features[schema.groups.of_column], schema.labels, name="group")
 
     @property
     def size_distribution(self) -> pd.Series:
@@ -155,7 +169,10 @@ class Posterior:
         return tables.top_models(self._record, None if count is None else whole_number("count", count))
 
     def coef(self, model: str = "average") -> pd.Series:
-        """Posterior mean coefficients, on the scale of the user's X, and of y or the linear predictor."""
+        """Posterior mean coefficients, on the scale of the user's X, and of y or the linear predictor.
+
+        They go by column. A factor that is a group has one for each level, against the average row.
+        """
         return coefficients.mean_coefficients(self._record, self._mixture(model))
 
     def intercept(self, model: str = "average") -> float:
@@ -178,8 +195,7 @@ class Posterior:
 
         The average counts a feature's absence as a coefficient of 0, unless `given_included`.
         """
-        labels = self._record.schema.labels
-        wanted = np.arange(len(labels)) if features is None else positions(labels, features, "features")
+        wanted = coefficients.column_positions(self._record.schema, features)
         level = number("level", level, below=1)
         return coefficients.coefficient_intervals(
             self._record, self._mixture(model), wanted, level, given_included
@@ -192,9 +208,23 @@ class Posterior:
 
         A feature's `ratio` is the exponential of its mean coefficient, given that it is in the model.
         """
-        labels = self._record.schema.labels
-        wanted = np.arange(len(labels)) if features is None else positions(labels, features, "features")
+        wanted = coefficients.column_positions(self._record.schema, features)
         return ratio_table(self._record, self._mixture(model), wanted, number("level", level, below=1))
+
+    def effect(
+        self, term: Hashable, *, level: float = 0.95, model: str = "average", at: Any = None
+    ) -> pd.DataFrame:
+        """What a term adds to the linear predictor, against its average in the training rows, with a band.
+
+        Under a formula that is the sum of all terms with the same inputs, such as x and s(x), over a grid of
+        those inputs. Otherwise it is the coefficient of each of a group's columns. Models without it count as
+        0.
+
+        Args:
+            term: A feature, or an input of the formula.
+            at: A table of the inputs' values, or the values of the only input, in place of the grid.
+        """
+        return effect_of(self._record, self._mixture(model), term, number("level", level, below=1), at)
 
     def predict(
         self,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.record import FitRecord
+from sven_ppl.posterior.relatedness import feature_correlations
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind
 
@@ -54,13 +54,13 @@ def analyse_runs(record: FitRecord) -> RunAnalysis:
             Argument("runs", 50),
             ").",
         )
-    labels = record.schema.labels
+    labels = record.schema.features
     best = record.models.take(search.best_of_each_run)
     features, counts = np.unique(best.members, return_counts=True)
     features = features[np.argsort(-counts, kind="stable")]
     names = labels[features]
     in_best = best.indicators(len(labels))[:, features].T.toarray().astype(bool)
-    correlation = _correlations(record.data, features)
+    correlation = _correlations(record, features)
     groups = _groups(in_best, np.nan_to_num(abs(correlation)))
     group_of_feature = np.full(len(features), -1)
     for number, group in enumerate(groups):
@@ -85,11 +85,12 @@ def _label_lists(labels: pd.Index, subsets: Iterable[Sequence[int]]) -> pd.Serie
     return pd.Series([labels[list(subset)].tolist() for subset in subsets], dtype=object)
 
 
-def _correlations(data: DataSummary, features: Ints) -> Floats:
+def _correlations(record: FitRecord, features: Ints) -> Floats:
     """NaN for features beyond the few hundred whose correlations a fit keeps."""
-    positions = pd.Index(data.core_features).get_indexer(features)
+    core, correlations = feature_correlations(record)
+    positions = pd.Index(core).get_indexer(features)
     # An absent feature has the position -1, which is this added row and column.
-    padded = np.pad(data.correlations(), (0, 1), constant_values=np.nan)
+    padded = np.pad(correlations, (0, 1), constant_values=np.nan)
     return padded[np.ix_(positions, positions)]
 
 

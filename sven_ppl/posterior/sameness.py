@@ -20,7 +20,7 @@ def difference(first: FitRecord, second: FitRecord) -> Message | None:
     """What tells the two posteriors apart, as a clause."""
     one = first.description
     other = second.description
-    if not first.schema.labels.equals(second.schema.labels):
+    if not first.schema.features.equals(second.schema.features):
         return Message(Kind.OTHER_MODEL, "their features differ, in name, number or order")
     if one.n != other.n:
         return Message(Kind.OTHER_MODEL, f"one has {one.n:,} rows and the other {other.n:,}")
@@ -48,7 +48,7 @@ def _same_scores(first: FitRecord, second: FitRecord) -> bool:
 
 def is_fit_of(record: FitRecord, problem: SpikeSlab) -> bool:
     """Down to the signs and units of y, which the signature ignores but the likelihood of a row does not."""
-    if not problem.labels.equals(record.schema.labels):
+    if not problem.labels.equals(record.schema.features):
         return False
     if not same_signature(record.description.signature, signature(problem)):
         return False

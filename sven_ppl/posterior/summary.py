@@ -8,11 +8,11 @@ import pandas as pd
 
 from sven_ppl.export.record import FitRecord
 from sven_ppl.posterior import layout
-from sven_ppl.posterior.coefficients import coefficient_intervals
 from sven_ppl.posterior.hyperparameters import hyperparameter_table
 from sven_ppl.posterior.laplace_mixture import mixture_for
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.ratios import covariate_intervals
+from sven_ppl.posterior.term_effects import effects_by_feature
 from sven_ppl.support.backends import title_of
 from sven_ppl.support.messages import Spelling
 from sven_ppl.support.phrases import ratio_text
@@ -81,6 +81,8 @@ def _title(record: FitRecord) -> str:
 def _problem(record: FitRecord) -> str:
     description = record.description
     text = f"n = {description.n:,}, p = {description.p:,}"
+    if len(record.schema.features) < len(record.schema.labels):
+        text += f" {'groups' if record.schema.formula is None else 'terms'} of {len(record.schema.labels):,} columns"
     if len(record.schema.covariates):
         text += f", covariates: {layout.joined(record.schema.covariates.tolist(), _MOST_COVARIATES)}"
     if record.data.random is not None:
@@ -128,22 +130,22 @@ def _tables(record: FitRecord, mixture: Mixture) -> list[_Table]:
 def _feature_table(record: FitRecord, mixture: Mixture) -> _Table:
     features = layout.notable_features(record.inclusion, _MOST_FEATURES)
     features = features[record.inclusion[features] > 0]
-    intervals = coefficient_intervals(record, mixture, features, _LEVEL, given_included=True)
     errors = None if record.is_exact else record.error
-
     header = ["feature", "probability"]
     if errors is not None:
         header.append("± error")
     effect = "coefficient" if record.family is None else record.family.ratio
     header += [effect, f"{_LEVEL:.0%} interval", "in best"]
     rows = []
-    for feature, (label, interval) in zip(features, intervals.iterrows(), strict=True):
-        row = [str(label), f"{record.inclusion[feature]:.3f}"]
+    for feature, own in zip(features, effects_by_feature(record, mixture, features, _LEVEL), strict=True):
+        row = [str(record.schema.features[feature]), f"{record.inclusion[feature]:.3f}"]
         if errors is not None:
             row.append(f"{errors[feature]:.3f}")
-        row += _effect(record, interval)
-        row.append("*" if feature in record.best_model else "")
-        rows.append(row)
+        blanks = [""] * (len(row) - 1)
+        row += [own.kind, ""] if own.kind else _effect(record, own.intervals.iloc[0])
+        rows.append([*row, "*" if feature in record.best_model else ""])
+        for label, interval in own.intervals.iterrows() if own.kind else ():
+            rows.append([f"  {label}", *blanks, *_effect(record, interval), ""])
     return _Table(f"Inclusion probabilities, and {effect}s when included", header, rows, text_column=0)
 
 

@@ -101,8 +101,7 @@ def variance_table(mixture: Mixture) -> pd.DataFrame:
 
 def _draws(mixture: Mixture) -> dict[str, Floats]:
     rng = np.random.default_rng(0)
-    running = np.cumsum(mixture.weight)
-    chosen = np.searchsorted(running, running[-1] * (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    chosen = mixture.evenly_spread(_DRAWS)
     return draw_variances(mixture, chosen, mixture.draw(chosen, rng), rng)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from sven_ppl.model.parentage import Parentage
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import NONE, Factor, extend, model_score
 from sven_ppl.support.compiled import Floats, Ints, inlined, isolated, routine
@@ -40,6 +41,11 @@ class Callbacks(NamedTuple):
     gram: Ints  #: its one entry is the address of a whole Gram matrix, or 0 to ask for each column
     gram_stride: int
     has_custom_prior: bool
+    # Where that prior is heredity, as in `Parentage`. Otherwise the arrays are empty.
+    parent_edges: Ints
+    parents: Ints
+    needs_all_parents: bool
+    is_member: Ints  #: scratch, by feature: all 0 between calls
     names: Ints  #: where a kernel works on some of the features, which those are; else empty
     toggles: Ints  #: set by the caller of `add_priors`: for each model, two features or NONE
     known_hashes: Ints  #: of models whose prior is remembered, each at a place that the hash gives
@@ -80,14 +86,20 @@ class Responder:
         self.calls = 0
         self.evaluations = 0
         asked = 1 if custom_prior is None else questions
-        remembered = 1 if custom_prior is None else _REMEMBERED
+        rule = custom_prior if isinstance(custom_prior, Parentage) else None
+        remembered = 1 if custom_prior is None or rule else _REMEMBERED
+        nothing = np.empty(0, np.int64)
         self.callbacks = Callbacks(
             function=ctypes.cast(self._function, ctypes.c_void_p).value or 0,
             stop=isolated(1),
             gram=np.zeros(1, np.int64),
             gram_stride=0,
             has_custom_prior=custom_prior is not None,
-            names=np.empty(0, np.int64),
+            parent_edges=rule.edges if rule else nothing,
+            parents=rule.listed if rule else nothing,
+            needs_all_parents=bool(rule and rule.is_strong),
+            is_member=np.zeros(rule.width if rule else 0, np.int64),
+            names=nothing,
             toggles=np.zeros((asked, 2), np.int64),
             known_hashes=np.zeros(remembered, np.int64),
             known_values=np.zeros(remembered),
@@ -155,9 +167,60 @@ def _name(callbacks: Callbacks, j: int) -> int:
     return callbacks.names[j] if len(callbacks.names) and j != NONE else j
 
 
+@inlined
+def _is_orphan(callbacks: Callbacks, j: int) -> bool:
+    """Whether a feature is a member that lacks the parents which it needs."""
+    if j == NONE or not callbacks.is_member[j]:
+        return False
+    first = callbacks.parent_edges[j]
+    count = callbacks.parent_edges[j + 1] - first
+    present = 0
+    for q in range(first, first + count):
+        present += callbacks.is_member[callbacks.parents[q]]
+    return present < (count if callbacks.needs_all_parents else min(count, 1))
+
+
+@inlined
+def _has_orphan(callbacks: Callbacks, factor: Factor) -> bool:
+    found = False
+    for q in range(factor.k[0]):
+        found |= _is_orphan(callbacks, _name(callbacks, factor.members[q]))
+    return found
+
+
+@inlined
+def _toggle(callbacks: Callbacks, j: int) -> bool:
+    """Returns whether a member has left."""
+    if j == NONE:
+        return False
+    callbacks.is_member[j] ^= 1
+    return not callbacks.is_member[j]
+
+
+@routine
+def _apply_heredity(callbacks: Callbacks, factor: Factor, scores: Floats, count: int) -> None:
+    for q in range(factor.k[0]):
+        callbacks.is_member[_name(callbacks, factor.members[q])] = 1
+    had_orphan = _has_orphan(callbacks, factor)
+    for row in range(count):
+        first = _name(callbacks, callbacks.toggles[row, 0])
+        second = _name(callbacks, callbacks.toggles[row, 1])
+        has_lost = _toggle(callbacks, first) | _toggle(callbacks, second)
+        is_barred = _is_orphan(callbacks, first) or _is_orphan(callbacks, second)
+        if is_barred or ((had_orphan or has_lost) and _has_orphan(callbacks, factor)):
+            scores[row] = -math.inf
+        _toggle(callbacks, first)
+        _toggle(callbacks, second)
+    for q in range(factor.k[0]):
+        callbacks.is_member[_name(callbacks, factor.members[q])] = 0
+
+
 @routine
 def add_priors(callbacks: Callbacks, factor: Factor, scores: Floats, count: int) -> None:
     """Add the custom prior to the scores of the models that differ from the factor's by `toggles`."""
+    if len(callbacks.parents):
+        _apply_heredity(callbacks, factor, scores, count)
+        return
     model_hash = 1  # so that the empty model's is not that of an unused place
     callbacks.size[0] = factor.k[0]
     for q in range(factor.k[0]):

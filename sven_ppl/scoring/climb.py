@@ -2,7 +2,7 @@
 
 import math
 
-from sven_ppl.scoring.neighbours import Model, neighbour_of
+from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.shortlist import Shortlist
 
@@ -18,6 +18,6 @@ def climb(
         (best,) = scorer.neighbours([model], 1)
         if not len(best.scores) or best.scores[0] <= score + _LEAST_GAIN:
             break
-        model = neighbour_of(model, int(best.positions[0]), int(best.features[0]))
+        model = scorer.neighbour(model, int(best.positions[0]), int(best.features[0]))
         score = float(best.scores[0])
     return model, score

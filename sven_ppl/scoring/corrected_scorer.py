@@ -1,4 +1,4 @@
-"""The scorer of a problem whose exact score is no sum of closed forms, as under another family.
+"""The scorer of a problem whose exact score is no sum of closed forms: with groups, or another family.
 
 The working model is a Gaussian problem, fitted to the exact score around a good model. Exact
 scores are remembered, as each is costly. A sampler corrects its draws by `mcmc.informed.exact_level`.
@@ -7,7 +7,6 @@ scores are remembered, as each is costly. A sampler corrects its draws by `mcmc.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -23,16 +22,11 @@ from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.gram import GramCache
 from sven_ppl.scoring.neighbours import Model, Neighbours
 from sven_ppl.scoring.scorer import Scorer
-from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.ranking import largest
 
 #: Up to so many exact scores are remembered, in some 50 MB.
 _REMEMBERED = 2**18
-#: Features' odds are checked so many at a time, until the leading so many have all been, or so many have.
-_CHECKED_AT_ONCE = 64
-_MOST_CHECKED = 2048
-#: A model is near the one that the working model was made for if it is up to about so many times as large.
-_NEAR_GROWTH = 2
 #: A model that scores this much more may have quite other working weights.
 _WORTH_HOLDING = 3.0
 #: A survey has the exact odds of so many leading features, and of a sample of so many of the rest.
@@ -46,9 +40,10 @@ class CorrectedScorer(Scorer, ABC):
     is_closed_form = False
     steps_are_costly = True
     has_one_gram = False
+    is_corrected = True
 
-    def __init__(self, problem: SpikeSlab) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: SpikeSlab, source: GramSource | None = None) -> None:
+        super().__init__(problem, source)
         self.learned = None
         self._remembered: dict[Model, float] = {}
         self._held: Model = self.origin
@@ -63,13 +58,13 @@ class CorrectedScorer(Scorer, ABC):
     # What a subclass says
 
     @abstractmethod
-    def _hold_at(self, model: Model) -> None:
-        """Make a working model that suits a model's neighbourhood, by `_work_with`."""
+    def hold_for(self, model: Model) -> None:
+        """Make a working model that suits a model's neighbourhood, by `_work_with`, and note it as `_held`.
+        """
 
-    @property
     @abstractmethod
-    def _odds(self) -> Floats:
-        """What each feature adds to the log prior."""
+    def log_prior(self, model: Model) -> float:
+        """Without any custom prior."""
 
     @abstractmethod
     def log_likelihoods(self, models: Sequence[Sequence[int]]) -> Floats:
@@ -78,50 +73,7 @@ class CorrectedScorer(Scorer, ABC):
     def log_likelihood(self, model: Sequence[int]) -> float:
         return float(self.log_likelihoods([model])[0])
 
-    @abstractmethod
-    def _repulsion(self, model: Sequence[int]) -> float:
-        """log det X_γ'X_γ."""
-
-    @abstractmethod
-    def read_ahead(self, features: Ints) -> None:
-        """Models of these features will be scored one by one. Where X is slow, one read serves them all."""
-
-    @abstractmethod
-    def score_cost(self, size: float) -> float:
-        """About the nanoseconds that the exact score of a model of that size takes."""
-
-    @abstractmethod
-    def _draw_own_nodes(self, model: Model, rng: np.random.Generator) -> tuple[Ints, list[int]]:
-        """Those of each λ, and of any hyperparameter of the likelihood."""
-
-    def draw_nodes(self, model: Model, rng: np.random.Generator) -> Ints:
-        """Given a model: those of each λ, of each w, and then of any hyperparameter of the likelihood."""
-        of_slab, of_likelihood = self._draw_own_nodes(model, rng)
-        learned = self.problem.learned
-        of_odds = [] if learned is None else learned.nodes_of_w(np.array(model, np.int64), rng.random)
-        return np.array([*of_slab, *of_odds, *of_likelihood], np.int64)
-
     # Exact scores
-
-    @cached_property
-    def prior_keys(self) -> list[Array]:
-        problem = self.problem
-        groups = [] if problem.learned is None else [problem.learned.slab_of, problem.learned.odds_of]
-        return [problem.terms.ridge, problem.terms.bias, *groups]
-
-    def log_prior(self, model: Model) -> float:
-        """Without any custom prior."""
-        terms = self.problem.terms
-        if len(model) > terms.limit:
-            return -math.inf
-        members = list(model)
-        total = terms.size[len(model)] + self._odds[members].sum()
-        learned = self.problem.learned
-        if learned is not None and len(learned.of_odds):
-            total += learned.odds_corrections(np.array([0, len(model)]), np.array(members, np.int64))[0]
-        if terms.constants.repulsion and total > -math.inf:
-            total += terms.constants.repulsion * self._repulsion(model)
-        return float(total)
 
     def plain_score(self, model: Model) -> float:
         """The exact score without any custom prior, of a model in increasing order."""
@@ -178,30 +130,6 @@ class CorrectedScorer(Scorer, ABC):
         """For the working model's scores, with what it learns integrated out."""
         return super().block(features, gram)
 
-    def hold_for(self, model: Model) -> None:
-        """Also shift each feature's bias, so that its odds given the model are about the exact ones."""
-        self._hold_at(model)
-        self._held = model
-        odds = super().alternatives(model, with_custom_prior=False).log_odds
-        shifts = np.full(self.width, np.nan)
-        typical = 0.0
-        while (is_checked := ~np.isnan(shifts)).sum() < _MOST_CHECKED:
-            guesses = odds + np.where(is_checked, shifts, typical)
-            leaders = largest(guesses.astype(np.float32), _CHECKED_AT_ONCE)
-            if (is_checked[leaders] | (odds[leaders] == -np.inf)).all():
-                break
-            new = largest(np.where(is_checked, -np.inf, odds).astype(np.float32), _CHECKED_AT_ONCE)
-            new = new[~is_checked[new] & (odds[new] > -np.inf)]
-            # Where the exact score forbids an addition, it may still allow a swap.
-            gaps = self._exact_odds(model, new) - self._working_odds(model, new)
-            shifts[new] = np.nan_to_num(gaps, neginf=0.0, posinf=0.0)
-            typical = float(np.median(shifts[new]))
-        shifts = np.round(np.nan_to_num(shifts, nan=typical), 4)  # the same however X is stored
-        # The shifts hold near the model. In far larger ones a gain for each member could outweigh the prior.
-        excess = np.maximum(np.arange(len(self.terms.size)) - _NEAR_GROWTH * (len(model) + 1), 0)
-        size = self.terms.size - max(round(typical, 4), 0.0) * excess
-        self._hold(self.terms._replace(bias=self.terms.bias + shifts, size=size))
-
     @property
     def good_models(self) -> list[Model]:
         return [self.origin, self._held]
@@ -214,12 +142,7 @@ class CorrectedScorer(Scorer, ABC):
         return True
 
     def _exact_odds(self, model: Model, features: Ints) -> Floats:
-        return _odds_by(self.plain_scores, model, features)
-
-    def _working_odds(self, model: Model, features: Ints) -> Floats:
-        return _odds_by(
-            self.working_block(np.append(model, features).astype(np.int64)).scores, model, features
-        )
+        return odds_by(self.plain_scores, model, features)
 
     def alternatives(
         self, model: Model, nodes: Sequence[int] = (), with_custom_prior: bool = True
@@ -242,7 +165,7 @@ class CorrectedScorer(Scorer, ABC):
         return found._replace(log_odds=log_odds)
 
 
-def _odds_by(scores_of: Callable[[list[Model]], Floats], model: Model, features: Ints) -> Floats:
+def odds_by(scores_of: Callable[[list[Model]], Floats], model: Model, features: Ints) -> Floats:
     scores = scores_of([model, *((*model, j) for j in features.tolist())])
     with np.errstate(invalid="ignore"):
         return scores[1:] - scores[0]

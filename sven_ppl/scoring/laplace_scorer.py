@@ -5,6 +5,7 @@ features, such as a rare marker among rare cases. So the leading features' odds 
 score, and their terms are shifted to agree with it.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -16,9 +17,10 @@ from sven_ppl.data.families.working import linearised
 from sven_ppl.model.direct import gram_logdet
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import score_constants
-from sven_ppl.scoring.corrected_scorer import CorrectedScorer
+from sven_ppl.scoring.corrected_scorer import CorrectedScorer, odds_by
 from sven_ppl.scoring.neighbours import Model
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.ranking import largest
 
 #: The nanoseconds that a row and a pair of coefficients add to an exact score, and that a row itself does.
 _PAIR_COST = 0.3
@@ -30,6 +32,11 @@ _HARD_TO_DROP = 8.0
 _SMALL_SHORTFALL = 1.0
 #: A member that moves the linear predictor less than this is far from separating anything.
 _LEAST_EFFECT = 1.0
+#: Features' odds are checked so many at a time, until the leading so many have all been, or so many have.
+_CHECKED_AT_ONCE = 64
+_MOST_CHECKED = 2048
+#: A model is near the one that the working model was made for if it is up to about so many times as large.
+_NEAR_GROWTH = 2
 
 
 class LaplaceScorer(CorrectedScorer):
@@ -54,6 +61,35 @@ class LaplaceScorer(CorrectedScorer):
             learned = replace(learned, held=held, half_nu=constants.half_nu, tiny=constants.tiny)
         terms = terms._replace(constants=constants, bias=terms.bias - repulsion * np.log(working.mean_weight))
         self._work_with(source, terms, learned)
+
+    def hold_for(self, model: Model) -> None:
+        """Also shift each feature's bias, so that its odds given the model are about the exact ones."""
+        self._hold_at(model)
+        self._held = model
+        odds = self._alternatives(self.terms, model).log_odds
+        shifts = np.full(self.width, np.nan)
+        typical = 0.0
+        while (is_checked := ~np.isnan(shifts)).sum() < _MOST_CHECKED:
+            guesses = odds + np.where(is_checked, shifts, typical)
+            leaders = largest(guesses.astype(np.float32), _CHECKED_AT_ONCE)
+            if (is_checked[leaders] | (odds[leaders] == -np.inf)).all():
+                break
+            new = largest(np.where(is_checked, -np.inf, odds).astype(np.float32), _CHECKED_AT_ONCE)
+            new = new[~is_checked[new] & (odds[new] > -np.inf)]
+            # Where the exact score forbids an addition, it may still allow a swap.
+            gaps = self._exact_odds(model, new) - self._working_odds(model, new)
+            shifts[new] = np.nan_to_num(gaps, neginf=0.0, posinf=0.0)
+            typical = float(np.median(shifts[new]))
+        shifts = np.round(np.nan_to_num(shifts, nan=typical), 4)  # the same however X is stored
+        # The shifts hold near the model. In far larger ones a gain for each member could outweigh the prior.
+        excess = np.maximum(np.arange(len(self.terms.size)) - _NEAR_GROWTH * (len(model) + 1), 0)
+        size = self.terms.size - max(round(typical, 4), 0.0) * excess
+        self._hold(self.terms._replace(bias=self.terms.bias + shifts, size=size))
+
+    def _working_odds(self, model: Model, features: Ints) -> Floats:
+        return odds_by(
+            self.working_block(np.append(model, features).astype(np.int64)).scores, model, features
+        )
 
     def _hold_at(self, model: Model) -> None:
         """Near separation a mode's curvature says that little is lost without a member, or without all.
@@ -81,7 +117,27 @@ class LaplaceScorer(CorrectedScorer):
         self._linearise(mode._replace(curvatures=mode.curvatures + gains), nodes)
 
     @cached_property
+    def prior_keys(self) -> list[Array]:
+        problem = self.problem
+        groups = [] if problem.learned is None else [problem.learned.slab_of, problem.learned.odds_of]
+        return [problem.terms.ridge, problem.terms.bias, *groups]
+
+    def log_prior(self, model: Model) -> float:
+        terms = self.problem.terms
+        if len(model) > terms.limit:
+            return -math.inf
+        members = list(model)
+        total = terms.size[len(model)] + self._odds[members].sum()
+        learned = self.problem.learned
+        if learned is not None and len(learned.of_odds):
+            total += learned.odds_corrections(np.array([0, len(model)]), np.array(members, np.int64))[0]
+        if terms.constants.repulsion and total > -math.inf:
+            total += terms.constants.repulsion * gram_logdet(self.problem.dataset, np.array(model, np.int64))
+        return float(total)
+
+    @cached_property
     def _odds(self) -> Floats:
+        """What each feature adds to the log prior."""
         return self.problem.terms.bias - self.problem._slab_terms.bias
 
     def log_likelihoods(self, models: Sequence[Sequence[int]]) -> Floats:
@@ -90,12 +146,13 @@ class LaplaceScorer(CorrectedScorer):
     def log_likelihood(self, model: Sequence[int]) -> float:
         return self.marginal.log_bayes_factor(model)
 
-    def _draw_own_nodes(self, model: Model, rng: np.random.Generator) -> tuple[Ints, list[int]]:
+    def draw_nodes(self, model: Model, rng: np.random.Generator) -> Ints:
+        """Given a model: those of each λ, of each w, and then of any θ."""
         _, (drawn,) = self.marginal.components(model, rng.random((1, self.marginal.axes)))
-        return drawn.nodes, [drawn.dispersion_node] * self._regression.has_dispersion
-
-    def _repulsion(self, model: Sequence[int]) -> float:
-        return gram_logdet(self.problem.dataset, np.array(model, np.int64))
+        learned = self.problem.learned
+        of_odds = [] if learned is None else learned.nodes_of_w(np.array(model, np.int64), rng.random)
+        of_dispersion = [drawn.dispersion_node] * self._regression.has_dispersion
+        return np.array([*drawn.nodes, *of_odds, *of_dispersion], np.int64)
 
     def read_ahead(self, features: Ints) -> None:
         if self._regression.design.matrix.kept_bytes:

@@ -6,6 +6,7 @@ from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.scoring.choosing import scorer_of
 from sven_ppl.scoring.climb import climb
 from sven_ppl.scoring.corrected_scorer import CorrectedScorer
+from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 
@@ -60,7 +61,9 @@ def _across_a_valley(scorer: Scorer, model: Model, score: float) -> tuple[Model,
         odds = scorer.alternatives(grown).log_odds
         if odds.max() == -np.inf:
             break
-        grown = tuple(sorted([*grown, int(odds.astype(np.float32).argmax())]))
+        grown = scorer.neighbour(grown, NONE, int(odds.astype(np.float32).argmax()))
+        if scorer.score(grown) == -np.inf:
+            break
         if scorer.score(grown) > score:
             return grown, scorer.score(grown)
     return model, score

@@ -6,7 +6,7 @@ and the exact score corrects what they propose. Where nothing is learned, the tw
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -14,10 +14,12 @@ from scipy.special import expit
 
 from sven_ppl.data.design import Design
 from sven_ppl.data.gram_source import GramSource
+from sven_ppl.model.parentage import Parentage
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.model.terms import MAX_MODEL_SIZE, ScoreTerms
 from sven_ppl.scoring.alternatives import Alternatives, weigh_alternatives
 from sven_ppl.scoring.cluster import ClusterSweeper
+from sven_ppl.scoring.crossing import Crossings
 from sven_ppl.scoring.exact_scores import FeatureBlock, GramBlock, corrected
 from sven_ppl.scoring.factor import NONE, Factor, load, new_factor
 from sven_ppl.scoring.gram import GramCache
@@ -40,6 +42,9 @@ _PROPOSALS_PER_NEIGHBOUR = 2
 _LEAST_PROPOSALS = 16
 #: Models are scored from Gram blocks of about so many features.
 _BLOCK_WIDTH = 1024
+#: The nanoseconds of Python in one call for exact scores.
+_CALL_COST = 2e5
+
 _NO_DELETIONS = np.empty(0)
 
 Job = TypeVar("Job")
@@ -54,6 +59,8 @@ class Scorer:
 
     #: Whether the exact score of every model comes from one Gram matrix.
     has_one_gram = True
+    #: Whether samplers must score each model that they draw exactly, in Python.
+    is_corrected = False
 
     def __init__(self, problem: SpikeSlab, source: GramSource | None = None) -> None:
         self.problem = require_model(problem)
@@ -64,14 +71,25 @@ class Scorer:
         self.learned = problem.learned
         self.custom_prior = problem.custom_prior
         self.entries = source.entries
-        #: The number of columns, constant ones too.
-        self.width = len(self.terms.bias)
+        #: That prior, if it is heredity, which compiled code can check.
+        self.heredity = self.custom_prior if isinstance(self.custom_prior, Parentage) else None
+        #: Whether only Python can answer for the prior.
+        self.has_slow_prior = self.custom_prior is not None and self.heredity is None
         #: Where searches start: the empty model, unless a custom prior forbids it.
         self.origin: Model = () if self.custom_prior is None else self.custom_prior.origin
         #: Whether some neighbourhood was too large to show to a custom prior in full.
         self.shortlisted = False
         self._budget = problem.memory // 2  # the other half is for blocks of X
         self.cache = GramCache(self.entries, self._budget)
+
+    @property
+    def width(self) -> int:
+        """The number of features, constant ones too."""
+        return len(self.terms.bias)
+
+    @cached_property
+    def crossings(self) -> Crossings | None:
+        return self.heredity and Crossings(self.heredity, abs(self.problem.feature_terms.cross_y))
 
     @cached_property
     def _sweeper(self) -> Sweeper:
@@ -152,6 +170,16 @@ class Scorer:
         """Whether the model's neighbours can be scored without reading X."""
         return self._sweeper.is_ready(model)
 
+    def read_ahead(self, features: Ints) -> None:
+        """Models of these features will be scored one by one. Where X is slow, one read serves them all."""
+        if self.cache.reads_blocks:
+            self.entries.read_ahead(features)
+
+    def score_cost(self, size: float) -> float:
+        """About the nanoseconds that the exact score of a model of that size takes, if it is asked for alone.
+        """
+        return _CALL_COST + size**3 + self.cache.reads_blocks * self.entries.shape[0] * size * (4 + size / 10)
+
     def score(self, model: Sequence[int]) -> float:
         return float(self.scores([model])[0])
 
@@ -203,6 +231,8 @@ class Scorer:
         found = self._alternatives(terms, model)
         if self.custom_prior is None or not with_custom_prior:
             return found
+        if self.crossings is not None:
+            return self.crossings.alternatives(model, found, self.scores)
         costs = self._custom_prior_costs(model, found)
         return Alternatives(
             found.log_odds + costs, self._alternatives(self._with_costs(costs), model).replacing
@@ -210,7 +240,7 @@ class Scorer:
 
     def typical_terms(self, model: Model) -> ScoreTerms:
         """The terms. A custom prior is stood in for by what it charges each addition to a model."""
-        if self.custom_prior is None:
+        if not self.has_slow_prior:
             return self.terms
         return self._with_costs(self._custom_prior_costs(model, self._alternatives(self.terms, model)))
 
@@ -223,7 +253,7 @@ class Scorer:
     @property
     def knows_all_odds(self) -> bool:
         """Whether a custom prior, if there is one, is quick enough to be shown every addition to a model."""
-        return self.custom_prior is None or self.width**2 <= _CUSTOM_PRIOR_SURVEY_CELLS
+        return not self.has_slow_prior or self.width**2 <= _CUSTOM_PRIOR_SURVEY_CELLS
 
     def _alternatives(self, terms: ScoreTerms, model: Model) -> Alternatives:
         factor, _held = self.factor_of(model, terms)
@@ -249,11 +279,23 @@ class Scorer:
 
         A pass over X also fetches the Gram columns of some features that are `likely` to be needed next.
         """
-        if self.is_closed_form:
+        if self.is_closed_form and self.crossings is None:
             return self._working_neighbours(models, count, likely)
         proposals = max(_LEAST_PROPOSALS, _PROPOSALS_PER_NEIGHBOUR * count)
-        lists = self._corrected(models, self._working_neighbours(models, proposals, likely))
+        lists = self._working_neighbours(models, proposals, likely)
+        if self.crossings is None:
+            lists = self._corrected(models, lists)
+        else:
+            odds = [self._alternatives(self.terms, model).log_odds for model in models]
+            propose = partial(self.crossings.proposals, count=proposals)
+            lists = self._rescored(models, list(map(propose, models, lists, odds)))
         return [best_neighbours([listed], count) for listed in lists]
+
+    def neighbour(self, model: Model, position: int, feature: int) -> Model:
+        """The model that one of its `neighbours` stands for."""
+        return (neighbour_of if self.crossings is None else self.crossings.neighbour)(
+            model, position, feature
+        )
 
     def _corrected(self, models: Sequence[Model], lists: list[Neighbours]) -> list[Neighbours]:
         """With exact scores for their working ones."""
@@ -269,7 +311,7 @@ class Scorer:
     def _rescored(self, models: Sequence[Model], lists: list[Neighbours]) -> list[Neighbours]:
         """As `_corrected`, where nothing of the working scores is of use."""
         proposed = [
-            neighbour_of(model, position, feature)
+            self.neighbour(model, position, feature)
             for model, listed in zip(models, lists, strict=True)
             for position, feature in zip(listed.positions.tolist(), listed.features.tolist(), strict=True)
         ]
@@ -279,7 +321,7 @@ class Scorer:
     def _working_neighbours(
         self, models: Sequence[Model], count: int, likely: Iterable[int]
     ) -> list[Neighbours]:
-        if self.custom_prior is None:
+        if self.custom_prior is None or self.heredity is not None:
             return [
                 best_neighbours(lists, count) for lists in self._sweeper.neighbours(models, likely, count)
             ]
@@ -312,6 +354,8 @@ def _in_blocks(models: Sequence[Sequence[int]]) -> Iterator[tuple[Ints, list[Seq
 
 def _require_small_models(problem: SpikeSlab) -> None:
     """Refuse where even features that explain nothing would fill a model past the limit."""
+    if problem.groups is not None:  # the terms of its columns do not say
+        return
     terms = problem.terms
     constants = terms.constants
     is_capped = terms.limit == MAX_MODEL_SIZE < problem.space.largest

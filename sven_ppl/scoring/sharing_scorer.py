@@ -24,6 +24,8 @@ from sven_ppl.support.compiled import Floats, Ints
 
 #: Chains return to the same models, so up to so many exact scores are remembered.
 _REMEMBERED = 2**17
+#: The sum over the nodes makes an exact score about so many times as costly.
+_NODES_COST = 10
 
 
 class _Layer(WhitenedDesign):
@@ -123,6 +125,9 @@ class SharingScorer(Scorer):
         if new := [key for key in dict.fromkeys(keys) if key not in known]:
             known.update(zip(new, super().scores(new, block).tolist(), strict=True))
         return np.array([known[key] for key in keys])
+
+    def score_cost(self, size: float) -> float:
+        return _NODES_COST * super().score_cost(size)
 
     def read_columns(self, places: Sequence[tuple[Model, tuple[int, ...]]]) -> object:
         by_node = defaultdict(list)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.factor import load, new_factor
-from sven_ppl.scoring.neighbours import Model, Neighbours, best_neighbours
+from sven_ppl.scoring.neighbours import Model, Neighbours, best_neighbours, neighbour_of
 from sven_ppl.scoring.sweep import best_in_span, new_sweep, reaches
 from sven_ppl.scoring.sweeper import factorise
 from sven_ppl.support.compiled import Floats, Ints, addresses
@@ -14,6 +14,8 @@ from sven_ppl.support.compiled import Floats, Ints, addresses
 
 class Shortlist:
     """Features are numbered by their place in `terms` and `gram`."""
+
+    neighbour = staticmethod(neighbour_of)
 
     def __init__(self, terms: ScoreTerms, gram: Floats) -> None:
         self._terms = terms

@@ -51,7 +51,7 @@ class _Sums(NamedTuple):
 def exact(
     model: SpikeSlab, *, checks: bool = False, threads: int | None = None, progress: bool | None = None
 ) -> Posterior:
-    """Score every model of up to 25 features, or 20 with random effects or another family.
+    """Score every model of up to 25 features, or 20 with groups, random effects or another family.
 
     Args:
         checks: Whether to check that the model fits the data, as `fit` does.

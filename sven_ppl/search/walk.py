@@ -16,7 +16,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, chain, zip_longest
 
 from sven_ppl.scoring.factor import NONE
-from sven_ppl.scoring.neighbours import Model, neighbour_of
+from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.progress import Progress
 
@@ -92,7 +92,7 @@ class Explorer:
             for score, position, feature in zip(scores, best.positions.tolist(), node.wanted, strict=True):
                 if score <= scores[0] - self._window:
                     break
-                model = neighbour_of(node.model, position, feature)
+                model = self._scorer.neighbour(node.model, position, feature)
                 if model not in self._nodes:
                     self._nodes[model] = Node(model, score)
                 node.screened.append(self._nodes[model])

@@ -82,6 +82,7 @@ class Cure(Enum):
     GIVE_KERNEL = "random="
     ONE_CHROMOSOME = "read_genotypes(path, chromosomes=...)"
     ADD_POLYGENIC = "random=Polygenic()"
+    ADD_GROUPED = "(1 | column) in a formula, or random=Grouped(column)"
     TRANSFORM = "rank_normal(y) or its logarithm"
     DECLARE_CATEGORICAL = "a categorical dtype"
     GROUP_BY_ROW = "random=Grouped(range(n))"

@@ -93,7 +93,7 @@ class Traits(Fits):
         if not rows:
             return table.assign(locus=0)[["locus", *_SIGNAL_COLUMNS]]
         schema = next(iter(self.values()))._record.schema
-        table = table.iloc[np.argsort(schema.labels.get_indexer(table["feature"]), kind="stable")]
+        table = table.iloc[np.argsort(schema.features.get_indexer(table["feature"]), kind="stable")]
         table.insert(0, "locus", _loci(table["features"].tolist()))
         if schema.markers is not None:
             table = table.join(schema.markers, on="feature")

@@ -189,6 +189,9 @@ class WhitenedDesign:
     def projected(self, features: Ints) -> Floats:
         return self._whiten(self._plain.projected(features))
 
+    def sums(self, weights: Any, features: Ints) -> Floats:
+        return self._whiten(self._plain.sums(weights, features))
+
     def products(self, vectors: Floats) -> Floats:
         return self._plain.products(self.power(self._off_fixed(vectors), -0.5))
 

@@ -4,9 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sven_ppl.mcmc.informed.rounds import Moves
 from sven_ppl.mcmc.moves.jump import Archive
+from sven_ppl.model.parentage import Parentage
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.subsets import BLOCK
@@ -51,6 +53,7 @@ _LEAST_HOT_FLIPS = 4
 _LEAST_SIZE = 0.25
 _MEMBERS_PER_REDRAW = 4
 _MOST_JUMPS_PER_REGION = 8
+_MOST_LINEAGES = 32
 
 
 class Plan(NamedTuple):
@@ -118,7 +121,15 @@ def relatives_of(scorer: Scorer, centres: Ints) -> Ints:
     return np.concatenate(found)
 
 
-def moves_of(plan: Plan, gram: Floats, explores: bool) -> Moves:
+def _lineages_among(candidates: Ints, heredity: Parentage | None) -> Ints:
+    """Of the most interesting children, as places. An ancestor that is no candidate is NONE."""
+    if heredity is None:
+        return np.empty((0, 1), np.int64)
+    lineages = heredity.lineages([j for j in candidates.tolist() if j in heredity.parents][:_MOST_LINEAGES])
+    return pd.Index(candidates).get_indexer(lineages.ravel()).reshape(lineages.shape).astype(np.int64)
+
+
+def moves_of(plan: Plan, gram: Floats, heredity: Parentage | None, explores: bool) -> Moves:
     """`gram` is that of the candidates."""
     size = plan.size
     pool = plan.chances.sum()
@@ -139,5 +150,6 @@ def moves_of(plan: Plan, gram: Floats, explores: bool) -> Moves:
         blocks=plan.blocks,
         block_grams=np.ascontiguousarray(block_grams).reshape(-1, BLOCK, BLOCK),
         archive=plan.archive,
+        lineages=_lineages_among(plan.candidates, heredity),
         has_exact_level=bool(plan.exact_moves),
     )

@@ -19,7 +19,6 @@ from sven_ppl.mcmc.informed.plan import (
 )
 from sven_ppl.mcmc.informed.window import DRAWS, choose_window
 from sven_ppl.mcmc.pairs.scan import HiddenPair
-from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
@@ -67,6 +66,8 @@ class Planner:
             centres = largest(interest, min(_EXPLORED_CENTRES, int(np.count_nonzero(interest > CENTRE))))
             relatives = relatives_of(scorer, centres)
             interest[relatives] = np.maximum(interest[relatives], POOL_PROBABILITY)
+        if scorer.heredity is not None:
+            interest = scorer.heredity.passed_up(interest)
         interest = interest.astype(np.float32).astype(np.float64)  # copies then tie, however X is stored
 
         window = choose_window(scorer, *_likely_models(experience, good, scorer.origin))
@@ -80,7 +81,7 @@ class Planner:
         regions = choose_regions(closeness, own, own >= min(_IN_REGIONS, own.max()))
         archive = collect_cores(regions, _visits(experience, good, candidates, scorer.width))
         plan = Plan(chances, candidates, blocks, archive, size, epoch, window)
-        if isinstance(scorer, CorrectedScorer):
+        if scorer.is_corrected:
             plan = plan._replace(exact_moves=moves_per_round(experience.trades_accepted), interest=own)
         return plan, gram
 

@@ -19,7 +19,6 @@ from sven_ppl.mcmc.moves.share import Layers
 from sven_ppl.mcmc.trace import Trace, rescore
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreTerms
-from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.threads import in_parallel
@@ -67,7 +66,7 @@ class Pools:
     def rescore(self, pools: list[Pool], traces: list[Trace]) -> None:
         """Give the chains' models their exact scores."""
         scorer = self._scorer
-        if scorer.learned is not None and not isinstance(scorer, CorrectedScorer):
+        if scorer.learned is not None and not scorer.is_corrected:
             for pool, trace in zip(pools, traces, strict=True):
                 rescore([trace], partial(scorer.scores, block=scorer.block(pool.features, pool.gram)))
 

@@ -18,6 +18,7 @@ from sven_ppl.mcmc.moves.exchange import Ladder, exchange, new_ladder, write_lev
 from sven_ppl.mcmc.moves.flip import flip_for
 from sven_ppl.mcmc.moves.hyperparameters import Learner, hold, new_learner, redraw_nodes
 from sven_ppl.mcmc.moves.jump import Archive, jump
+from sven_ppl.mcmc.moves.lineage import turn_lineage
 from sven_ppl.mcmc.moves.share import Layers, add_level, enter_layer, move_share
 from sven_ppl.mcmc.moves.walker import BLOCK_MOVE, EXCHANGE, FLIP, JUMP, Walker, new_walker
 from sven_ppl.mcmc.trace import Draws, Trace, new_draws, new_trace, note_best, note_draw
@@ -25,6 +26,9 @@ from sven_ppl.scoring.callbacks import Responder, give_turn, load_written, prese
 from sven_ppl.support.compiled import Floats, Ints, inlined, kernel, routine
 from sven_ppl.support.records import own_copy, record
 from sven_ppl.support.rng import below
+
+#: About one in four of them turns just the ancestors that a child lacks.
+_LINEAGES_IN_A_TURN = 8
 
 
 @record
@@ -40,6 +44,7 @@ class Moves(NamedTuple):
     blocks: Ints  #: a row each, filled up with NONE
     block_grams: Floats  #: of each block, layer after layer
     archive: Archive
+    lineages: Ints  #: under heredity: a row each, filled up with NONE
     has_exact_level: bool  #: if so it is the last of `powers`, and Python moves it
 
 
@@ -181,6 +186,8 @@ def _take_turn(
         changed = redraw_block(walker, moves.blocks[b], gram, space, power)
         trace.proposed[BLOCK_MOVE] += is_cold
         trace.accepted[BLOCK_MOVE] += is_cold and changed
+    for _ in range(min(_LINEAGES_IN_A_TURN, 2 * len(moves.lineages))):
+        turn_lineage(walker.terms, factor, walker.callbacks, moves.lineages, power, walker.rng)
     flips = flip_for(walker, moves.durations[level], power, trace.tally, boosts.boosted_faint_odds, is_cold)
     trace.proposed[FLIP] += is_cold * flips
     trace.accepted[FLIP] += is_cold * flips

@@ -61,7 +61,7 @@ class Informed(Sampler):
     """Its unit is a round."""
 
     def __init__(self, scorer: Scorer, chains: int, seed: int) -> None:
-        self.moves = MOVES + (exact_level.MOVES if isinstance(scorer, CorrectedScorer) else ())
+        self.moves = MOVES + (exact_level.MOVES if scorer.is_corrected else ())
         super().__init__(scorer, chains, seed)
         scorer.whole_gram(_WHOLE_GRAM_WIDTH)
         questions = max(scorer.width, len(SUBSETS))
@@ -184,7 +184,7 @@ class Informed(Sampler):
     def _adopt(self, plan: Plan, gram: Floats, explores: bool = False) -> None:
         self.plan = plan
         self._pool_source = pools_for(self.scorer, plan, gram)
-        self._moves = moves_of(plan, self._pool_source.gram, explores)
+        self._moves = moves_of(plan, self._pool_source.gram, self.scorer.heredity, explores)
         count = len(self._moves.powers)
         self._levels = [(levels + levels[-1:] * count)[:count] for levels in self._levels]
         nodes = self._nodes[:, np.minimum(np.arange(count), self._nodes.shape[1] - 1)]
@@ -267,8 +267,7 @@ class Informed(Sampler):
     def _run_anywhere(self, stretches: list[Stretch]) -> list[Outcome]:
         """On the cluster that holds X, if there is one. What Python answers stays in this process."""
         scorer = self.scorer
-        is_corrected = isinstance(scorer, CorrectedScorer)
-        if scorer.entries.is_remote and scorer.custom_prior is None and not is_corrected:
+        if scorer.entries.is_remote and scorer.custom_prior is None and not scorer.is_corrected:
             return scorer.on_workers(run_sent_stretch, stretches)
 
         def stop() -> None:

@@ -8,7 +8,6 @@ from sven_ppl.mcmc.informed.archive import archive_of
 from sven_ppl.mcmc.informed.plan import Plan
 from sven_ppl.mcmc.informed.window import NO_WINDOW
 from sven_ppl.mcmc.resuming import padded_rows, require_sound, require_within, saved_nodes, unpadded_rows
-from sven_ppl.scoring.corrected_scorer import CorrectedScorer
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sharing_scorer import SharingScorer
 from sven_ppl.scoring.subsets import BLOCK
@@ -84,7 +83,7 @@ def read(state: dict[str, Array], scorer: Scorer, chains: int) -> tuple[Plan, Po
     require_sound(state["epoch_seeds"].shape == (chains,))
     nodes = [saved_nodes(state, name, scorer, (chains, len(levels[0]))) for name in ("nodes", "epoch_nodes")]
     plan = Plan(chances, candidates, state["blocks"], archive, size, int(epoch), _read_window(state, scorer))
-    if isinstance(scorer, CorrectedScorer):
+    if scorer.is_corrected:
         require_sound("interest" in state and state["interest"].shape == candidates.shape)
         plan = plan._replace(exact_moves=float(state["exact_moves"][0]), interest=state["interest"])
     return plan, Position(levels, epoch_start, nodes[0], nodes[1], state["epoch_seeds"])

@@ -7,6 +7,7 @@ proposal is accepted with the Metropolis-Hastings probability, so detailed balan
 import math
 from typing import NamedTuple
 
+from sven_ppl.mcmc.moves.lineage import turn_lineage
 from sven_ppl.mcmc.trace import Trace, note_best, note_draw
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.callbacks import Callbacks, column_of, present_score, with_prior
@@ -14,8 +15,10 @@ from sven_ppl.scoring.factor import NONE, Factor, extend, move_score, position_o
 from sven_ppl.support.compiled import Ints, inlined, kernel, routine, shared
 from sven_ppl.support.rng import below, uniform
 
-ADD, DELETE, SWAP = range(3)
+ADD, DELETE, SWAP, LINEAGE = range(4)
 MOVES = ("add", "delete", "swap")
+#: Under heredity, one step in so many begins with a move of `mcmc.moves.lineage`, which costs about as much.
+_LINEAGE_INTERVAL = 32
 #: Beyond this gain or loss, no Hastings ratio and no uniform number of 53 bits could change the answer.
 _DECISIVE = 80
 
@@ -98,6 +101,7 @@ def run_steps(
     factor: Factor,
     callbacks: Callbacks,
     selectable: Ints,
+    lineages: Ints,
     rng: Ints,
     trace: Trace,
     done: int,
@@ -110,6 +114,14 @@ def run_steps(
     arrived = 0
     next_draw = thin - 1 - done % thin
     for step in range(steps):
+        if len(lineages) and (done + step) % _LINEAGE_INTERVAL == 0:
+            _tally(trace, factor, step - arrived)
+            arrived = step
+            trace.proposed[LINEAGE] += 1
+            trace.accepted[LINEAGE] += turn_lineage(terms, factor, callbacks, lineages, 1.0, rng)
+            settle(factor)
+            score = present_score(terms, factor, callbacks)
+            note_best(trace, factor, score, done + step)
         move = propose(terms, factor, selectable, rng)
         leaving = NONE if move.position == NONE else factor.members[move.position]
         proposed = move_score(terms, factor, move.position, move.feature)

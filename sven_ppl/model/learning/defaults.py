@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from sven_ppl.model.heredity import Heredity
 from sven_ppl.model.learning import hyperpriors
 from sven_ppl.model.learning.parameter import Hyperparameter, Parameter, covered
-from sven_ppl.model.priors import Bernoulli, BetaBinomial, ModelPrior
+from sven_ppl.model.priors import Bernoulli, BetaBinomial, ModelPrior, in_closed_form
 from sven_ppl.model.slabs import GPrior, Ridge, Slab
 from sven_ppl.model.space import Space
 from sven_ppl.support.messages import Argument, InputError, Kind
@@ -23,7 +24,13 @@ def require_learn(learn: Any) -> bool | str:
     return learn
 
 
-def open_prior(learn: bool | str, space: Space) -> ModelPrior:
+def settled_prior(prior: Any, learn: bool | str, space: Space) -> Any:
+    if isinstance(prior, Heredity):
+        return prior._around(settled_prior(prior.prior, learn, space))
+    return _open_prior(learn, space) if prior is None else in_closed_form(prior, space)
+
+
+def _open_prior(learn: bool | str, space: Space) -> ModelPrior:
     if not learn:
         return Bernoulli()
     if learn != "blocks":
@@ -39,6 +46,7 @@ def settled_slab(slab: Slab, learn: bool | str, space: Space) -> Slab:
         return GPrior("hyper-g/n")
     if type(slab) is not Ridge or not isinstance(slab.precision, Mapping | None):
         return slab
+    space = space.columns
     given = slab.by_feature(space)
     is_open = ~covered("precision", list(slab.precision or ()), space)
     regression = space.dataset.regression

@@ -97,21 +97,21 @@ def by_feature(name: str, given: Any, space: Space, default: float, below: float
     priors = {key: value for key, value in given.items() if isinstance(value, Hyperprior)}
     fixed = {key: value for key, value in given.items() if key not in priors}
     values = space.per_feature(name, fixed, default=default, above=0, below=below)
-    named = covered(name, [key for key in given if key not in space.blocks], space)
+    named = covered(name, [key for key in given if space.part(key) is None], space)
     learned = []
     for key, prior in priors.items():
         features = covered(name, [key], space)
-        if key in space.blocks:  # a feature that is named itself goes by that
+        if space.part(key) is not None:  # a feature that is named itself goes by that
             features &= ~named
         learned.append(Hyperparameter(name, key if isinstance(key, str) else quote(key), features, prior))
     return Parameter.of(values, learned)
 
 
 def covered(name: str, keys: list[Hashable], space: Space) -> Array:
-    """The mask of some blocks and labels."""
+    """The mask of some blocks, groups and labels."""
     mask = np.zeros(len(space.labels), bool)
     for key in keys:
-        if key in space.blocks:
-            mask[space.blocks[key]] = True  # type: ignore[index]
-    mask[space.positions([key for key in keys if key not in space.blocks], name)] = True
+        if (part := space.part(key)) is not None:
+            mask[part] = True
+    mask[space.positions([key for key in keys if space.part(key) is None], name)] = True
     return mask

@@ -78,7 +78,7 @@ def _simulated(fit: BestFit) -> Floats:
     """Responses, a row each, in units of their own σ."""
     rng = np.random.default_rng(0)
     data = fit.record.data
-    models = fit.record.models
+    models = fit.record.models.in_columns(fit.record.schema.groups)
     numbers = rng.choice(len(models.weight), _SIMULATIONS, p=models.weight)
     mixture = mixture_of(data, models.drawn(numbers), draws=_SIMULATIONS)
     parameters = mixture.draw(rng.choice(len(mixture.weight), _SIMULATIONS, p=mixture.weight), rng)

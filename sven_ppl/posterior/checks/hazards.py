@@ -39,7 +39,7 @@ def drifts(fit: FamilyFit) -> Drifts:
     features = fit.record.best_model
     covariates = (regression.covariates - design.covariates.mean).T
     scales = np.maximum(covariates.std(axis=1, keepdims=True), np.finfo(float).tiny)
-    columns = np.vstack([design.standardised(features), covariates / scales])
+    columns = np.vstack([fit.effects(features, design.standardised), covariates / scales])
     hazards = Hazards(regression, fit.eta)
     residuals = columns[:, hazards.rows] - hazards.means(columns)
     weights = design.weights[hazards.rows]

@@ -89,8 +89,9 @@ def priors(fit: BestFit) -> Check:
     problem = fit.problem
     if problem.learned is not None:
         return Check(True, np.nan, Message(Kind.CHECK, "The priors are learned from the data."))
-    if problem.dataset.random is not None:
-        return Check(True, np.nan, Message(Kind.CHECK, "Fixed priors are not tested beside random effects."))
+    if problem.dataset.random is not None or problem.groups is not None:
+        other = "groups" if problem.dataset.random is None else "random effects"
+        return Check(True, np.nan, Message(Kind.CHECK, f"Fixed priors are not tested beside {other}."))
     if np.ptp(problem.terms.ridge):
         return Check(True, np.nan, Message(Kind.CHECK, "The slab differs by feature, and was not tested."))
     record = fit.record

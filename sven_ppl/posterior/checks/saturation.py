@@ -5,6 +5,7 @@ from sven_ppl.export.record import Check, FitRecord
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.posterior.residuals import BestFit
+from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import Argument, Cure, Kind, Message, Part
 
 #: A fit reaches a size if its best model does, or if models with more than this share of the weight do.
@@ -27,14 +28,14 @@ def saturation_of(record: FitRecord, problem: SpikeSlab) -> Check:
 
 def saturation_note(problem: SpikeSlab, models: WeightedModels) -> list[Part]:
     """The parts of a note, if the models press against a limit on their size."""
-    limit = int(min(problem.space.largest, MAX_MODEL_SIZE))
+    limit = problem.space.largest
+    rows_left = problem.dataset.response.baseline.rows_left
     cause: list[Part]
-    if limit < problem.p and _reaches(models, limit):
-        if limit == problem.max_size:
-            cause = ["reach the limit of ", Argument("max_size", limit), ". Raise it, or use"]
-        else:
-            cause = [f"reach the limit of {limit} features. Use"]
-    elif _reaches(models, SATURATED_DOF * problem.dataset.response.baseline.rows_left):
+    if limit < problem.p and limit <= MAX_MODEL_SIZE and _prevail(models, models.sizes >= limit):
+        cause = ["reach the limit of ", Argument("max_size", limit), ". Raise it, or use"]
+    elif _prevail(models, is_at_the_limit(problem, models)):
+        cause = [f"reach the limit of {MAX_MODEL_SIZE} columns. Use"]
+    elif _prevail(models, models.in_columns(problem.groups).sizes >= SATURATED_DOF * rows_left):
         cause = [
             f"have nearly a feature for each of the {problem.n} rows. Set ",
             Argument("max_size"),
@@ -46,6 +47,12 @@ def saturation_note(problem: SpikeSlab, models: WeightedModels) -> list[Part]:
     return ["The fit is saturated: its models ", *cause, *cure]
 
 
-def _reaches(models: WeightedModels, size: float) -> bool:
-    large = models.sizes >= size
-    return bool(large[0] or models.weight[large].sum() > _SATURATED_WEIGHT)
+def is_at_the_limit(problem: SpikeSlab, models: WeightedModels) -> Array:
+    """By model: whether the limit of the backends keeps some feature out of it."""
+    widest = 1 if problem.groups is None else problem.groups.widths.max()
+    is_full = models.in_columns(problem.groups).sizes + widest > MAX_MODEL_SIZE
+    return is_full & (models.sizes < problem.space.largest)
+
+
+def _prevail(models: WeightedModels, are_large: Array) -> bool:
+    return bool(are_large[0] or models.weight[are_large].sum() > _SATURATED_WEIGHT)

@@ -1,6 +1,7 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the Axes."""
 
 from sven_ppl.report.plots.comparison import plot_comparison
+from sven_ppl.report.plots.effects import plot_effects
 from sven_ppl.report.plots.features import plot_pip
 from sven_ppl.report.plots.manhattan import plot_manhattan
 from sven_ppl.report.plots.models import plot_models, plot_size
@@ -17,6 +18,7 @@ __all__ = [
     "plot_calibration",
     "plot_comparison",
     "plot_dispersion",
+    "plot_effects",
     "plot_hazards",
     "plot_ld_check",
     "plot_manhattan",

@@ -36,7 +36,7 @@ def plot_pip(posterior: Posterior, *, count: int = FEATURES_SHOWN, ax: Axes | No
         errors = 2 * record.error[shown]
         handles.append(ax.errorbar(pip, rows, xerr=errors, fmt="none", color="k", label="± 2 errors"))
 
-    canvas.name_rows(ax, [canvas.short(label) for label in record.schema.labels[shown]])
+    canvas.name_rows(ax, [canvas.short(label) for label in record.schema.features[shown]])
     xlabel = "inclusion probability"
     if len(shown) < len(record.inclusion):
         xlabel += f" (highest {len(shown):,} of {len(record.inclusion):,})"

@@ -43,9 +43,13 @@ def plot_manhattan(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
         colours = np.full(len(pip), canvas.BLUE)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-        ax.set_xlabel("column")
+        ax.set_xlabel("column" if schema.groups is None else "feature")
     else:
-        genome = _lay_out(schema.markers.reindex(schema.labels))
+        genome = _lay_out(
+            schema.markers.reindex(
+                schema.labels if schema.groups is None else schema.labels[schema.groups.leads]
+            )
+        )
         x = genome.x
         colours = np.where(genome.chromosome % 2 == 0, canvas.BLUE, canvas.SKY)
         _name_chromosomes(ax, genome)
@@ -59,7 +63,7 @@ def plot_manhattan(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
     ax.scatter(x[shown], pip[shown], s=areas, c=colours[shown].tolist(), linewidth=0)
 
     named = leading(pip, _WORTH_NAMING, most=_MOST_NAMED)
-    name_points(ax, x[named], pip[named], schema.labels[named])
+    name_points(ax, x[named], pip[named], schema.features[named])
     canvas.caution(ax, posterior)
     return ax
 

@@ -35,7 +35,7 @@ def plot_models(posterior: Posterior, *, count: int = MODELS_SHOWN, ax: Axes | N
     else:
         ax.text(0.5, 0.5, "the empty model", ha="center", va="center", transform=ax.transAxes)
 
-    canvas.name_rows(ax, [canvas.short(label) for label in record.schema.labels[shown]])
+    canvas.name_rows(ax, [canvas.short(label) for label in record.schema.features[shown]])
     if len(shown) < len(used):
         ax.set_ylabel(f"the {len(shown)} most probable of their {len(used):,} features")
 

@@ -1,0 +1,150 @@
+"""The design's own columns for factors and curves.
+
+A term with a factor gets an orthogonal basis of its centred span, with each column standardised. All such
+bases give one prior, so no baseline matters. A curve's columns keep their relative sizes, which follow its
+penalty, and their variances sum to 1.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.data.baseline import RANK_TOLERANCE
+from sven_ppl.data.design import Design
+from sven_ppl.data.grouping.groups import Groups
+from sven_ppl.matrices.dense import Dense
+from sven_ppl.matrices.protocol import Matrix
+from sven_ppl.matrices.side_by_side import SideBySide, shares_of
+from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import Cure, InputError, Kind
+from sven_ppl.support.phrases import quote
+
+#: No backend visits a model of more than 500 columns, so a wider group would leave no room for another.
+MAX_GROUP_WIDTH = 250
+
+
+class Basis(NamedTuple):
+    """Some columns, of which the design has combinations."""
+
+    columns: Ints
+    #: Columns by the combinations that span the term. None stands for all the levels of one factor.
+    contrasts: Floats | None = None
+    is_curve: bool = False
+
+
+class Grouping(NamedTuple):
+    """Groups, before the rows in use are known."""
+
+    labels: pd.Index
+    of_column: Ints
+    bases: list[Basis]
+
+
+def require_narrow(name: Hashable, width: int) -> None:
+    if width > MAX_GROUP_WIDTH:
+        raise InputError(
+            Kind.LIMIT,
+            f"{quote(name)} has {width:,} columns, and the limit for one group is {MAX_GROUP_WIDTH}. Split it, "
+            "merge rare levels, or give a factor of so many levels a random effect, with ",
+            Cure.ADD_GROUPED,
+            ".",
+        )
+
+
+def centred_contrasts(frequencies: Floats) -> Floats:
+    """Levels by contrasts, which are uncorrelated, with mean 0 and variance 1."""
+    centring = np.eye(len(frequencies)) - frequencies
+    return centring @ _whitening(np.diag(frequencies) - np.outer(frequencies, frequencies))
+
+
+def _whitening(covariance: Floats) -> Floats:
+    """Gram and Schmidt's combinations of some variables, without those that add nothing."""
+    least = RANK_TOLERANCE * covariance.diagonal().max(initial=0.0)
+    found = np.zeros((len(covariance), 0))
+    for combination in np.eye(len(covariance)):
+        for _ in range(2):  # the second projection removes the rounding of the first
+            combination = combination - found @ (found.T @ (covariance @ combination))
+        variance = combination @ covariance @ combination
+        if variance > least:
+            found = np.column_stack([found, combination / np.sqrt(variance)])
+    return found
+
+
+def recoded(design: Design, grouping: Grouping) -> tuple[Design, Groups]:
+    """From the design of the user's columns."""
+    transforms = [_transform(design, basis) for basis in grouping.bases]
+    changed = [
+        (basis.columns, transform)
+        for basis, transform in zip(grouping.bases, transforms, strict=True)
+        if not np.array_equal(transform, np.eye(len(transform)))
+    ]
+    if changed:
+        design = _with_transforms(design, changed)
+    curves = [basis.columns for basis in grouping.bases if basis.is_curve]
+    design = _with_common_scales(design, curves)
+
+    is_member = design.varies
+    count = len(grouping.labels)
+    is_constant = np.bincount(grouping.of_column, is_member, count) == 0
+    is_member[np.unique(grouping.of_column, return_index=True)[1][is_constant]] = True
+    is_curve = np.isin(np.arange(count), [grouping.of_column[columns[0]] for columns in curves])
+    groups = Groups(grouping.labels, grouping.of_column, is_member, is_curve)
+    if not changed:
+        return design, groups
+    cells = [np.reshape(np.meshgrid(columns, columns, indexing="ij"), (2, -1)) for columns, _ in changed]
+    values = [transform.ravel() for _, transform in changed]
+    return design, replace(groups, recoded_cells=np.hstack(cells), recoded_values=np.concatenate(values))
+
+
+def _transform(design: Design, basis: Basis) -> Floats:
+    """The user's columns by the design's, which end with zeros."""
+    columns = basis.columns
+    transform = centred_contrasts(design.mean[columns]) if basis.contrasts is None else basis.contrasts
+    if basis.contrasts is not None and not basis.is_curve:
+        values = transform.T @ (design.matrix.columns(columns) - design.mean[columns, None])
+        transform = transform @ _whitening((values * design.weights) @ values.T / len(design.weights))
+    # A level that no row in use has gets the average effect, and not that of the level beside it.
+    is_seen = design.varies[columns, None]
+    return np.pad(transform * is_seen, ((0, 0), (0, len(columns) - transform.shape[1])))
+
+
+def _with_transforms(design: Design, changed: list[tuple[Ints, Floats]]) -> Design:
+    features = np.concatenate([columns for columns, _ in changed])
+    values = np.vstack([transform.T @ design.matrix.columns(columns) for columns, transform in changed])
+    matrix = _with_columns(design.matrix, features, values)
+    weights = design.weights
+    # Its vectors may not be none, so the first is of no use.
+    moments = matrix.moments(weights, np.vstack([0 * weights, design.basis]) * np.sqrt(weights))
+    return Design.from_moments(
+        matrix, weights, design.covariates, moments._replace(products=moments.products[1:])
+    )
+
+
+def _with_columns(matrix: Matrix, features: Ints, values: Floats) -> Matrix:
+    """Only a table has factors, so only a table is copied."""
+    if not isinstance(matrix, SideBySide):
+        columns = matrix.columns(np.arange(matrix.shape[1]))
+        columns[features] = values
+        return Dense(columns.T)
+    parts = list(matrix.parts)
+    for share in shares_of(features, matrix.edges):
+        parts[share.part] = _with_columns(parts[share.part], share.columns, values[share.places])
+    return SideBySide(tuple(parts))
+
+
+def _with_common_scales(design: Design, curves: list[Ints]) -> Design:
+    if not curves:
+        return design
+    stretch = np.ones(design.shape[1])
+    for columns in curves:
+        varying = columns[design.varies[columns]]
+        stretch[varying] = design.scale[varying] / np.linalg.norm(design.scale[varying])
+    return replace(
+        design,
+        scale=design.scale / stretch,
+        loadings=design.loadings * stretch,
+        diagonal=design.diagonal * stretch**2,
+    )

@@ -1,0 +1,42 @@
+"""The terms of the score, where features are groups.
+
+A model's score is that of its columns under a prior that is flat in their number, plus size(k) of its k
+groups. A group's odds, and any learned w, go with its first column.
+"""
+
+import numpy as np
+
+from sven_ppl.data.grouping.groups import Groups
+from sven_ppl.model.space import Space
+from sven_ppl.model.terms import MAX_MODEL_SIZE, PriorTerms, ScoreTerms, SlabTerms, combine, size_terms
+from sven_ppl.support.messages import Argument, InputError, Kind
+from sven_ppl.support.phrases import quote
+
+
+def column_terms(groups: Groups, space: Space, prior: PriorTerms, slab: SlabTerms) -> ScoreTerms:
+    _require_one_precision_a_factor(groups, slab)
+    columns = space.columns
+    flat = PriorTerms(size=np.zeros(min(columns.p, MAX_MODEL_SIZE) + 1), odds=groups.on_leads(prior.odds))
+    return combine(space.dataset.gram_source, columns.varies, flat, slab)
+
+
+def group_terms(groups: Groups, space: Space, prior: PriorTerms, of_columns: ScoreTerms) -> ScoreTerms:
+    """Beside the prior they say only how strongly each group goes with y."""
+    ones = np.ones(len(groups.labels))
+    return ScoreTerms(
+        constants=of_columns.constants,
+        size=size_terms(prior.size),
+        bias=np.where(space.varies, prior.odds, -np.inf),
+        ridge=ones,
+        diagonal=ones,
+        cross_y=np.sqrt(groups.totals(of_columns.cross_y**2)),
+    )
+
+
+def _require_one_precision_a_factor(groups: Groups, slab: SlabTerms) -> None:
+    one, other = groups.recoded_cells
+    if (differs := slab.ridge[one] != slab.ridge[other]).any():
+        name = quote(groups.labels[groups.of_column[one[differs.argmax()]]])
+        raise InputError(
+            Kind.PRIOR, Argument("precision"), f" differs among the levels of {name}. Give it one."
+        )

@@ -1,0 +1,131 @@
+"""The effects of whole terms: along a curve, by level, or column by column."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sven_ppl.data import frames
+from sven_ppl.data.formula.formula import Formula, inputs_of
+from sven_ppl.data.new_rows import NewRows
+from sven_ppl.export.record import FitRecord
+from sven_ppl.model.space import positions
+from sven_ppl.posterior.coefficients import coefficient_intervals, columns_named
+from sven_ppl.posterior.forecast import COLUMNS
+from sven_ppl.posterior.mixture import Mixture
+from sven_ppl.support.compiled import Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
+from sven_ppl.support.phrases import plural
+
+#: A curve is smooth to the eye at so many points.
+_POINTS = 61
+#: The ends of a band are then right to about a twentieth of a standard deviation.
+_DRAWS = 4096
+#: Beside its first input a term has up to so many settings of the others, which is as many lines as can be
+#: read.
+MOST_SETTINGS = 6
+#: A table of features lists the columns of a group of up to so many, if it is this probable.
+_MOST_LISTED = 8
+_WORTH_LISTING = 0.25
+
+
+class FeatureEffect(NamedTuple):
+    kind: str  #: in place of one coefficient, such as "curve" or "4 levels"; empty for a single column
+    intervals: pd.DataFrame  #: of the columns that are worth listing, given that it is included
+
+
+def effects_by_feature(
+    record: FitRecord, mixture: Mixture, features: Ints, level: float
+) -> list[FeatureEffect]:
+    """For a table of the leading features."""
+    groups = record.schema.groups
+    kinds = []
+    listed = []
+    for feature in features.tolist():
+        columns = columns_named(record.schema, np.array([feature]))
+        kind = ""
+        if groups is not None and groups.is_curve[feature]:
+            kind = "curve"
+        elif groups is not None and len(columns) > 1:
+            kind = plural(len(columns), "level" if groups.is_recoded[columns].all() else "column")
+        is_listed = (
+            kind != "curve" and len(columns) <= _MOST_LISTED and record.inclusion[feature] >= _WORTH_LISTING
+        )
+        kinds.append(kind)
+        listed.append(columns if is_listed or not kind else columns[:0])
+    table = coefficient_intervals(
+        record, mixture, np.concatenate([features[:0], *listed]), level, given_included=True
+    )
+    edges = np.cumsum([0, *map(len, listed)])
+    return [FeatureEffect(kind, table.iloc[edges[i] : edges[i + 1]]) for i, kind in enumerate(kinds)]
+
+
+def shown_together(record: FitRecord, feature: int) -> Ints:
+    """The terms that have just the inputs of one."""
+    formula = record.schema.formula
+    return (
+        np.array([feature]) if formula is None else _with_inputs(formula, inputs_of(formula.terms[feature]))
+    )
+
+
+def _with_inputs(formula: Formula, inputs: list[str]) -> Ints:
+    return np.array(formula.terms_by_inputs.get(frozenset(inputs), []), np.int64)
+
+
+def effect_of(record: FitRecord, mixture: Mixture, term: Hashable, level: float, at: Any) -> pd.DataFrame:
+    schema = record.schema
+    formula = schema.formula
+    features = np.empty(0, np.int64) if formula is None else _with_inputs(formula, [str(term)])
+    if not len(features):
+        features = shown_together(record, int(positions(schema.features, [term], "term")[0]))
+    if formula is None:
+        if at is not None:
+            raise InputError(Kind.ARGUMENT, Argument("at"), " is for a fit with a formula. Leave it out.")
+        return coefficient_intervals(
+            record, mixture, columns_named(schema, features), level, given_included=False
+        )
+
+    inputs = inputs_of(formula.terms[features[0]])
+    grid = _grid(formula, inputs) if at is None else _as_table(at, inputs)
+    data = record.data
+    columns = np.intersect1d(schema.columns_of(features), data.features)
+    places = data.places(columns)
+    rows = NewRows(grid, schema, columns, data.mean[places], impute=False)
+    values = ((rows.values(slice(0, len(grid))) - data.mean[places]) / data.scale[places]).T
+    if at is not None:
+        rows.warn_beyond_range(columns, with_covariates=False)
+
+    rng = np.random.default_rng(0)
+    draws = mixture.draw(mixture.evenly_spread(_DRAWS), rng).beta[:, places] @ values
+    tail = (1 - level) / 2
+    table = [mixture.mean[places] @ values, draws.std(axis=0), *np.quantile(draws, [tail, 1 - tail], axis=0)]
+    return pd.DataFrame(np.column_stack(table), grid.set_index(grid.columns.tolist()).index, COLUMNS)
+
+
+def _as_table(at: Any, inputs: list[str]) -> pd.DataFrame:
+    if frames.is_frame(at) or isinstance(at, dict):
+        table = pd.DataFrame(at) if isinstance(at, dict) else frames.to_pandas(at)
+        return table.loc[:, table.columns.astype(str).isin(inputs)]
+    return pd.DataFrame({inputs[0]: np.atleast_1d(at)})
+
+
+def _grid(formula: Formula, inputs: list[str]) -> pd.DataFrame:
+    """The first input with numbers runs over its range, and the others are at their levels or quartiles."""
+    levels = formula.input_levels
+    first, *others = sorted(inputs, key=levels.__contains__)
+    along: Any = levels.get(first) or np.linspace(*formula.quartiles[first][::4], _POINTS)
+    if (
+        len(formula.quartiles.get(first, ()))
+        and len(set(formula.quartiles[first])) <= 2
+        and first not in levels
+    ):
+        along = sorted(set(formula.quartiles[first]))  # it may have no values between
+    grid = pd.DataFrame({first: along})
+    settings = pd.DataFrame(index=[0])
+    for name in others:
+        quartiles = formula.quartiles.get(name, [])
+        inner = sorted(set(quartiles[1:-1]))
+        values = levels.get(name) or (inner if len(inner) > 1 else sorted(set(quartiles)))
+        settings = settings.merge(pd.DataFrame({name: values}), how="cross")
+    return settings.iloc[:MOST_SETTINGS].merge(grid, how="cross")[[first, *others]]

@@ -1,0 +1,158 @@
+"""The scorer of a problem whose features are groups.
+
+A model's exact score is that of its columns, by the scorer that they would have without groups. So groups
+combine with whatever that integrates out. Searches and surveys use the sweep of whole groups.
+
+In the working model of the samplers, a group is one column: its fitted effect after its best move from a good
+model. Its bias is set so that this move has its exact score.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from sven_ppl.data.design import Design
+from sven_ppl.data.gram_source import GramSource
+from sven_ppl.data.grouping.groups import Groups
+from sven_ppl.data.random.whitened import WhitenedDesign
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.model.terms import ScoreTerms
+from sven_ppl.scoring.alternatives import Alternatives
+from sven_ppl.scoring.corrected_scorer import CorrectedScorer
+from sven_ppl.scoring.groups.stand_ins import StandIns
+from sven_ppl.scoring.groups.sweep import GroupSweeper, Moves
+from sven_ppl.scoring.neighbours import Model, neighbour_of
+from sven_ppl.scoring.scorer import Scorer
+from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.ranking import largest
+
+#: The best moves of so many groups are scored exactly. The rest get their median correction.
+_CHECKED = 64
+
+
+class GroupScorer(CorrectedScorer):
+    def __init__(self, problem: SpikeSlab, of_columns: Scorer) -> None:
+        assert problem.groups is not None
+        self.groups = problem.groups
+        self.of_columns = of_columns
+        self._size = problem.feature_terms.size
+        self._last_moves: tuple[Model, Moves] | None = None
+        self._group_sweeper = GroupSweeper(of_columns.cache, of_columns.terms, self.groups, self._size)
+        super().__init__(problem, problem.dataset.gram_source)
+        self._work_around(self.origin)
+
+    @property
+    def _sweeper(self) -> GroupSweeper:  # type: ignore[override]
+        return self._group_sweeper
+
+    # Exact scores
+
+    def log_prior(self, model: Model) -> float:
+        """Only the term in its size. The columns' scores have the groups' odds."""
+        widths = self.groups.widths
+        if len(model) > len(self._size) - 2 or widths[list(model)].sum() > self.of_columns.terms.limit:
+            return -math.inf
+        return float(self._size[len(model)])
+
+    def log_likelihoods(self, models: Sequence[Sequence[int]]) -> Floats:
+        return self.of_columns.scores(list(map(self.groups.columns_of, models)))
+
+    def read_ahead(self, features: Ints) -> None:
+        self.of_columns.read_ahead(np.array(self.groups.columns_of(features.tolist()), np.int64))
+
+    def score_cost(self, size: float) -> float:
+        return self.of_columns.score_cost(size * float(self.groups.widths.mean()))
+
+    def whole_gram(self, widest: int) -> Floats | None:
+        self.of_columns.whole_gram(widest)
+        return super().whole_gram(widest)
+
+    @cached_property
+    def prior_keys(self) -> list[Array]:
+        return [self.groups.widths, *(self.groups.totals(key) for key in self.of_columns.prior_keys)]
+
+    # Sweeps
+
+    def read_columns(self, places: Sequence[tuple[Model, tuple[int, ...]]]) -> object:
+        return self._sweeper.read(model for model, _ in places)
+
+    def _alternatives(self, terms: ScoreTerms, model: Model) -> Alternatives:
+        """`terms` differ from the working model's in their bias at most."""
+        last = self._last_moves
+        if last is None or last[0] != model:
+            last = self._last_moves = model, self._sweeper.moves(model)
+        bases, scores, _ = last[1]
+        with np.errstate(invalid="ignore"):
+            scores = scores + np.nan_to_num(terms.bias - self.terms.bias)
+        staying = np.full(len(model), bases[0])
+        replacing = softmax(np.column_stack([scores[1:], bases[1:], staying]), axis=1)[:, :-2]
+        return Alternatives(scores[0] - bases[0], replacing.max(axis=0, initial=0.0))
+
+    # The working model
+
+    def hold_for(self, model: Model) -> None:
+        columns = self.of_columns
+        cache = columns.cache
+        columns.hold_for(self.groups.columns_of(model))
+        if columns.cache is cache:
+            self._group_sweeper = self._group_sweeper.with_terms(columns.terms)
+        else:
+            self._group_sweeper = GroupSweeper(columns.cache, columns.terms, self.groups, self._size)
+        self._last_moves = None
+        self._work_around(model)
+
+    def _work_around(self, model: Model) -> None:
+        self._held = model
+        moves = self._sweeper.moves(model, with_coefficients=True)
+        assert moves.coefficients is not None
+        self._stand_in(self.groups.at_unit_length(moves.coefficients))
+        singles = Groups.of_one_each(self.groups.labels)
+        working = GroupSweeper(self.cache, self.terms, singles, self._size).moves(model)
+        self._hold(self.terms._replace(bias=self.terms.bias + self._shifts(model, moves, working)))
+
+    def _stand_in(self, weights: Floats) -> None:
+        groups = self.groups
+        columns = self.of_columns
+        assert isinstance(columns.entries, Design | WhitenedDesign)
+        entries = StandIns(columns.entries, columns.cache, groups, weights, self._budget // 2)
+        terms = ScoreTerms(
+            constants=columns.terms.constants,
+            size=self._size,
+            bias=np.where(groups.totals(columns.terms.bias) > -np.inf, 0.0, -np.inf),
+            ridge=groups.totals(weights**2 * columns.terms.ridge),
+            diagonal=self._sweeper.squared_lengths(weights),
+            cross_y=groups.totals(weights * columns.terms.cross_y),
+        )
+        source = self.problem.dataset.gram_source
+        self._work_with(GramSource(entries, terms.diagonal, terms.cross_y, source.n, source.dof), terms, None)
+
+    def _shifts(self, model: Model, moves: Moves, working: Moves) -> Floats:
+        """Those of the biases, which give each member's deletion and each other's best move its exact score.
+        """
+        everyone = np.arange(self.width)
+        best = moves.scores.astype(np.float32).argmax(axis=0)
+        gains = moves.scores[best, everyone] - moves.bases[0]
+        checked = largest(gains.astype(np.float32), _CHECKED)
+        checked = checked[gains[checked] > -np.inf]
+        smaller = [neighbour_of(model, position, -1) for position in range(len(model))]
+        moved = [neighbour_of(model, int(best[group]) - 1, group) for group in checked.tolist()]
+        present, *exact = self.plain_scores([model, *smaller, *moved]).tolist()
+        with np.errstate(invalid="ignore"):
+            of_smaller, of_moved = np.split(np.array(exact) - present, [len(model)])
+            gains += _typical(of_moved - gains[checked])
+            gains[checked] = of_moved
+            of_members = np.nan_to_num(working.bases[1:] - working.bases[0] - of_smaller, posinf=0, neginf=0)
+            shifts = (
+                gains - (working.scores[best, everyone] - working.bases[0]) + np.append(0, of_members)[best]
+            )
+        shifts = np.where(np.isfinite(shifts), shifts, _typical(shifts))
+        shifts[list(model)] = of_members
+        return np.round(shifts, 4)  # the same however X is stored
+
+
+def _typical(values: Floats) -> float:
+    finite = values[np.isfinite(values)]
+    return float(np.median(finite)) if len(finite) else 0.0
