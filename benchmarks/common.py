@@ -57,6 +57,10 @@ def share(events: np.ndarray) -> str:
     return f"{rate:.1%} ± {np.sqrt(rate * (1 - rate) / len(events)):.1%}"
 
 
+def mean_and_error(values: Any, digits: int = 2) -> str:
+    return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1) / np.sqrt(len(values)):.{digits}f}"
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """In Markdown, as the docs have it. Rows are printed as they come."""
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)

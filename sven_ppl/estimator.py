@@ -33,8 +33,6 @@ from sven_ppl.support.messages import Argument, InputError, Kind
 _ACCEPTED_INPUT = {"accept_sparse": ("csc", "csr"), "dtype": "numeric"}
 #: The intercept takes one degree of freedom, and a feature and the noise need one each.
 _FEWEST_ROWS = 3
-#: By whether the estimator is a regressor. Its y is one number for each row, which rules out survival.
-_FAMILIES = {True: (GAUSSIAN, POISSON.name, NEGATIVE_BINOMIAL.name), False: (BINOMIAL.name,)}
 #: A probability stays this far from 0 and 1, where its log odds would be infinite.
 _SUREST = 2.0**-53
 #: The largest bound that `RandomState.randint` takes on every platform.
@@ -45,6 +43,8 @@ class _Estimator(SelectorMixin, BaseEstimator):
     """What the regressor and the classifier share."""
 
     family: str
+    #: Those that it takes. Its y is one number for each row, which rules out survival.
+    _families: tuple[str, ...]
 
     def __init__(
         self,
@@ -55,6 +55,7 @@ class _Estimator(SelectorMixin, BaseEstimator):
         slab: Any = None,
         learn: bool | None = None,
         random: Any = None,
+        groups: Any = None,
         max_size: int | None = None,
         method: str = "sven",
         options: Mapping[str, Any] | None = None,
@@ -68,6 +69,7 @@ class _Estimator(SelectorMixin, BaseEstimator):
         self.slab = slab
         self.learn = learn
         self.random = random
+        self.groups = groups
         self.max_size = max_size
         self.method = method
         self.options = options
@@ -104,7 +106,9 @@ class _Estimator(SelectorMixin, BaseEstimator):
         posterior = backend(problem, **arguments)
 
         self.posterior_ = dataclasses.replace(posterior, _problem=None)
-        self.pip_ = np.array(posterior.pip)
+        self.pip_ = np.array(
+            posterior.pip if posterior.groups is None else posterior.pip.reindex(posterior.groups)
+        )
         self.coef_ = np.array(posterior.coef(estimate))
         self.intercept_: Any = posterior.intercept(estimate)
         # Kept apart from the parameter `model`, which `set_params` can change without a new fit.
@@ -149,7 +153,8 @@ class _Estimator(SelectorMixin, BaseEstimator):
         check_is_fitted(self)
         posterior = self.posterior_
         selected = posterior.map if self._model == "map" else posterior.wam
-        return posterior.pip.index.isin(selected)
+        features = posterior.pip.index if posterior.groups is None else posterior.groups
+        return np.asarray(features.isin(selected))
 
     def _declaration(self) -> dict[str, Any]:
         """The arguments of `SpikeSlab`, other than the data."""
@@ -163,11 +168,12 @@ class _Estimator(SelectorMixin, BaseEstimator):
                     ". Give only one of the two.",
                 )
         return {
-            "family": one_of("family", self.family, _FAMILIES[is_regressor(self)]),
+            "family": one_of("family", self.family, self._families),
             "prior": self.prior if self.w is None else Bernoulli(self.w),
             "slab": self.slab if self.precision is None else Ridge(self.precision),
             "learn": self.learn,
             "random": self.random,
+            "groups": self.groups,
             "max_size": self.max_size,
             "threads": self.threads,
         }
@@ -213,7 +219,7 @@ class SvenRegressor(RegressorMixin, _Estimator):
         family: "gaussian", or for counts "poisson" or "negative-binomial".
         precision: λ of the ridge slab: short for `slab=Ridge(precision)`.
         w: The prior inclusion probability: short for `prior=Bernoulli(w)`.
-        prior, slab, learn, max_size: As for `SpikeSlab`.
+        prior, slab, learn, groups, max_size: As for `SpikeSlab`.
         random: As for `SpikeSlab`. To follow the rows through cross-validation, an effect names columns of X,
             or holds a pandas object that has the index of X.
         method: "sven", "gibbs", "metropolis", "exact", or "auto" for `fit`, which checks its probabilities.
@@ -225,9 +231,11 @@ class SvenRegressor(RegressorMixin, _Estimator):
 
     Attributes:
         coef_, intercept_: Posterior means, on the scale of X, and of y or the log of a count.
-        pip_: The inclusion probability of each feature.
+        pip_: The inclusion probability of each column, which with groups is that of its group.
         posterior_: The `Posterior`, for intervals and summaries. It does not hold the training data.
     """
+
+    _families = (GAUSSIAN, POISSON.name, NEGATIVE_BINOMIAL.name)
 
     def __init__(
         self,
@@ -239,6 +247,7 @@ class SvenRegressor(RegressorMixin, _Estimator):
         slab: Any = None,
         learn: bool | None = None,
         random: Any = None,
+        groups: Any = None,
         max_size: int | None = None,
         method: str = "sven",
         options: Mapping[str, Any] | None = None,
@@ -254,6 +263,7 @@ class SvenRegressor(RegressorMixin, _Estimator):
             slab=slab,
             learn=learn,
             random=random,
+            groups=groups,
             max_size=max_size,
             method=method,
             options=options,
@@ -287,6 +297,7 @@ class SvenClassifier(ClassifierMixin, _Estimator):
     """
 
     family = BINOMIAL.name
+    _families = (BINOMIAL.name,)
 
     def fit(self, X: Any, y: Any, *, row_weight: Any = None) -> Self:
         """Rows are paired by position. `row_weight` multiplies their log likelihoods, at a mean of 1."""

@@ -60,6 +60,8 @@ def run_object(run: Run) -> dict[str, Any]:
         content["ratios"] = leading_ratios(posterior).to_dict("index")
     if posterior._record.data.random is not None:
         content["variance"] = variance_table(posterior._mixture("average")).to_dict("index")
+    if (groups := posterior.groups) is not None:
+        content["groups"] = dict(zip(map(str, groups.index), map(str, groups), strict=True))
     if run.comparison is not None:
         content["comparison"] = {**run.comparison.to_dict(), "verdict": run.verdict}
     return content

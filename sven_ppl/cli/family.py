@@ -15,10 +15,12 @@ from sven_ppl.support.messages import InputError, Kind, Notes
 from sven_ppl.support.phrases import listing, plural, quote
 
 
-def require_consistent(options: Namespace) -> None:
-    """Before any file is read."""
+def require_consistent(options: Namespace, has_event: bool) -> None:
+    """Before any file is read. `has_event` says that a formula names it."""
     effects = options.polygenic, options.polygenic_from, options.kinship, options.grouped, options.spatial
-    declared_family(options.family, options.trials, options.event, has_random=any(effects))
+    declared_family(
+        options.family, options.trials, options.event or has_event or None, has_random=any(effects)
+    )
     if options.transform and options.family != GAUSSIAN:
         text = f"--transform is for the Gaussian family. Under --family {options.family}, leave it out."
         raise InputError(Kind.USAGE, text)

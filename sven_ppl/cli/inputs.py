@@ -30,6 +30,7 @@ class Inputs:
     polygenic_from: str | None
     offset: str | None
     exposure: str | None
+    groups: str | None
 
     @classmethod
     def from_options(cls, options: Namespace) -> Self:
@@ -63,6 +64,7 @@ class Inputs:
             polygenic_from=options.polygenic_from,
             offset=options.offset,
             exposure=options.exposure,
+            groups=vars(options).get("groups"),
         )
 
     @property
@@ -88,7 +90,12 @@ class Inputs:
     def paths(self) -> list[Path]:
         """Every file that will be read, and so must not be overwritten."""
         names = [*self.data_files, *self.side_files, self.kinship, self.polygenic_from, self.loco]
-        names += [self.choices.get("extract"), self.choices.get("keep_samples"), self.sample_file]
+        names += [
+            self.choices.get("extract"),
+            self.choices.get("keep_samples"),
+            self.sample_file,
+            self.groups,
+        ]
         paths = [Path(name).expanduser() for name in names if name]
         genotypes = filter(is_genotype_path, filter(None, [*self.data_files, self.polygenic_from]))
         return paths + [file for name in genotypes for one in genotype_files(name) for file in one.files]

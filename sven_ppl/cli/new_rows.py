@@ -13,6 +13,7 @@ from sven_ppl.cli.inputs import Inputs
 from sven_ppl.cli.reader import Reader
 from sven_ppl.cli.sources import Sources, row_ids
 from sven_ppl.data.columns import dummy_label
+from sven_ppl.data.frames import Levels
 from sven_ppl.data.schema import Schema
 from sven_ppl.export.record import FitRecord
 from sven_ppl.io.genotypes import Genotypes
@@ -36,9 +37,17 @@ class NewRows(NamedTuple):
 def read_new_rows(record: FitRecord, inputs: Inputs, weights_column: str | None) -> NewRows:
     schema = record.schema
     covariance = record.data.random and record.data.random.covariance
-    levels = {**schema.levels, **schema.covariate_levels}
-    covariate_columns = _covariate_columns(schema)
-    known = [*schema.labels.tolist(), *levels, *covariate_columns, *random.needed_columns(covariance)]
+    formula = schema.formula
+    levels: Levels = {**schema.levels, **schema.covariate_levels}
+    levels.update(formula.input_levels.items() if formula else ())
+    covariate_columns = [] if formula else _covariate_columns(schema)
+    inputs_of_formula = set[Hashable](formula.inputs if formula else ())
+    known = [
+        *(inputs_of_formula or schema.labels.tolist()),
+        *levels,
+        *covariate_columns,
+        *random.needed_columns(covariance),
+    ]
     known += [name for name in (weights_column, inputs.offset, inputs.exposure) if name]
     text_columns = [str(name) for name in (*levels, *random.group_levels(covariance))]
     # Among a few new rows nothing looks like an identifier, but a column that the fit lacks can be one.
@@ -64,6 +73,12 @@ def read_new_rows(record: FitRecord, inputs: Inputs, weights_column: str | None)
     used += [*of_offset, *random.needed_columns(covariance)]
     X = sources.X
     if isinstance(X, pd.DataFrame):
+        beside: list[Hashable] = [
+            name for name in sources.columns if name in inputs_of_formula and name not in X
+        ]
+        if beside:
+            X = pd.concat([X, sources.gather(beside)], axis=1)
+            used += beside
         X = with_categories(masked_table(X, inputs.na_values), levels)
     elif not isinstance(X, Genotypes) and inputs.na_values != schema.na_values:
         X = masked(load(X), inputs.na_values)

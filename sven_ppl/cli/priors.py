@@ -5,6 +5,7 @@ from typing import Any
 
 from sven_ppl.cli.options.declaration import flag, was_given
 from sven_ppl.cli.options.priors import PRIOR_KINDS, SLAB_KINDS
+from sven_ppl.model.heredity import Heredity
 from sven_ppl.model.priors import Bernoulli, BetaBinomial, Determinantal, ModelPrior, SizePrior
 from sven_ppl.model.slabs import GPrior, Ridge, Slab
 from sven_ppl.support.messages import InputError, Kind
@@ -12,7 +13,10 @@ from sven_ppl.support.messages import InputError, Kind
 
 def declaration(options: Namespace) -> dict[str, Any]:
     """The arguments of `SpikeSlab` that need no data, so that a wrong one stops the command at once."""
-    arguments = {"prior": _prior(options), "slab": _slab(options)}
+    prior = _prior(options)
+    if kind := vars(options).get("heredity"):
+        prior = Heredity(kind, prior)
+    arguments = {"prior": prior, "slab": _slab(options)}
     for name in ("learn", "max_size", "missing", "memory", "threads"):
         if was_given(value := vars(options).get(name)):
             arguments[name] = value

@@ -8,6 +8,8 @@ import pandas as pd
 
 from sven_ppl.cli import family
 from sven_ppl.cli.columns import named_columns, possible_names, with_categories
+from sven_ppl.cli.formula import Written
+from sven_ppl.cli.groups import declared_groups
 from sven_ppl.cli.inputs import Inputs
 from sven_ppl.cli.priors import declaration
 from sven_ppl.cli.random import RandomColumns, declared_effects, offset_of, reserved_names, warn_of_loco_scale
@@ -60,14 +62,15 @@ class Tables:
         self._transform = options.transform
         self.targets = roles.targets
         self.files = sources.files
-        categories: dict[Hashable, list[str]] = {
-            name: [] for name in roles.categorical if name not in (*roles.targets, roles.weights)
+        categories = self._categories = {
+            name: list[str]() for name in roles.categorical if name not in (*roles.targets, roles.weights)
         }
         table = self._table = with_categories(sources.gather(roles.not_features), categories)
         X = _features(sources, options.exclude, roles.not_features)
         self.X = with_categories(X, categories) if isinstance(X, pd.DataFrame) else X
         self.arguments: dict[str, Any] = declared | {
             "covariates": table[roles.covariates] if roles.covariates else None,
+            "groups": declared_groups(options, self.X, sources),
             "weights": None if roles.weights is None else table[roles.weights],
             "random": declared_effects(options, roles.random, table, sources),
             "offset": offset_of(sources, self.X, table),
@@ -86,28 +89,44 @@ class Tables:
         warn_of_loco_scale(y, self._sources)
         return y
 
+    def data_of(self, formula: Written) -> pd.DataFrame:
+        """The columns that it may use, beside the target and the covariates."""
+        return with_categories(
+            formula.data(self.X, self._sources, self._roles.not_features), self._categories
+        )
+
     @property
     def file_notes(self) -> list[Message]:
         return self._sources.relevant_notes(self._roles.not_features)
 
 
 def read_study(inputs: Inputs, options: Namespace) -> Study:
-    tables = read_tables(inputs, options)
-    problem = SpikeSlab(tables.X, tables.response(*tables.targets), **tables.arguments)
+    formula = Written.of(options)
+    if formula is None and options.target is None:
+        raise InputError(Kind.USAGE, "Give --target for the column to explain, or name it in --formula.")
+    if formula is not None:
+        options = Namespace(**vars(options) | {"target": formula.target, "family": formula.family(options)})
+    tables = read_tables(inputs, options, formula)
+    y = tables.response(*tables.targets) if tables.targets else None
+    if formula is None:
+        problem = SpikeSlab(tables.X, y, **tables.arguments)
+    else:
+        problem = formula.problem(tables.data_of(formula), y, tables.arguments)
     return Study(problem=problem, files=tables.files, file_notes=tables.file_notes)
 
 
-def read_tables(inputs: Inputs, options: Namespace) -> Tables:
+def read_tables(inputs: Inputs, options: Namespace, formula: Written | None = None) -> Tables:
     declared = declaration(options)
-    family.require_consistent(options)
-    targets = possible_names(options.targets) if options.target is None else [options.target]
+    family.require_consistent(options, has_event=bool(formula and formula.has_event))
+    targets = possible_names(vars(options).get("targets", [])) if options.target is None else [options.target]
     covariates = possible_names(options.covariates)
     categorical = possible_names(options.categorical)
     reserved = [*targets, options.weights, *covariates, *categorical, *reserved_names(options)]
-    reserved += family.reserved_names(options)
+    reserved += [*family.reserved_names(options), *(formula.names if formula else ())]
     text_columns = [*categorical, *possible_names(options.grouped)]
     sources = Reader(inputs, text_columns, reserved, targets=targets, covariates=covariates).read()
-    _require_a_table(sources, targets)
+    if formula is None:
+        _require_a_table(sources, targets)
     return Tables(sources, _roles(options, sources), options, declared)
 
 
@@ -135,10 +154,9 @@ def _roles(options: Namespace, sources: Sources) -> _Roles:
         random=RandomColumns.of(options, sources),
         family=family.FamilyColumns.of(options, columns),
     )
-    if options.target is None:
-        targets = _many_targets(options.targets, columns, taken=[*roles.not_features, *sources.covar_columns])
-    else:
-        targets = [match_column(options.target, columns)]
+    targets = [] if options.target is None else [match_column(options.target, columns)]
+    if many := vars(options).get("targets"):
+        targets = _many_targets(many, columns, taken=[*roles.not_features, *sources.covar_columns])
     if both := [name for name in targets if name in roles.not_features]:
         raise InputError(
             Kind.NAMES,

@@ -154,7 +154,8 @@ class NewRows:
         terms = [formula.terms[number] for number in np.unique(self.schema.features_of(columns))]
         counts = formula.beyond_range(frames.to_pandas(self.X), terms + formula.always * with_covariates)
         if counts:
-            text = f" lies beyond the training range of {listing(counts)}, in up to {plural(max(counts.values()), 'row')} each. "
+            rows = plural(max(counts.values()), "row")
+            text = f" lies beyond the training range of {listing(counts)}, in up to {rows} each. "
             warn(
                 Message(
                     Kind.PREDICTION,

@@ -17,7 +17,7 @@ from sven_ppl.data.reading import DEFAULT_MEMORY, read
 from sven_ppl.data.response import Response
 from sven_ppl.data.schema import Schema
 from sven_ppl.data.sharding import distribute
-from sven_ppl.data.standardising import Standardised, standardise, with_groups
+from sven_ppl.data.standardising import Standardised, standardise
 from sven_ppl.io.missing_codes import as_codes
 from sven_ppl.support.checks import one_of
 from sven_ppl.support.messages import Argument, InputError, Kind, Notes
@@ -78,9 +78,7 @@ class Preparation:
     def _standardise(self, aligned: Aligned, notes: Notes) -> tuple[Standardised, Covariances | None]:
         features = self._features
         matrix = features.matrix if self._client is None else distribute(features, self._client)
-        standardised = standardise(matrix, features.labels, aligned, self._missing, notes)
-        if self._grouping is not None:
-            standardised = with_groups(standardised, self._grouping)
+        standardised = standardise(matrix, features.labels, aligned, self._missing, self._grouping, notes)
         effects = self._beside.effects
         if not effects.by_name:
             return standardised, None

@@ -50,7 +50,7 @@ class _Pass(NamedTuple):
 
 
 def standardise(
-    matrix: Matrix, labels: pd.Index, aligned: Aligned, missing: str, notes: Notes
+    matrix: Matrix, labels: pd.Index, aligned: Aligned, missing: str, grouping: Grouping | None, notes: Notes
 ) -> Standardised:
     found = _one_pass(matrix, aligned, aligned.usable, fill=None)
     if len(found.suspects):
@@ -65,15 +65,16 @@ def standardise(
     with_y = found.moments.products[0]
     with_covariates = found.moments._replace(products=found.moments.products[1:])
     design = Design.from_moments(found.matrix, found.weights, found.covariates, with_covariates)
-    _check_columns(design, labels, found.moments.imputed, notes)
+    _check_columns(design, labels, found.moments.imputed, grouping, notes)
     look_for_codes(design, labels, notes)
 
     y = aligned.y_less_offset(found.used)
     response = Response(y, found.baseline, found.residual, cross_y=design.standardise_products(with_y))
-    return Standardised(design, response, found.used, found.mean_weight)
+    plain = Standardised(design, response, found.used, found.mean_weight)
+    return plain if grouping is None else _with_groups(plain, grouping)
 
 
-def with_groups(plain: Standardised, grouping: Grouping) -> Standardised:
+def _with_groups(plain: Standardised, grouping: Grouping) -> Standardised:
     design, groups = recoded(plain.design, grouping)
     response = plain.response if design is plain.design else Response.of(design, plain.response.y)
     return plain._replace(design=design, response=response, groups=groups)
@@ -91,7 +92,9 @@ def _one_pass(matrix: Matrix, aligned: Aligned, usable: Array, fill: Floats | No
     return _Pass(matrix, used, mean_weight, weights, covariates, baseline, residual, moments)
 
 
-def _check_columns(design: Design, labels: pd.Index, imputed_calls: int, notes: Notes) -> None:
+def _check_columns(
+    design: Design, labels: pd.Index, imputed_calls: int, grouping: Grouping | None, notes: Notes
+) -> None:
     varies = design.varies
     if not varies.any():
         raise InputError(
@@ -102,8 +105,14 @@ def _check_columns(design: Design, labels: pd.Index, imputed_calls: int, notes: 
         )
     if imputed_calls:
         notes.add(Kind.MISSING_VALUES, f"Imputed marker means for {plural(imputed_calls, 'missing call')}.")
-    if not varies.all():
-        constant = labels[~varies]
+    may_enter = varies if grouping is None else np.isin(grouping.of_column, grouping.of_column[varies])
+    if len(idle := labels[may_enter & ~varies]):
+        notes.add(
+            Kind.LEFT_OUT,
+            f"Gave no effect to {plural(len(idle), 'constant column')} within a group: {listing(idle)}.",
+        )
+    if not may_enter.all():
+        constant = labels[~may_enter]
         notes.warn(
             Kind.LEFT_OUT,
             f"Gave probability 0 to {plural(len(constant), 'constant column')}: {listing(constant)}.",

@@ -68,7 +68,7 @@ class Parentage(WholePrior):
         total[self.children] = combine.reduceat(costs[self.listed], self.edges[self.children])
         return total
 
-    def completed(self, model: Iterable[int], preference: Floats) -> set[int]:
+    def completed(self, model: Iterable[int], preference: Array) -> set[int]:
         """With the ancestors that it lacks. Where one parent will do, it is the most preferred."""
         members = set(model)
         while orphans := sorted(j for j in members if self._is_orphan(j, members)):

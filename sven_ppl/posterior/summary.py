@@ -82,7 +82,8 @@ def _problem(record: FitRecord) -> str:
     description = record.description
     text = f"n = {description.n:,}, p = {description.p:,}"
     if len(record.schema.features) < len(record.schema.labels):
-        text += f" {'groups' if record.schema.formula is None else 'terms'} of {len(record.schema.labels):,} columns"
+        kind = "groups" if record.schema.formula is None else "terms"
+        text += f" {kind} of {len(record.schema.labels):,} columns"
     if len(record.schema.covariates):
         text += f", covariates: {layout.joined(record.schema.covariates.tolist(), _MOST_COVARIATES)}"
     if record.data.random is not None:

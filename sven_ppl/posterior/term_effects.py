@@ -1,12 +1,14 @@
 """The effects of whole terms: along a curve, by level, or column by column."""
 
 from collections.abc import Hashable
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sven_ppl.data import frames
+from sven_ppl.data.formula.curves import LEAST_VALUES
 from sven_ppl.data.formula.formula import Formula, inputs_of
 from sven_ppl.data.new_rows import NewRows
 from sven_ppl.export.record import FitRecord
@@ -61,6 +63,23 @@ def effects_by_feature(
     return [FeatureEffect(kind, table.iloc[edges[i] : edges[i + 1]]) for i, kind in enumerate(kinds)]
 
 
+def single_coefficients(record: FitRecord, mixture: Mixture, names: Any, level: float) -> pd.DataFrame:
+    """The intervals of some features, given that each is included. A group of several columns has NaN."""
+    schema = record.schema
+    features = positions(schema.features, names, "features")
+    columns = columns_named(schema, features)
+    owners = pd.Index(schema.features_of(columns))
+    is_single = ~owners.duplicated(keep=False)
+    table = coefficient_intervals(record, mixture, columns[is_single], level, given_included=True)
+    return table.set_axis(owners[is_single]).reindex(features).set_axis(schema.features[features])
+
+
+def without_curves(record: FitRecord, names: pd.Index) -> pd.Index:
+    """The coefficients of a curve's columns say nothing one by one."""
+    groups = record.schema.groups
+    return names if groups is None else names[~names.isin(groups.labels[groups.is_curve])]
+
+
 def shown_together(record: FitRecord, feature: int) -> Ints:
     """The terms that have just the inputs of one."""
     formula = record.schema.formula
@@ -113,19 +132,18 @@ def _as_table(at: Any, inputs: list[str]) -> pd.DataFrame:
 def _grid(formula: Formula, inputs: list[str]) -> pd.DataFrame:
     """The first input with numbers runs over its range, and the others are at their levels or quartiles."""
     levels = formula.input_levels
-    first, *others = sorted(inputs, key=levels.__contains__)
-    along: Any = levels.get(first) or np.linspace(*formula.quartiles[first][::4], _POINTS)
-    if (
-        len(formula.quartiles.get(first, ()))
-        and len(set(formula.quartiles[first])) <= 2
-        and first not in levels
-    ):
-        along = sorted(set(formula.quartiles[first]))  # it may have no values between
-    grid = pd.DataFrame({first: along})
-    settings = pd.DataFrame(index=[0])
-    for name in others:
-        quartiles = formula.quartiles.get(name, [])
-        inner = sorted(set(quartiles[1:-1]))
-        values = levels.get(name) or (inner if len(inner) > 1 else sorted(set(quartiles)))
-        settings = settings.merge(pd.DataFrame({name: values}), how="cross")
-    return settings.iloc[:MOST_SETTINGS].merge(grid, how="cross")[[first, *others]]
+    continuous = [
+        name for name in inputs if name not in levels and len(formula.quartiles[name]) >= LEAST_VALUES
+    ]
+    first, *others = dict.fromkeys([*continuous, *inputs])
+
+    def values(name: str) -> Any:
+        if name not in continuous:
+            return levels.get(name) or formula.quartiles[name]
+        least, *inner, largest = formula.quartiles[name]
+        return np.linspace(least, largest, _POINTS) if name == first else sorted(set(inner))
+
+    settings = list(islice(product(*map(values, others)), MOST_SETTINGS))
+    return pd.DataFrame(
+        [(x, *setting) for setting in settings for x in values(first)], columns=[first, *others]
+    )

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from sven_ppl.data.families.kinds import COX
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.report import plots
+from sven_ppl.report.plots.effects import PANELS_SHOWN, figure_size, shown_terms
 from sven_ppl.report.plots.features import FEATURES_SHOWN
 from sven_ppl.report.plots.models import MODELS_SHOWN, MOST_FEATURES
 from sven_ppl.report.plots.ratios import shown_ratios
@@ -38,6 +39,9 @@ def pictures(run: Run) -> dict[str, Picture]:
     drawn["pip"] = draw(plots.plot_pip, posterior, width=7.0, height=1.5 + _ROW_HEIGHT * bars)
     if posterior._record.schema.markers is not None or p > _MANY_FEATURES:
         drawn["manhattan"] = draw(plots.plot_manhattan, posterior, width=9.0, height=3.5)
+    if posterior.groups is not None:
+        width, height = figure_size(len(shown_terms(posterior._record, PANELS_SHOWN)))
+        drawn["effects"] = draw(plots.plot_effects, posterior, width=width, height=height)
     rows = _rows_of_models(posterior)
     drawn["models"] = draw(plots.plot_models, posterior, width=7.0, height=1.8 + _ROW_HEIGHT * rows)
     drawn["size"] = draw(plots.plot_size, posterior, width=5.5, height=2.8)

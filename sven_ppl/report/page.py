@@ -10,10 +10,12 @@ import pandas as pd
 
 from sven_ppl.posterior.comparison import Comparison
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.posterior.term_effects import effects_by_feature
 from sven_ppl.posterior.variance import variance_table
 from sven_ppl.report.figures import Picture
 from sven_ppl.report.ranking import leading
 from sven_ppl.report.run import Run
+from sven_ppl.report.tables import LEVEL
 from sven_ppl.support.messages import Kind
 from sven_ppl.support.phrases import plural, ratio_text
 from sven_ppl.support.version import __version__
@@ -46,7 +48,9 @@ def render(
         fit=posterior,
         description=description,
         target=schema.target,
-        has_categories=bool(schema.levels),
+        has_categories=bool(schema.levels) and schema.groups is None,
+        has_groups=schema.groups is not None,
+        formula=schema.formula,
         state="exact" if posterior._record.is_exact else _STATES[posterior.converged],
         # A verdict that was read from a file has no facts.
         reason=description.verdict.facts.get("reason", description.verdict),
@@ -61,7 +65,7 @@ def render(
         score_constant=score_constant,
         has_offset=schema.has_offset,
         family=posterior._record.family,
-        leading=_with_effects(inclusion.iloc[listed], posterior).reset_index().to_dict("records"),
+        leading=_with_effects(inclusion.iloc[listed], posterior),
         unlisted=inclusion["pip"].iloc[len(listed) :],
         selected=inclusion.index[inclusion["in_wam"] == 1].tolist(),
         sets=_credible_sets(posterior),
@@ -73,12 +77,20 @@ def render(
     )
 
 
-def _with_effects(rows: pd.DataFrame, posterior: Posterior) -> pd.DataFrame:
-    """Coefficients, or under another family their ratios."""
-    effects = rows[["coef_if_included", "lower_if_included", "upper_if_included"]]
-    with np.errstate(over="ignore"):
-        effects = effects if posterior._record.family is None else np.exp(effects)
-    return rows.join(effects.set_axis(["effect", "lower", "upper"], axis=1))
+def _with_effects(rows: pd.DataFrame, posterior: Posterior) -> list[dict[Any, Any]]:
+    """Each gets its `kind`, and the `effects` of its columns: coefficients, or under another family ratios.
+    """
+    record = posterior._record
+    features = record.schema.features.get_indexer(rows.index)
+    listed = rows.reset_index().to_dict("records")
+    for row, own in zip(
+        listed, effects_by_feature(record, posterior._mixture("average"), features, LEVEL), strict=True
+    ):
+        effects = own.intervals[["mean", "lower", "upper"]]
+        with np.errstate(over="ignore"):
+            effects = effects if record.family is None else np.exp(effects)
+        row |= {"kind": own.kind, "effects": effects.rename_axis("label").reset_index().to_dict("records")}
+    return listed
 
 
 def _covariates(posterior: Posterior) -> list[tuple[Any, ...]]:

@@ -10,6 +10,7 @@ from sven_ppl.support.messages import Message
 _TABLES = (
     "inclusion.csv",
     "coefficients.csv",
+    "columns.csv",
     "ratios.csv",
     "top_models.csv",
     "credible_sets.csv",
@@ -17,6 +18,7 @@ _TABLES = (
 )
 _PLOTS = (
     "pip.png",
+    "effects.png",
     "manhattan.png",
     "models.png",
     "size.png",

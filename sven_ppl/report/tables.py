@@ -7,6 +7,7 @@ import pandas as pd
 
 from sven_ppl.posterior.comparison import Comparison
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.posterior.term_effects import single_coefficients, without_curves
 from sven_ppl.report.ranking import highest_first, leading
 from sven_ppl.report.run import Run
 
@@ -14,6 +15,9 @@ from sven_ppl.report.run import Run
 _WORTH_AN_INTERVAL = 0.001
 _FEWEST_INTERVALS = 10
 _MOST_INTERVALS = 500
+_MOST_GROUPS = 50
+#: Of every interval in a report.
+LEVEL = 0.95
 _BEST_MODELS = 100
 _ESTIMATES = ("average", "map", "wam")
 
@@ -26,6 +30,8 @@ def tables(run: Run) -> dict[str, pd.DataFrame]:
         "top_models.csv": _top_models(run.main),
         "credible_sets.csv": _credible_sets(run.main),
     }
+    if (groups := run.main.groups) is not None:
+        found["columns.csv"] = _columns(run.main, groups)
     if run.main._record.family is not None:
         found["ratios.csv"] = leading_ratios(run.main)
     if run.main._record.data.random is not None:
@@ -44,16 +50,31 @@ def inclusion(posterior: Posterior) -> pd.DataFrame:
         in_map=pip.index.isin(posterior.map).astype(int),
         in_wam=pip.index.isin(posterior.wam).astype(int),
     )
-    effects = posterior.coef_intervals(features=_probable(pip), given_included=True)
-    table = table.join(effects.rename(columns={"mean": "coef"}).add_suffix("_if_included"))
-    if (markers := posterior.markers) is not None:
+    effects = single_coefficients(posterior._record, posterior._mixture("average"), _probable(pip), LEVEL)
+    table = table.join(_if_included(effects))
+    if (markers := posterior.markers) is not None and posterior.groups is None:
         table = table.join(markers.drop(columns="pip"))
     return table.iloc[highest_first(pip.to_numpy())].rename_axis("feature")
 
 
+def _if_included(intervals: pd.DataFrame) -> pd.DataFrame:
+    return intervals.rename(columns={"mean": "coef"}).add_suffix("_if_included")
+
+
+def _columns(posterior: Posterior, groups: pd.Series) -> pd.DataFrame:
+    """Every column with its group, and those of the most probable groups with their coefficients."""
+    pip = posterior.pip
+    intervals = posterior.coef_intervals(features=_probable(pip)[:_MOST_GROUPS], given_included=True)
+    table = groups.to_frame().assign(pip=pip.reindex(groups).to_numpy()).join(_if_included(intervals))
+    if (markers := posterior.markers) is not None:
+        table = table.join(markers.drop(columns=["group", "pip"]))
+    return table.iloc[highest_first(table["pip"].to_numpy())].rename_axis("column")
+
+
 def leading_ratios(posterior: Posterior) -> pd.DataFrame:
     """Of the most probable features, and of the covariates."""
-    return posterior.ratios(features=_probable(posterior.pip)).rename_axis("term")
+    features = without_curves(posterior._record, _probable(posterior.pip))
+    return posterior.ratios(features=features).rename_axis("term")
 
 
 def _probable(pip: pd.Series) -> pd.Index:

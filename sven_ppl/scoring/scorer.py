@@ -89,7 +89,8 @@ class Scorer:
 
     @cached_property
     def crossings(self) -> Crossings | None:
-        return self.heredity and Crossings(self.heredity, abs(self.problem.feature_terms.cross_y))
+        strength = abs(self.problem.feature_terms.cross_y)
+        return None if self.heredity is None else Crossings(self.heredity, strength)
 
     @cached_property
     def _sweeper(self) -> Sweeper:

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sven_ppl.posterior import layout
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.posterior.term_effects import single_coefficients
 from sven_ppl.support.messages import Message, Spelling
 from sven_ppl.support.phrases import plural, quote
 from sven_ppl.traits.folder import TraitFolder, saved_fits
@@ -95,7 +96,7 @@ class Traits(Fits):
         schema = next(iter(self.values()))._record.schema
         table = table.iloc[np.argsort(schema.features.get_indexer(table["feature"]), kind="stable")]
         table.insert(0, "locus", _loci(table["features"].tolist()))
-        if schema.markers is not None:
+        if schema.markers is not None and schema.groups is None:
             table = table.join(schema.markers, on="feature")
         return table.sort_values("locus", kind="stable", ignore_index=True)
 
@@ -149,11 +150,11 @@ def _signals_of(trait: Hashable, fit: Posterior, level: float, min_correlation: 
     pip = fit.pip
     sets = fit.credible_sets(level, min_correlation=min_correlation)
     leads = [pip.loc[features].idxmax() for features in sets["features"]]
-    effects = fit.coef_intervals(features=leads, given_included=True)["mean"] if leads else {}
+    effects = single_coefficients(fit._record, fit._mixture("average"), leads, level)["mean"]
     is_trusted = bool(fit.converged) and not fit._record.failed_checks
     for lead, found in zip(leads, sets.itertuples(), strict=True):
         own = [found.probability, found.size, found.min_correlation, found.features]
-        yield [trait, lead, pip[lead], effects[lead], *own, is_trusted]
+        yield [trait, lead, pip[lead], effects.loc[lead], *own, is_trusted]
 
 
 def _loci(sets: list[list[Hashable]]) -> np.ndarray:

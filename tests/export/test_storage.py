@@ -242,6 +242,20 @@ def test_the_archived_file_of_another_family_still_predicts():
     np.testing.assert_allclose(loaded.ratios()["ratio"], fresh.ratios()["ratio"], rtol=0.05)
 
 
+def archived_formula_problem():
+    _, frame, _, y, _ = archived_problem()
+    formula = "y ~ s(x0) + soil*x5 + poly(x2, 2) + always(scale(x1)) + offset(x3)"
+    return sv.SpikeSlab.from_formula(formula, frame.assign(y=y)), frame[:3]
+
+
+def test_the_archived_file_of_a_formula_still_predicts():
+    model, X_new = archived_formula_problem()
+    loaded = sv.load(SAVED / "format_4_formula.nc")
+    fresh = sv.exact(model)
+    np.testing.assert_allclose(loaded.predict(X_new), fresh.predict(X_new), atol=0.01)
+    np.testing.assert_allclose(loaded.effect("soil"), fresh.effect("soil"), atol=0.05)
+
+
 def test_the_docs_state_every_name_of_the_format():
     page = (Path(__file__).parents[2] / "docs" / "saved-fits.md").read_text(encoding="utf-8")
     names = [*file_format.ARRAYS, *file_format.VALUES, file_format.MARKERS]

@@ -33,7 +33,7 @@ def test_loading_and_saving_again_loses_nothing(name, tmp_path):
     released_description, released_arrays = contents(FOLDER / name)
     description, arrays = contents(tmp_path / name)
     added = {"checks": None, "has_offset": False, "na_values": []}
-    added |= {"family": "gaussian", "known_dof": 0, "held_dispersion": None, "summary": None}
+    added |= {"family": "gaussian", "known_dof": 0, "held_dispersion": None, "summary": None, "formula": None}
     assert description == released_description | added
     xr.testing.assert_equal(arrays, released_arrays)
 

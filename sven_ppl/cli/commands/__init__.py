@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sven_ppl.cli.options import data, family, methods, output, prediction, priors, random, summary
+from sven_ppl.cli.options import data, family, methods, output, prediction, priors, random, summary, terms
 from sven_ppl.cli.options.declaration import Group
 
 
@@ -23,15 +23,17 @@ def all_commands() -> list[Command]:
             "sven-ppl fit patients.csv --target pressure --learn --out results",
             "sven-ppl fit trial.xlsx --target yield --covariates site,year --categorical year --missing mean",
             "sven-ppl fit trial.csv --target days --family cox --event status=2 --covariates age",
+            "sven-ppl fit trial.csv --formula 'score ~ arm*sex + s(age) + (1 | ward)' --heredity strong",
             "sven-ppl fit mice.bed --pheno phenotypes.csv --target HDL --covariates sex --polygenic",
             "sven-ppl fit 'chr*.pgen' --pheno traits.txt --covar pcs.txt --targets 'lipid_*' --out results",
             "sven-ppl fit wide.csv.gz --target y --method sven --expected-size 5 --json",
         ],
         groups=[
-            data.DATA_OF_ANY_TARGETS,
+            data.DATA,
             data.TRAITS,
             output.OUTPUT,
             methods.one_method(),
+            terms.TERMS,
             family.FAMILY,
             priors.PRIORS,
             random.RANDOM,
@@ -51,6 +53,7 @@ def all_commands() -> list[Command]:
             data.DATA,
             output.OUTPUT,
             methods.several_methods(),
+            terms.TERMS,
             family.FAMILY,
             priors.PRIORS,
             random.RANDOM,

@@ -60,6 +60,8 @@ def run(options: Namespace, console: Console) -> None:
         cases = SpikeSlab(calls, y > np.median(y), family="binomial")
         fit(cases, progress=False)
         metropolis(cases, steps=_STEPS, progress=False)
+        console.say("Compiling the groups.")
+        sven(SpikeSlab(calls, y, groups=np.arange(calls.shape[1]) // 2), steps=_STEPS, progress=False)
         console.say("Compiling the NumPyro kernel.")
         chain = MCMC(AddDeleteSwap(model), num_warmup=1, num_samples=1, progress_bar=False)
         chain.run(jax.random.key(0))

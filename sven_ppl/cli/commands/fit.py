@@ -11,7 +11,11 @@ from sven_ppl.support.messages import InputError, Kind
 
 
 def run(options: Namespace, console: Console) -> None:
-    if (options.target is None) != bool(options.targets):
+    if options.targets and options.formula:
+        raise InputError(
+            Kind.USAGE, "--formula is for one target. With --targets, use --group-factors or --groups."
+        )
+    if options.formula is None and (options.target is None) != bool(options.targets):
         text = (
             "Give --target for the column to explain, or else --targets for several. See sven-ppl fit --help."
         )

@@ -37,10 +37,7 @@ _ROLES = [
     ),
     NA_VALUES,
 ]
-_TARGET: dict[str, Any] = {"metavar": "NAME", "help": "the column to explain"}
-
-DATA = Group("data", [_DATA, Option("target", required=True, **_TARGET), *_ROLES])
-DATA_OF_ANY_TARGETS = Group("data", [_DATA, Option("target", **_TARGET), *_ROLES])
+DATA = Group("data", [_DATA, Option("target", metavar="NAME", help="the column to explain"), *_ROLES])
 TRAITS = Group(
     "many traits",
     [

@@ -31,7 +31,7 @@ from sven_ppl.data.names import require_unique
 from sven_ppl.data.random.effects import Effects, Grouped, RandomEffect
 from sven_ppl.io.cells import is_numeric
 from sven_ppl.io.missing_codes import as_codes, masked_table
-from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.compiled import Array, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind, Notes
 from sven_ppl.support.phrases import listing
 
@@ -215,7 +215,7 @@ def _basis(rows: Rows, term: Term, columns: Ints, margins: list[Term]) -> Basis:
     if len(term) == 1 and variables[0].is_factor:
         return Basis(columns)
 
-    def contrasts(text: str) -> Floats:
+    def contrasts(text: str) -> Array:
         variable = rows.variable(text)
         if not variable.is_factor:
             return np.eye(len(variable.values))
@@ -232,7 +232,11 @@ def _quartiles(rows: Rows, terms: list[Term]) -> dict[str, list[float]]:
         if is_numeric(rows.raw(name, name).dtype) or f"C({name})" not in rows.memory.levels:
             values = rows.input(name, name)
             if not isinstance(values, Factor) and len(seen := rows.to_learn_from(values)):
-                quartiles[name] = np.quantile(seen, np.linspace(0, 1, 5), method="nearest").tolist()
+                distinct = np.unique(seen)
+                is_discrete = len(distinct) < LEAST_VALUES
+                quartiles[name] = (
+                    distinct if is_discrete else np.quantile(seen, np.linspace(0, 1, 5))
+                ).tolist()
     return quartiles
 
 

@@ -28,7 +28,8 @@ class Formula:
     always: list[Term]  #: those that make the covariates
     offsets: list[str]
     memory: Memory
-    quartiles: dict[str, list[float]]  #: of each input that has numbers, with its least and its largest
+    #: Of each input that has numbers, with its least and its largest. Of up to three values, those values.
+    quartiles: dict[str, list[float]]
     na_values: Codes
 
     def rows(self, table: pd.DataFrame) -> Rows:

@@ -7,7 +7,7 @@ it is made.
 import ast
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
@@ -33,7 +33,7 @@ _DOT = re.compile(r"(?<=\()\s*\.\s*(?=[,)])")
 
 #: By their sets of variables, as a:b is b:a.
 Terms = dict[frozenset[str], Term]
-Node = ASTNode | Token
+Node: TypeAlias = ASTNode | Token
 
 
 class _Operators(OperatorResolver):
@@ -54,6 +54,11 @@ def sides_of(text: str) -> tuple[str, str]:
         raise _unreadable("it needs one ~, as in y ~ a + b")
     middle = text.index("~", signs[0].source_start or 0)
     return text[:middle].strip(), text[middle + 1 :].strip()
+
+
+def names_in(text: str) -> list[str]:
+    """All the words that may be columns."""
+    return [quoted or word for quoted, word in re.findall(r"`([^`]*)`|([\w.]+)", text)]
 
 
 def variable_of(text: str) -> str:

@@ -86,7 +86,7 @@ class Declaration:
             for column, known in levels.items()
             if self.keeps_whole(column, known)
         }
-        columns = _Columns(labels, factors)
+        columns = _Columns(labels, factors, list(levels))
         for name, members in self._named_groups(labels).items():
             columns.claim(name, members)
         for factor, own in factors.items():
@@ -101,8 +101,8 @@ class Declaration:
             raise InputError(
                 Kind.SHAPE,
                 _THE_GROUPS,
-                f" has {len(self._by_position):,} entries, for {len(labels):,} columns. Give one for each, or "
-                "a dict from each group's name to its columns.",
+                f" has {len(self._by_position):,} entries, for {len(labels):,} columns. Give one for each, "
+                "or a dict from each group's name to its columns.",
             )
         return _by_group(labels.tolist(), self._by_position)
 
@@ -110,7 +110,8 @@ class Declaration:
 class _Columns:
     """Groups claim them one after another."""
 
-    def __init__(self, labels: pd.Index, factors: dict[Hashable, Ints]) -> None:
+    def __init__(self, labels: pd.Index, factors: dict[Hashable, Ints], text_columns: list[Hashable]) -> None:
+        self._text_columns = text_columns
         self._labels = labels
         self._factors = factors
         self._names: list[Hashable] = []
@@ -138,7 +139,9 @@ class _Columns:
     def _find(self, label: Hashable, group: Hashable) -> list[int]:
         if label not in self._positions:
             text = f"The group {quote(group)} has {quote(label)}, which is no feature of "
-            raise InputError(Kind.NAMES, text, THE_X, f". {nearest(label, list(self._positions))}")
+            raise InputError(
+                Kind.NAMES, text, THE_X, f". {nearest(label, [*self._text_columns, *self._labels])}"
+            )
         return self._positions[label]
 
     def grouping(self) -> Grouping:

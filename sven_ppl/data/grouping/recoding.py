@@ -47,8 +47,8 @@ def require_narrow(name: Hashable, width: int) -> None:
     if width > MAX_GROUP_WIDTH:
         raise InputError(
             Kind.LIMIT,
-            f"{quote(name)} has {width:,} columns, and the limit for one group is {MAX_GROUP_WIDTH}. Split it, "
-            "merge rare levels, or give a factor of so many levels a random effect, with ",
+            f"{quote(name)} has {width:,} columns, and the limit for one group is {MAX_GROUP_WIDTH}. "
+            "Split it, merge rare levels, or give a factor of so many levels a random effect, with ",
             Cure.ADD_GROUPED,
             ".",
         )

@@ -76,13 +76,14 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.tick_params(axis="y", length=0)
 
 
-def named_legend(ax: Axes, handles: Sequence[Any], names: Sequence[str], is_inside: bool = False) -> None:
-    """For a user's names. It stands beside the plot, or in its emptiest part."""
+def named_legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """Beside the plot, for a user's names."""
     if not handles:
         return
     blanks = [" "] * len(names)  # Matplotlib would leave out a name that begins with an underscore
-    place: dict[str, Any] = {} if is_inside else {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    legend = ax.legend(handles, blanks, fontsize="small", frameon=False, **place)
+    legend = ax.legend(
+        handles, blanks, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False
+    )
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, **LITERAL)
 

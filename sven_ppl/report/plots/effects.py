@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from sven_ppl.data.formula.curves import LEAST_VALUES
 from sven_ppl.export.record import FitRecord
 from sven_ppl.model.space import positions
 from sven_ppl.posterior.result import Posterior
@@ -109,7 +110,7 @@ def _draw(ax: Axes, table: pd.DataFrame) -> None:
     for number, (_, own) in enumerate(settings):
         x = own.index.get_level_values(0)
         colour = _COLOURS[number]
-        if first is not None and x.dtype.kind == "f" and len(x) > 2:
+        if first is not None and x.dtype.kind == "f" and len(x) >= LEAST_VALUES:
             ax.fill_between(x, own["lower"], own["upper"], color=colour, alpha=0.2, linewidth=0)
             handles += ax.plot(x, own["mean"], color=colour)
         else:
@@ -122,7 +123,7 @@ def _draw(ax: Axes, table: pd.DataFrame) -> None:
         names = [
             ", ".join(map(_setting, others, np.atleast_1d(np.array(key, object)))) for key, _ in settings
         ]
-        canvas.named_legend(ax, handles, names, is_inside=True)
+        canvas.named_legend(ax, handles, names)
 
 
 def _setting(name: Any, value: Any) -> str:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from sven_ppl.posterior.ratios import family_of
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.posterior.term_effects import without_curves
 from sven_ppl.report.plots import canvas
 from sven_ppl.report.plots.features import FEATURES_SHOWN
 from sven_ppl.report.ranking import leading
@@ -23,7 +24,7 @@ _LIMITS = 1e-12, 1e12
 def shown_ratios(posterior: Posterior, count: int) -> pd.DataFrame:
     pip = posterior.pip
     features = leading(pip.to_numpy(), _WORTH_SHOWING, fewest=min(_FEWEST_FEATURES, count), most=count)
-    table = posterior.ratios(features=pip.index[features]).dropna()
+    table = posterior.ratios(features=without_curves(posterior._record, pip.index[features])).dropna()
     return table if table["covariate"].sum() <= _MOST_COVARIATES else table[~table["covariate"]]
 
 

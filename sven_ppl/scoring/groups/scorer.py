@@ -22,6 +22,7 @@ from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.alternatives import Alternatives
 from sven_ppl.scoring.corrected_scorer import CorrectedScorer
+from sven_ppl.scoring.factor import NONE
 from sven_ppl.scoring.groups.stand_ins import StandIns
 from sven_ppl.scoring.groups.sweep import GroupSweeper, Moves
 from sven_ppl.scoring.neighbours import Model, neighbour_of
@@ -31,6 +32,10 @@ from sven_ppl.support.ranking import largest
 
 #: The best moves of so many groups are scored exactly. The rest get their median correction.
 _CHECKED = 64
+#: The sizes are corrected along a path of so many deletions, and one of so many additions.
+_PATH = 6
+#: A larger correction of one step comes from the groups on the path, and not from their number.
+_STEEPEST = 2.0
 
 
 class GroupScorer(CorrectedScorer):
@@ -96,7 +101,9 @@ class GroupScorer(CorrectedScorer):
     def hold_for(self, model: Model) -> None:
         columns = self.of_columns
         cache = columns.cache
-        columns.hold_for(self.groups.columns_of(model))
+        # Given no feature λ has only its prior, so the strongest one stands in.
+        strongest = int(self.problem.feature_terms.cross_y.astype(np.float32).argmax())
+        columns.hold_for(self.groups.columns_of(model or [strongest]))
         if columns.cache is cache:
             self._group_sweeper = self._group_sweeper.with_terms(columns.terms)
         else:
@@ -112,6 +119,26 @@ class GroupScorer(CorrectedScorer):
         singles = Groups.of_one_each(self.groups.labels)
         working = GroupSweeper(self.cache, self.terms, singles, self._size).moves(model)
         self._hold(self.terms._replace(bias=self.terms.bias + self._shifts(model, moves, working)))
+        self._hold(self.terms._replace(size=self._size + self._shifts_by_size(model)))
+
+    def _shifts_by_size(self, model: Model) -> Array:
+        """Members share a learned λ, so the first pays more for it than the next. Two paths show how much."""
+        smaller = [neighbour_of(model, position, NONE) for position in range(len(model))]
+        weakest = np.array(model, np.int64)[largest(self.plain_scores(smaller).astype(np.float32), _PATH)]
+        odds = Scorer._alternatives(self, self.terms, model).log_odds
+        leaders = largest(odds.astype(np.float32), min(_PATH, int(np.isfinite(odds).sum())))
+        path = [sorted(set(model) - set(weakest[:count].tolist())) for count in range(len(weakest), 0, -1)]
+        path += [[*model, *leaders[:count].tolist()] for count in range(len(leaders) + 1)]
+        working = self.working_block(np.append(model, leaders).astype(np.int64)).scores(path)
+        with np.errstate(invalid="ignore"):
+            steps = np.clip(
+                np.nan_to_num(np.diff(self.plain_scores(path) - working), posinf=0, neginf=0),
+                -_STEEPEST,
+                _STEEPEST,
+            )
+        return np.round(
+            np.interp(np.arange(len(self._size)), list(map(len, path)), np.append(0, np.cumsum(steps))), 4
+        )
 
     def _stand_in(self, weights: Floats) -> None:
         groups = self.groups
@@ -129,7 +156,7 @@ class GroupScorer(CorrectedScorer):
         source = self.problem.dataset.gram_source
         self._work_with(GramSource(entries, terms.diagonal, terms.cross_y, source.n, source.dof), terms, None)
 
-    def _shifts(self, model: Model, moves: Moves, working: Moves) -> Floats:
+    def _shifts(self, model: Model, moves: Moves, working: Moves) -> Array:
         """Those of the biases, which give each member's deletion and each other's best move its exact score.
         """
         everyone = np.arange(self.width)
@@ -137,7 +164,7 @@ class GroupScorer(CorrectedScorer):
         gains = moves.scores[best, everyone] - moves.bases[0]
         checked = largest(gains.astype(np.float32), _CHECKED)
         checked = checked[gains[checked] > -np.inf]
-        smaller = [neighbour_of(model, position, -1) for position in range(len(model))]
+        smaller = [neighbour_of(model, position, NONE) for position in range(len(model))]
         moved = [neighbour_of(model, int(best[group]) - 1, group) for group in checked.tolist()]
         present, *exact = self.plain_scores([model, *smaller, *moved]).tolist()
         with np.errstate(invalid="ignore"):

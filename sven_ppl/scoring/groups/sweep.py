@@ -220,7 +220,7 @@ def _coefficients(
     # Any direction is valid, so a little more on the diagonal serves where the complement is singular.
     schur += np.eye(width) * (ridge.T[:, None] + TIE * (1 + abs(own).max(axis=0))[:, None, None])
     t = cross_y + np.tensordot(bases.solved, signed, 1)
-    return np.linalg.solve(schur, t.T[:, :, None])[:, :, 0].T
+    return np.asarray(np.linalg.solve(schur, t.T[:, :, None])[:, :, 0].T, np.float64)
 
 
 # The kernel takes a vector of groups at a time. Its scratch is a packed lower triangle: S, with t as a last

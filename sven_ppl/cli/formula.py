@@ -1,0 +1,62 @@
+"""What --formula changes about the reading of a study."""
+
+from argparse import Namespace
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sven_ppl.cli.sources import Sources
+from sven_ppl.data.families.kinds import COX, GAUSSIAN
+from sven_ppl.data.formula.code import label_of, of_input
+from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.support.messages import InputError, Kind
+
+
+class Written(NamedTuple):
+    """The formula, before any file is read."""
+
+    target: str | None  #: where the left side is a column, which is then read as --target is
+    left: str
+    right: str
+    names: list[str]  #: all that may be columns
+    has_event: bool
+
+    @classmethod
+    def of(cls, options: Namespace) -> "Written | None":
+        if options.formula is None:
+            return None
+        from sven_ppl.data.formula.syntax import names_in, sides_of, variable_of  # imports formulaic
+
+        if options.groups or options.group_factors:
+            raise InputError(Kind.USAGE, "Each term of --formula is a group already. Leave the groups out.")
+        left, right = sides_of(options.formula if "~" in options.formula else f"~ {options.formula}")
+        if bool(left) == (options.target is not None):
+            raise InputError(Kind.USAGE, "Name the target once: before the ~ of --formula, or with --target.")
+        variable = variable_of(left) if left else of_input(options.target)
+        target = label_of(variable) if variable != label_of(variable) else None
+        if target is None and options.transform:
+            raise InputError(Kind.USAGE, "--formula transforms the target already. Leave out --transform.")
+        return cls(target, left, right, names_in(options.formula), variable.startswith("Surv("))
+
+    def family(self, options: Namespace) -> str:
+        return COX.name if self.has_event and options.family == GAUSSIAN else options.family
+
+    def data(self, X: Any, sources: Sources, taken: list[Hashable]) -> pd.DataFrame:
+        """X, with the columns of other files that the formula names."""
+        if not isinstance(X, pd.DataFrame):
+            text = f"--formula needs a table, and {sources.inputs.data} is none. "
+            raise InputError(Kind.USAGE, text, "For sets of markers give --groups.")
+        others: list[Hashable] = [
+            name for name in sources.columns if name in self.names and name not in (*X.columns, *taken)
+        ]
+        return pd.concat([X, sources.gather(others)], axis=1) if others else X
+
+    def problem(self, data: pd.DataFrame, y: pd.Series | None, arguments: dict[str, Any]) -> SpikeSlab:
+        covariates = arguments["covariates"]
+        beside = [table for table in (covariates, y) if table is not None]
+        left = self.left if y is None else of_input(str(y.name))
+        names = None if covariates is None else list(map(str, covariates.columns))
+        return SpikeSlab.from_formula(
+            f"{left} ~ {self.right}", pd.concat([data, *beside], axis=1), **arguments | {"covariates": names}
+        )
