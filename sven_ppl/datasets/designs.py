@@ -11,8 +11,6 @@ from sven_ppl.support.checks import one_of, seed_or_fresh, whole_number
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.threads import spans
 
-__all__ = ["DESIGNS", "Simulation", "simulate"]
-
 # The paper's settings.
 _R_SQUARED = 0.9  #: of the population, in every design
 _RHO = 0.6  #: the correlation of the compound design, and of neighbours in the autoregressive one

@@ -1,0 +1,57 @@
+"""Simulated data as the files that other programs read."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from sven_ppl.io.formats.bed_bytes import BITS_PER_CALL, MAGIC
+from sven_ppl.io.genotypes import Genotypes
+from sven_ppl.matrices.packed import pack
+from sven_ppl.support.atomic import atomic_path
+from sven_ppl.support.messages import InputError, Kind
+from sven_ppl.support.threads import spans
+
+_CELLS_AT_ONCE = 2**22
+#: PLINK's codes for a parent or a sex that is not known, and for a missing phenotype.
+_UNKNOWN = 0
+_NO_PHENOTYPE = -9
+
+
+def table_file(table: pd.DataFrame, separator: str, header: bool = True) -> bytes:
+    text = table.to_csv(sep=separator, index=False, header=header, na_rep="NA", lineterminator="\n")
+    return text.encode()
+
+
+def plink_files(stem: str, genotypes: Genotypes) -> dict[str, bytes]:
+    """The contents of a PLINK 1 set, by file name."""
+    n, p = genotypes.shape
+    blocks = (genotypes.subset(markers=part).to_numpy() for part in spans(p, _CELLS_AT_ONCE // n))
+    calls = b"".join(pack(block.T, BITS_PER_CALL).tobytes() for block in blocks)
+    markers = genotypes.markers.reset_index(names="name").assign(centimorgans=0)
+    bim = markers[["chromosome", "name", "centimorgans", "position", "allele", "other_allele"]]
+    ids = pd.DataFrame({"family": genotypes.families, "person": genotypes.samples})
+    fam = ids.assign(father=_UNKNOWN, mother=_UNKNOWN, sex=_UNKNOWN, phenotype=_NO_PHENOTYPE)
+    return {
+        f"{stem}.bed": MAGIC + calls,
+        f"{stem}.bim": table_file(bim, "\t", header=False),
+        f"{stem}.fam": table_file(fam, "\t", header=False),
+    }
+
+
+def write_new(folder: Path, contents: dict[str, bytes]) -> list[Path]:
+    """Write files into a folder, unless that would replace other content."""
+    files = {folder / name: content for name, content in contents.items()}
+    if folder.exists() and not folder.is_dir():
+        raise InputError(Kind.FILE, f"{folder} is a file. Give the name of a folder.")
+    for path, content in files.items():
+        if path.exists() and not (path.is_file() and path.read_bytes() == content):
+            raise InputError(
+                Kind.FILE,
+                f"{path} exists with other content, so nothing was written. Remove it, or give another "
+                "folder.",
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, content in files.items():
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(content)
+    return list(files)
