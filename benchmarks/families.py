@@ -1,10 +1,9 @@
-"""The other families: speed, false and true findings, prediction, and false alarms of the checks.
+"""The other families: speed, false and true findings, and false alarms of the checks.
 
-python -m benchmarks.families [--parts speed rare sets albino leukemia alarms] [--count N]
+python -m benchmarks.families [--parts speed rare sets albino alarms] [--count N]
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import islice
 from statistics import median
 from typing import Any
@@ -17,11 +16,8 @@ import sven_ppl as sv
 from benchmarks import cases
 from benchmarks.calibration import ratio
 from benchmarks.common import mice, run_parts, seconds, share
-from benchmarks.peers import r_version, run_r
 
 FOLDS = 5
-#: varbvs is stopped after so many seconds.
-PATIENCE = 180
 
 
 def outcome(family: str, eta: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, dict[str, Any]]:
@@ -69,24 +65,12 @@ def _fit_seconds(X: Any, y: np.ndarray, **options: Any) -> float:
     return first if first > 10 else median(once() for _ in range(3))
 
 
-_VARBVS = """
-setTimeLimit(elapsed = {})
-cat("@", system.time(try(varbvs::varbvs(X, NULL, y, "binomial", verbose = FALSE)))[["elapsed"]], "\\n")
-"""
-
-
 def speed(first: int) -> Iterator[list[str]]:
     """From the data set with that number on."""
     for name, X, y, options in islice(_timed_cases(), first - 1, None):
         own = _fit_seconds(X, y, **options)
         fixed, learned = (_fit_seconds(X, y, learn=learn) for learn in (False, True))
-        row = [name, f"{own:.2f}", f"{own / fixed:.1f}", f"{own / learned:.1f}", ""]
-        if X.shape[1] > len(y) and r_version("varbvs"):
-            dense = X.to_numpy() if isinstance(X, sv.Genotypes) else X
-            patience = min(20 * own, PATIENCE)
-            taken = run_r(_VARBVS.format(patience), dense, y)[0][0]
-            row[-1] = f"{'over ' * (taken >= patience)}{taken / own:.1f}"
-        yield row
+        yield [name, f"{own:.2f}", f"{own / fixed:.1f}", f"{own / learned:.1f}"]
 
 
 def rare(count: int) -> Iterator[list[str]]:
@@ -140,52 +124,6 @@ def albino(_: int) -> Iterator[list[str]]:
         yield [name, places, str(fit.converged), f"{fit.seconds:.0f}"]
 
 
-_OF_A_FOLD = """
-held <- Y[, 2] == 1
-cat("@", {}, "\\n")
-"""
-_PEERS = {
-    "varbvs": (
-        "varbvs",
-        'predict(varbvs::varbvs(X[!held, ], NULL, y[!held], "binomial", verbose = FALSE), X[held, ], '
-        'type = "response")',
-    ),
-    **{
-        name: (
-            "glmnet",
-            f'predict(glmnet::cv.glmnet(X[!held, ], y[!held], family = "binomial", alpha = {alpha}, '
-            'foldid = seq_len(sum(!held)) %% 10 + 1), X[held, ], s = "lambda.min", type = "response")',
-        )
-        for name, alpha in (("Lasso", 1), ("Ridge", 0))
-    },
-}
-
-
-def leukemia(_: int) -> Iterator[list[str]]:
-    """Row i is in fold i mod 5."""
-    X, y = cases.table("leukemia", "aml")
-
-    def ours(held: np.ndarray, random: Any = None) -> Any:
-        fit = sv.fit(sv.SpikeSlab(X[~held], y[~held], family="binomial", random=random))
-        return fit.predict(X[held], interval=None)["mean"]
-
-    def peer(code: str, held: np.ndarray) -> Any:
-        return run_r(_OF_A_FOLD.format(code), X, np.column_stack([y, held]))[0]
-
-    methods: dict[str, Callable[[np.ndarray], Any]] = {
-        "sven-ppl": ours,
-        "sven-ppl, Polygenic": partial(ours, random=sv.Polygenic()),
-    }
-    methods |= {name: partial(peer, code) for name, (package, code) in _PEERS.items() if r_version(package)}
-    for name, method in methods.items():
-        chances = np.empty(len(y))
-        for fold in range(FOLDS):
-            held = np.arange(len(y)) % FOLDS == fold
-            chances[held] = method(held)
-        losses = -np.log(np.where(y == 1, chances, 1 - chances))
-        yield [name, f"{losses.mean():.3f} ± {losses.std() / np.sqrt(len(y)):.3f}"]
-
-
 def alarms(count: int) -> Iterator[list[str]]:
     """On data that follow the model."""
     for family in ("binomial", "poisson", "negative-binomial", "cox"):
@@ -200,11 +138,10 @@ def alarms(count: int) -> Iterator[list[str]]:
 
 #: Each part's function, its number of data sets, and its header.
 PARTS = {
-    "speed": (speed, 1, ["Data", "Seconds", "÷ Gaussian", "÷ Gaussian, learned", "varbvs ÷ ours"]),
+    "speed": (speed, 1, ["Data", "Seconds", "÷ Gaussian", "÷ Gaussian, learned"]),
     "rare": (rare, 8, ["Family", "Noise: features above 0.9", "Odds ratio of 5: found"]),
     "sets": (sets, 150, ["Sets", "Coverage", "Power", "Converged"]),
     "albino": (albino, 1, ["Random effect", "Credible sets", "Converged", "Seconds"]),
-    "leukemia": (leukemia, 1, ["Method", "Log loss"]),
     "alarms": (alarms, 100, ["Family", "Any check fails", "By check"]),
 }
 

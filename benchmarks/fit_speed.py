@@ -1,4 +1,4 @@
-"""How long `fit` takes on one thread, building the model included, beside susieR and another checkout.
+"""How long `fit` takes on one thread, building the model included, beside another checkout.
 
 python -m benchmarks.fit_speed [--cases HDL human ...] [--beside CHECKOUT] [--seeds 3]
 """
@@ -20,10 +20,7 @@ from threadpoolctl import threadpool_limits
 import sven_ppl as sv
 from benchmarks.cases import CASES, Case
 from benchmarks.common import ROOT, peak_bytes, print_table, seconds
-from benchmarks.peers import susie_seconds
 
-#: susieR is given no dense matrix of more cells.
-LARGEST_FOR_SUSIE = 10**8
 #: Imports the package from a checkout, and the benchmarks from this one.
 CHILD = """
 import sys
@@ -87,20 +84,7 @@ def summary(runs: list[dict[str, float]]) -> list[str]:
     return [f"{time:.3g} s", f"{max(run['error'] for run in runs):.4f}", f"{converged} of {len(runs)}"]
 
 
-def peer(name: str) -> str:
-    case = CASES[name]()
-    assert case is not None
-    if isinstance(case.X, Path) and case.X.suffix != ".bed":
-        return ""
-    X = case.X if isinstance(case.X, np.ndarray) else sv.read_plink(case.X)
-    if X.shape[0] * X.shape[1] > LARGEST_FOR_SUSIE:
-        return ""
-    known = ~np.isnan(case.y)
-    time = susie_seconds((X if isinstance(X, np.ndarray) else X.to_numpy())[known], case.y[known])
-    return "" if time is None else f"{time:.3g} s"
-
-
-def rows(names: list[str], seeds: int, beside: Path | None, with_peer: bool) -> Iterator[list[str]]:
+def rows(names: list[str], seeds: int, beside: Path | None) -> Iterator[list[str]]:
     for name in names:
         ours = in_own_process(ROOT, name, seeds)
         if not ours["runs"]:
@@ -112,7 +96,6 @@ def rows(names: list[str], seeds: int, beside: Path | None, with_peer: bool) -> 
             "" if np.isnan(passes) else f"{passes:,.0f}",
             f"{searches:.1f}",
             f"{ours['peak'] / 1e9:.1f} GB",
-            peer(name) if with_peer else "",
             ", ".join(summary(in_own_process(beside, name, 1)["runs"])) if beside else "",
         ]
 
@@ -122,7 +105,6 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
     parser.add_argument("--beside", type=Path, help="a checkout of another release, which gets one seed")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--no-peer", action="store_true")
     options = parser.parse_args()
     header = [
         "Data",
@@ -132,10 +114,9 @@ def main() -> None:
         "Passes",
         "Searches",
         "Peak memory",
-        "susieR",
         "Other",
     ]
-    print_table("`fit`", header, rows(options.cases, options.seeds, options.beside, not options.no_peer))
+    print_table("`fit`", header, rows(options.cases, options.seeds, options.beside))
 
 
 if __name__ == "__main__":

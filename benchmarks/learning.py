@@ -1,10 +1,9 @@
-"""Learned priors and the checks of the model: calibration, fine-mapping, prediction, cost and false alarms.
+"""Learned priors and the checks of the model: calibration, cost and false alarms.
 
-python -m benchmarks.learning [--parts ranks sets prediction cost alarms background tails] [--count 200]
+python -m benchmarks.learning [--parts ranks cost alarms background tails] [--count 200]
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 
 import numpy as np
@@ -12,11 +11,9 @@ import pandas as pd
 from scipy import stats
 
 import sven_ppl as sv
-from benchmarks.calibration import Answers, coverage, susie
-from benchmarks.cases import CASES, human_markers, table
+from benchmarks.cases import CASES, human_markers
 from benchmarks.common import mice, run_parts, seconds, share
 from benchmarks.fit_speed import load_compiled_code
-from benchmarks.peers import r_version
 from sven_ppl.posterior.checks.running import run_checks
 from sven_ppl.support.threads import use_threads
 
@@ -67,45 +64,6 @@ def ranks(count: int) -> Iterator[list[str]]:
     for name, values in pd.DataFrame(found).items():
         counts, _ = np.histogram(values, RANK_BINS, (0, 1))
         yield [str(name), f"{stats.chisquare(counts).pvalue:.2f}", share(abs(values.to_numpy() - 0.5) < 0.45)]
-
-
-def sets(count: int) -> Iterator[list[str]]:
-    X = human_markers()
-    truth = np.zeros((count, X.shape[1]), bool)
-    Y = np.empty((len(X), count))
-    for seed in range(count):
-        rng = np.random.default_rng(seed)
-        causal = rng.choice(X.shape[1], 1 + seed % 5, replace=False)
-        truth[seed, causal] = True
-        Y[:, seed] = standardised(X[:, causal]) @ rng.normal(0, 0.2, len(causal)) + rng.normal(size=len(X))
-    answers = {}
-    with ThreadPoolExecutor(1) as pool:
-        peer = pool.submit(susie, X, Y) if r_version("susieR") else None
-        for name, learn in (("`learn=True`", True), ("Fixed priors", False)):
-            fits = (
-                sv.fit(sv.SpikeSlab(X, y, learn=learn), seed=seed, threads=1) for seed, y in enumerate(Y.T)
-            )
-            answers[name] = Answers(np.empty(0), [fit.credible_sets()["features"].tolist() for fit in fits])
-        if peer:
-            answers[f"susieR {r_version('susieR')}"] = peer.result()
-    yield from coverage(answers, truth)
-
-
-def prediction(_: int) -> Iterator[list[str]]:
-    for name, target in (("riboflavin", "production"), ("eye", "TRIM32")):
-        X, y = table(name, target)
-        row = [name]
-        for learn in (False, True):
-            predicted = np.empty(len(y))
-            converged = 0
-            for fold in range(FOLDS):
-                held = np.arange(len(y)) % FOLDS == fold
-                fit = sv.fit(sv.SpikeSlab(X[~held], y[~held], learn=learn))
-                predicted[held] = fit.predict(X[held], interval=None)["mean"]
-                converged += bool(fit.converged)
-            row += [f"{1 - np.mean((y - predicted) ** 2) / y.var():.3f}", f"{converged} of {FOLDS}"]
-        whole = sv.fit(sv.SpikeSlab(X, y, learn=True))
-        yield [*row, f"{'converged' if whole.converged else 'not converged'} in {whole.seconds:.0f} s"]
 
 
 def cost(_: int) -> Iterator[list[str]]:
@@ -200,8 +158,6 @@ def tails(count: int) -> Iterator[list[str]]:
 #: Each part's function, its number of data sets, and its header.
 PARTS: dict[str, tuple[Callable[[int], Iterator[list[str]]], int, list[str]]] = {
     "ranks": (ranks, 400, ["Quantity", "p-value of uniform ranks", "In the 90% interval"]),
-    "sets": (sets, 200, ["Method", "Sets", "Coverage", "Size: median, mean", "Power"]),
-    "prediction": (prediction, 1, ["Data", "R², fixed", "Converged", "R², learned", "Converged", "All rows"]),
     "cost": (
         cost,
         1,

@@ -1,11 +1,8 @@
-"""Random effects beside GEMMA, lme4 and BGLR, where those are installed: agreement and speed.
+"""Whether random effects agree with those of GEMMA and lme4, where those are installed.
 
-python -m benchmarks.mixed_peers [--parts reml bslmm] [--fraction 1]
-
-BSLMM's default run is long. `--fraction` shortens it, and scales its sampling time up.
+python -m benchmarks.mixed_peers
 """
 
-import argparse
 import os
 import re
 import shutil
@@ -15,7 +12,6 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -23,14 +19,12 @@ import pandas as pd
 
 import sven_ppl as sv
 from benchmarks.common import mice, print_table, seconds, shared
-from benchmarks.peers import ONE_THREAD, bayes_c_seconds, r_version, run_r
+from benchmarks.peers import ONE_THREAD, gemma_version, r_version, run_r
 
 TRAITS = "Biochem.HDL", "Obesity.BMI", "Biochem.Glucose"
 #: GEMMA's defaults.
 BURN_IN = 100_000
 SAMPLES = 1_000_000
-#: Probabilities are compared in windows of so many markers, as linked ones share a signal.
-WINDOW = 20
 #: The share is on our scale, where the centred kernel has a mean diagonal entry of 1.
 _LMER = """
 data <- data.frame(y = y, cage = factor(X[, 1])); known <- !is.na(y)
@@ -39,12 +33,6 @@ m <- sum(known); spread <- (m - sum(table(data$cage[known])^2) / m) / (m - 1)
 ratio <- spread * lme4::getME(fit, "theta")^2
 cat("@", ratio / (1 + ratio), "\\n@", predict(fit, data[!known, ], allow.new.levels = TRUE), "\\n")
 """
-
-
-def has_gemma() -> bool:
-    if not shutil.which("gemma"):
-        print("GEMMA is not installed, so it is left out.")
-    return bool(shutil.which("gemma"))
 
 
 def gemma(folder: str, y: pd.Series, *arguments: Any) -> str:
@@ -75,7 +63,7 @@ def _logged(log: str, name: str) -> float:
     return float(found[1])
 
 
-def reml(_: float) -> Iterator[list[str]]:
+def reml() -> Iterator[list[str]]:
     """The peers maximise the restricted likelihood. Every fifth mouse is held out, and predicted."""
     genotypes, phenotypes = mice()
     phenotypes = phenotypes.reindex(genotypes.samples)
@@ -83,7 +71,7 @@ def reml(_: float) -> Iterator[list[str]]:
     for name in TRAITS:
         y = phenotypes[name].mask(np.arange(len(phenotypes)) % 5 == 0)
         new = pd.DataFrame({"unused": 0}, y.index[y.isna()])
-        if has_gemma():
+        if gemma_version():
             with tempfile.TemporaryDirectory() as folder:
                 gemma(folder, y.fillna(0), "-gk", 2)
                 K = sv.read_kinship(f"{folder}/result.sXX.txt", ids=f"{folder}/mice.fam")
@@ -101,61 +89,18 @@ def reml(_: float) -> Iterator[list[str]]:
             yield _agreement(f"{name}, cages: lme4", ours, share, own, other, y)
 
 
-def bslmm(fraction: float) -> Iterator[list[str]]:
-    """HDL on one thread, from the PLINK files. Ours is the median of three seeds."""
-    genotypes, phenotypes = mice()
-    y = phenotypes["Biochem.HDL"].reindex(genotypes.samples)
-    sv.fit(sv.SpikeSlab(genotypes.subset(samples=slice(99), markers=slice(600)), y, random=sv.Polygenic()))
-    fits = []
-
-    def run(seed: int) -> None:
-        model = sv.SpikeSlab(shared("data/mice/mice.bed"), y, random=sv.Polygenic(), threads=1)
-        fits.append(sv.fit(model, seed=seed, threads=1))
-
-    ours = median(seconds(partial(run, seed)) for seed in range(3))
-    share, explained = fits[0].hyperparameters.loc[["share", "explained"], "mean"]
-    heritability = explained + (1 - explained) * share
-    yield ["`fit`", f"{ours:.1f} s", "", f"{heritability:.2f}", ""]
-    if time := bayes_c_seconds(genotypes.to_numpy()[y.notna()], y.dropna().to_numpy(), 3000):
-        yield [f"BGLR {r_version('BGLR')}, BayesC", f"{time:.0f} s", f"{time / ours:.1f}×", "", ""]
-    if not has_gemma():
-        return
+def bslmm_seconds(y: pd.Series, fraction: float) -> float | None:
+    """The time of its default run on the mice, scaled up from a fraction of it."""
+    if not gemma_version():
+        return None
     with tempfile.TemporaryDirectory() as folder:
         run_for = partial(gemma, folder, y, "-bslmm", 1, "-seed", 1)
         setup = seconds(partial(run_for, "-w", 1, "-s", 10))
         whole = seconds(partial(run_for, "-w", int(fraction * BURN_IN), "-s", int(fraction * SAMPLES)))
-        pve = pd.read_csv(f"{folder}/result.hyp.txt", sep=r"\s+")["pve"].mean()
-        gamma = pd.read_csv(f"{folder}/result.param.txt", sep=r"\s+", index_col="rs")["gamma"]
-    time = setup + (whole - setup) / fraction
-    both = pd.DataFrame({"ours": fits[0].pip, "theirs": gamma})
-    windows = both.reindex(fits[0].pip.index).groupby(np.arange(len(fits[0].pip)) // WINDOW).sum()
-    yield [
-        "GEMMA's BSLMM",
-        f"{time:.0f} s",
-        f"{time / ours:.0f}×",
-        f"{pve:.2f}",
-        f"{windows.corr().iloc[0, 1]:.2f}",
-    ]
-    print("\nThe expected number of selected markers, in the leading windows:")
-    print(windows[windows.max(axis=1) > 0.5].round(2))
-
-
-PARTS = {
-    "reml": (reml, ["Data", "Our share", "The peer's", "Largest difference of a prediction, in sd of y"]),
-    "bslmm": (bslmm, ["Method", "Time", "Over ours", "Variance explained", "Correlation by window"]),
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", default=list(PARTS), choices=list(PARTS))
-    parser.add_argument("--fraction", type=float, default=1.0)
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", sv.SvenWarning)
-    for name in options.parts:
-        rows, header = PARTS[name]
-        print_table(name, header, rows(options.fraction))
+    return setup + (whole - setup) / fraction
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", sv.SvenWarning)
+    header = ["Data", "Our share", "The peer's", "Largest difference of a prediction, in sd of y"]
+    print_table("Without features", header, reml())

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+#: The version of each peer that has been asked for.
+_ASKED: dict[str, str | None] = {}
 _READ = """
 read <- function(name, size) readBin(file.path(folder, name), "double", size)
 X <- matrix(read("X", n * p), n); Y <- matrix(read("Y", n * traits), n); y <- Y[, 1]
@@ -26,7 +28,23 @@ def r_version(package: str) -> str | None:
     found = shutil.which("Rscript") and subprocess.run(command, capture_output=True, text=True).stdout
     if not found:
         print(f"The R package {package} is not installed, so it is left out.")
+    _ASKED[package] = found or None
     return found or None
+
+
+@cache
+def gemma_version() -> str | None:
+    """None, with a note, where GEMMA is not installed."""
+    banner = shutil.which("gemma") and subprocess.run(["gemma"], capture_output=True, text=True).stdout
+    if not banner:
+        print("GEMMA is not installed, so it is left out.")
+    _ASKED["GEMMA"] = banner.split()[1] if banner else None
+    return _ASKED["GEMMA"]
+
+
+def versions_in_use() -> list[str]:
+    """Of every peer that has been asked for."""
+    return [f"{name} {_ASKED[name] or '(not installed)'}" for name in sorted(_ASKED, key=str.lower)]
 
 
 def run_r(script: str, X: np.ndarray, Y: np.ndarray) -> list[list[float]]:
@@ -45,38 +63,20 @@ def run_r(script: str, X: np.ndarray, Y: np.ndarray) -> list[list[float]]:
 
 def bravo_seconds(X: np.ndarray, y: np.ndarray) -> float | None:
     """One search at the paper's settings and our default priors, without loading the data."""
-    if r_version("bravo") is None:
-        return None
-    script = """
-    set.seed(0); loadNamespace("bravo")
-    time <- system.time(bravo::sven(X, y, w = sqrt(n) / p, lam = n / p^2, Ntemp = 9, Miter = 200,
-                                    Tmax = log(p) + log(log(p)), verbose = FALSE))
-    cat("@", time[["elapsed"]], "\\n")
-    """
-    return run_r(script, X, y)[0][0]
+    call = """bravo::sven(X, y, w = sqrt(n) / p, lam = n / p^2, Ntemp = 9, Miter = 200,
+                          Tmax = log(p) + log(log(p)), verbose = FALSE)"""
+    return r_seconds("bravo", call, X, y)
 
 
-def susie_seconds(X: np.ndarray, y: np.ndarray) -> float | None:
-    """At its defaults, without loading the data or the package. Of a quick fit, the median of three."""
-    if r_version("susieR") is None:
-        return None
-    script = """
-    invisible(susieR::susie(X[, 1:20], y))
-    once <- function() system.time(susieR::susie(X, y))[["elapsed"]]
-    first <- once()
-    cat("@", if (first > 2) first else median(c(first, once(), once())), "\\n")
-    """
-    return run_r(script, X, y)[0][0]
-
-
-def bayes_c_seconds(X: np.ndarray, y: np.ndarray, iterations: int) -> float | None:
-    if r_version("BGLR") is None:
+def r_seconds(package: str, call: str, X: np.ndarray, y: np.ndarray) -> float | None:
+    """The time of a call, without loading the data or the package. Of a quick one, the median of three."""
+    if r_version(package) is None:
         return None
     script = f"""
-    set.seed(0); setwd(folder); loadNamespace("BGLR")
-    time <- system.time(BGLR::BGLR(y, ETA = list(list(X = X, model = "BayesC")), nIter = {iterations},
-                                   burnIn = 500, verbose = FALSE))
-    cat("@", time[["elapsed"]], "\\n")
+    set.seed(0); setwd(folder); loadNamespace("{package}")
+    once <- function() system.time(suppressWarnings({call}))[["elapsed"]]
+    first <- once()
+    cat("@", if (first > 10) first else median(c(first, once(), once())), "\\n")
     """
     return run_r(script, X, y)[0][0]
 

@@ -131,22 +131,6 @@ def linked_locus(markers: int, seed: int) -> tuple[np.ndarray, sv.Genotypes]:
 
 
 def speed(count: int) -> Iterator[list[str]]:
-    X = cases.human_markers()
-    regions = [region(X, seed) for seed in range(count)]
-    locus_seconds(regions[0].z, regions[0].own)
-    timed = 'invisible(once()); cat("@", system.time(once())[["elapsed"]], "\\n")'
-    for name, is_own in (("1,000 markers, own LD", True), ("1,000 markers, panel's LD", False)):
-        lds = [one.own if is_own else np.corrcoef(one.panel.T) for one in regions]
-        size = None if is_own else PANEL
-        ours = np.array(
-            [locus_seconds(one.z, ld, ld_samples=size) for one, ld in zip(regions, lds, strict=True)]
-        )
-        against = ""
-        if r_version("susieR"):
-            script = f"PEOPLE <- {PEOPLE}; z <- y; R <- X; n <- {'FALSE' if is_own else PANEL}{_SUSIE}{timed}"
-            theirs = [run_r(script, ld, one.z)[0][0] for one, ld in zip(regions, lds, strict=True)]
-            against = f"susie_rss takes {np.median(theirs / ours):.2f} times as long"
-        yield [name, f"{np.median(ours):.2f}", against]
     code = "from benchmarks.summary import *\nfor p in 1000, 1000, 20000:\n"
     code += f"    print(median(locus_seconds(*linked_locus(p, seed)) for seed in range({count})))"
     _, small, large, peak = _in_a_process(code)

@@ -99,8 +99,8 @@ def simulate_study(
     family_size: int = 6,
     chromosomes: int = 6,
     causal: int = 3,
-    signal: float = 0.03,
-    background: float = 0.45,
+    signal: float = 0.05,
+    background: float = 0.4,
     panel: int = 500,
     seed: int | None = 0,
 ) -> Study:
