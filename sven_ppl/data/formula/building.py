@@ -11,7 +11,7 @@ import pandas as pd
 from sven_ppl.data import frames
 from sven_ppl.data.columns import Factor, Unusable, interpret
 from sven_ppl.data.families.kinds import COX
-from sven_ppl.data.formula.code import function_of, label_of, of_input, parsed, refusal
+from sven_ppl.data.formula.code import function_of, label_of, of_input, parsed, refusal, spelt
 from sven_ppl.data.formula.curves import LEAST_VALUES
 from sven_ppl.data.formula.expressions import Memory, Rows
 from sven_ppl.data.formula.formula import (
@@ -25,6 +25,7 @@ from sven_ppl.data.formula.formula import (
     product,
 )
 from sven_ppl.data.formula.syntax import MAX_TERMS, RightSide, sides_of, variable_of
+from sven_ppl.data.formula.transforms import FACTOR
 from sven_ppl.data.grouping.declaring import Terms
 from sven_ppl.data.grouping.recoding import Basis, Grouping, centred_contrasts, require_narrow
 from sven_ppl.data.names import require_unique
@@ -229,14 +230,14 @@ def _basis(rows: Rows, term: Term, columns: Ints, margins: list[Term]) -> Basis:
 def _quartiles(rows: Rows, terms: list[Term]) -> dict[str, list[float]]:
     quartiles = {}
     for name in inputs_of(one for term in terms for one in term):
-        if is_numeric(rows.raw(name, name).dtype) or f"C({name})" not in rows.memory.levels:
-            values = rows.input(name, name)
-            if not isinstance(values, Factor) and len(seen := rows.to_learn_from(values)):
-                distinct = np.unique(seen)
-                is_discrete = len(distinct) < LEAST_VALUES
-                quartiles[name] = (
-                    distinct if is_discrete else np.quantile(seen, np.linspace(0, 1, 5))
-                ).tolist()
+        is_declared_factor = any(f"{function}({spelt(name)})" in rows.memory.levels for function in FACTOR)
+        if is_declared_factor and not is_numeric(rows.raw(name, name).dtype):
+            continue
+        values = rows.input(name, name)
+        if not isinstance(values, Factor) and len(seen := rows.to_learn_from(values)):
+            distinct = np.unique(seen)
+            is_discrete = len(distinct) < LEAST_VALUES
+            quartiles[name] = (distinct if is_discrete else np.quantile(seen, np.linspace(0, 1, 5))).tolist()
     return quartiles
 
 
