@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from sven_ppl.data.names import THE_Y
+from sven_ppl.matrices.loading import load
 from sven_ppl.support.compiled import Array, Floats
-from sven_ppl.support.messages import Argument, InputError, Kind
+from sven_ppl.support.messages import InputError, Kind
 
 #: Blom's (1958), with which normal scores are nearly the means of normal order statistics.
 _OFFSET = 3 / 8
@@ -21,15 +23,12 @@ def rank_normal(y: Any) -> Any:
     if isinstance(y, pd.DataFrame):
         return y.apply(rank_normal)
     try:
-        values = (
-            y.to_numpy(np.float64, na_value=np.nan) if isinstance(y, pd.Series) else np.asarray(y, np.float64)
-        )
+        given = y.to_numpy(np.float64, na_value=np.nan) if isinstance(y, pd.Series) else load(y)
+        values = np.asarray(given, np.float64)
     except (TypeError, ValueError):
-        raise InputError(Kind.RESPONSE, Argument("y"), " must be numbers, to be ranked.") from None
+        raise InputError(Kind.RESPONSE, THE_Y, " must be numbers, to be ranked.") from None
     if values.ndim not in (1, 2):
-        raise InputError(
-            Kind.SHAPE, Argument("y"), f" must be a vector or a matrix; got the shape {values.shape}."
-        )
+        raise InputError(Kind.SHAPE, THE_Y, f" must be a vector or a matrix; got the shape {values.shape}.")
     scores = np.full(values.shape, np.nan)
     for column, out in zip(np.atleast_2d(values.T), np.atleast_2d(scores.T), strict=True):
         known = ~np.isnan(column)

@@ -114,3 +114,21 @@ def test_masked_levels_of_a_covariate():
     kept = ~MASK[:, 0]
     expected = direct_pip(X[kept], Y[kept], covariates=np.arange(40)[kept] % 2)
     assert_allclose(pip(X, Y, covariates=levels, missing="drop"), expected)
+
+
+def test_masked_cells_get_no_rank():
+    assert_allclose(sv.rank_normal(MASKED), sv.rank_normal(np.where(MASK, np.nan, X)))
+
+
+def test_a_masked_z_leaves_its_marker_out():
+    z = np.ma.masked_equal([0.5, 9.0, -1.0], 9.0)
+    model = sv.SpikeSlab.from_summary(z=z, n=500, ld=np.eye(3))
+    assert model.dataset.design.varies.tolist() == [True, False, True]
+
+
+def test_masked_ld_leaves_its_marker_out():
+    ld = np.ma.array(np.eye(3))
+    ld[1] = np.ma.masked
+    ld[:, 1] = np.ma.masked
+    model = sv.SpikeSlab.from_summary(z=[0.5, 2.0, -1.0], n=500, ld=ld)
+    assert model.dataset.design.varies.tolist() == [True, False, True]

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import linalg
 
 from sven_ppl.data.names import has_names
+from sven_ppl.matrices.loading import load
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind
 
@@ -43,7 +44,7 @@ def read_matrix(ld: Any) -> tuple[Floats, pd.DataFrame]:
         text = f" must be a square matrix of correlations, or a panel as Genotypes; got the shape {shape}."
         raise InputError(Kind.SHAPE, THE_LD, text)
     try:
-        values = np.asarray(ld, np.float64)
+        values = np.asarray(load(ld), np.float64)
     except (TypeError, ValueError):
         raise InputError(
             Kind.VALUES, THE_LD, " must hold numbers alone, with any names as its labels."

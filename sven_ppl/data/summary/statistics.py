@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.data.names import has_names
+from sven_ppl.matrices.loading import load
 from sven_ppl.support.checks import number
 from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import Argument, InputError, Kind, Message, Notes, Part
@@ -64,7 +65,7 @@ def _column(name: str, given: Any, table: pd.DataFrame) -> Any:
     if isinstance(given, pd.Series) and has_names(given.index) and has_names(table.index):
         given = given if given.index.equals(table.index) else given.reindex(table.index)
     try:
-        values = np.asarray(given, np.float64)
+        values = np.asarray(load(given), np.float64)
     except (TypeError, ValueError):
         raise InputError(Kind.VALUES, argument, f" must be numbers; got {given!r:.80}.") from None
     if name == "n" and not values.ndim:
