@@ -11,9 +11,14 @@ from sven_ppl.support.messages import InputError, Kind
 class Blocks:
     """Named blocks of columns that together are X: `Blocks(snps=genotypes, genes=expression)`.
 
-    No block is copied. A prior's `w` and a slab's `precision` take a dict with one value for each
+    The blocks are not joined into one array. A prior's `w` and a slab's `precision` take a dict with one value for each
     block's name. Columns without names are labelled `name[0]`, `name[1]` and so on. Blocks that
     name their rows must have them in the same order.
+
+    Args:
+        blocks: A dict from each block's name to its matrix, for names that cannot be keywords.
+        **named: Each block under its name. A block is any kind of X, such as an array, a DataFrame,
+            a sparse matrix or `Genotypes`. All must have the same number of rows.
     """
 
     def __init__(self, blocks: Mapping[str, Any] | None = None, /, **named: Any) -> None:
@@ -26,6 +31,7 @@ class Blocks:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The number of rows, and the number of columns in all blocks together."""
         shapes = [np.shape(block) for block in self.blocks.values()]
         return shapes[0][0], sum(shape[1] for shape in shapes)
 

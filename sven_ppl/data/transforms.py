@@ -18,7 +18,14 @@ _OFFSET = 3 / 8
 def rank_normal(y: Any) -> Any:
     """The normal quantile of each value's rank. Ties share their mean rank, and missing values stay missing.
 
-    A Series keeps its index and name. Each column of a frame or a matrix is transformed on its own.
+    Of n known values, that of rank r becomes Φ⁻¹((r − 3/8) / (n + 1/4)), which is Blom's score. After a fit
+    to these scores, effects and predictions are on their scale.
+
+    Args:
+        y: A vector, or a matrix or DataFrame whose columns are each transformed on their own.
+
+    Returns:
+        The scores, in the shape of `y`. A Series or DataFrame keeps its labels.
     """
     if isinstance(y, pd.DataFrame):
         return y.apply(rank_normal)

@@ -65,7 +65,14 @@ class RandomEffect(ABC):
 class Polygenic(RandomEffect):
     """Every feature has a small effect, beside the large ones that are selected. This allows for relatives.
 
-    The kernel is XX' of the standardised columns: those of X, or of `other`, which is any kind of X.
+    Give it to a model as `random=Polygenic()`. Its covariance is proportional to XX' of the standardised
+    columns. It takes at most 20,000 rows.
+
+    Args:
+        other: The features that make the covariance, such as the whole genome beside one region. It may be
+            any kind of X, or a path. By default they are those of the model's X.
+        share: Fixes the effect's share of the variance that the covariates and the selected features
+            leave, strictly between 0 and 1. By default it has a uniform prior and is integrated out.
     """
 
     usual_name = "polygenic"
@@ -108,9 +115,16 @@ def _feature_kernel(design: Design, order: Ints | None, schema: Schema | None) -
 
 
 class Kernel(RandomEffect):
-    """A covariance matrix of your own, such as a kinship matrix. Its scale does not matter.
+    """A random effect with a covariance matrix of your own, such as a kinship matrix.
 
-    A DataFrame is joined to the rows by the IDs in its index, and its other samples can be predicted.
+    Give it to a model as `random=Kernel(K)`. It takes at most 20,000 rows.
+
+    Args:
+        K: A symmetric matrix that is positive semi-definite, up to rounding. Its scale does not matter. An
+            array has the rows of X in their order. A DataFrame is joined to them by the IDs in its index:
+            rows that it lacks are dropped with a warning, and its other samples can be predicted.
+        share: Fixes the effect's share of the variance that the covariates and the selected features
+            leave, strictly between 0 and 1. By default it has a uniform prior and is integrated out.
     """
 
     usual_name = "kernel"
@@ -130,7 +144,17 @@ class Kernel(RandomEffect):
 
 
 class Grouped(RandomEffect):
-    """A random intercept for each group. `labels` has a group for each row, or names a column of X."""
+    """A random intercept for each group, such as a family or a site.
+
+    Give it to a model as `random=Grouped(labels)`. In a prediction, a group that the fit has not seen gets
+    the prior's mean and variance.
+
+    Args:
+        labels: A group for each row, or the name of a column of X, which is then no feature. A Series is
+            joined to the rows of X by its index.
+        share: Fixes the effect's share of the variance that the covariates and the selected features
+            leave, strictly between 0 and 1. By default it has a uniform prior and is integrated out.
+    """
 
     usual_name = "grouped"
 
@@ -165,8 +189,15 @@ class Grouped(RandomEffect):
 class Spatial(RandomEffect):
     """Nearby rows are alike, by a Matérn 3/2 kernel of their Euclidean distance.
 
-    `coordinates` has a row for each row, or names columns of X. `range` is the distance at which the
-    correlation has fallen to 0.48. By default it is fitted once, and held.
+    Give it to a model as `random=Spatial(coordinates)`. It takes at most 20,000 rows.
+
+    Args:
+        coordinates: A table with the place of each row, or the names of columns of X, which are then no
+            features. Project longitudes and latitudes onto a plane first.
+        share: Fixes the effect's share of the variance that the covariates and the selected features
+            leave, strictly between 0 and 1. By default it has a uniform prior and is integrated out.
+        range: The distance at which the correlation has fallen to 0.48, in the units of the coordinates.
+            By default it is fitted once, without features, and then held.
     """
 
     usual_name = "spatial"
