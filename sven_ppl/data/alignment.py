@@ -60,6 +60,7 @@ class Aligned(NamedTuple):
 def align(features: Features, y: Any, given: Beside, missing: str, notes: Notes) -> Aligned:
     rows = Rows(features.matrix.shape[0], features.rows, features.ids, notes, given.codes)
     name = getattr(y, "name", None)
+    target = "y" if name is None else str(name)
     outcome = None if given.family is None else read_outcome(given.family, y, rows, notes)
     y = rows.vector(y, THE_Y) if outcome is None else outcome.y
     weights = np.ones(rows.count) if given.weights is None else rows.vector(given.weights, THE_WEIGHTS)
@@ -87,7 +88,6 @@ def align(features: Features, y: Any, given: Beside, missing: str, notes: Notes)
     warn_of_codes(y[None, usable], None, THE_Y, notes)
     warn_of_codes(offset[None, usable], None, THE_OFFSET, notes)
     warn_of_codes(coded.values[usable].T, coded.labels, "covariates", notes)
-    target = "y" if name is None else str(name)
     return Aligned(
         rows=rows.labels,
         usable=usable,

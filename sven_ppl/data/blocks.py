@@ -11,7 +11,7 @@ from sven_ppl.support.messages import InputError, Kind
 class Blocks:
     """Named blocks of columns that together are X: `Blocks(snps=genotypes, genes=expression)`.
 
-    The blocks are not joined into one array. A prior's `w` and a slab's `precision` take a dict with one value for each
+    No block is copied. A prior's `w` and a slab's `precision` take a dict with one value for each
     block's name. Columns without names are labelled `name[0]`, `name[1]` and so on. Blocks that
     name their rows must have them in the same order.
 

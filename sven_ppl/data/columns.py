@@ -12,6 +12,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from sven_ppl.data.names import label_text
 from sven_ppl.io.cells import MISSING_NUMBERS, NUMBER, mostly_numbers
 from sven_ppl.io.tables.slow_pass import read_as_in_a_file
 from sven_ppl.io.tables.spellings import readings
@@ -197,11 +198,8 @@ def _factor(codes: np.ndarray, cells: list[Any], *, sort: bool) -> Factor:
 
 
 def _level_name(cell: Any) -> str:
-    # A missing cell turns a column of integers into floats, and 2.0 must stay the level "2".
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    # Differences that nobody can see do not make a new level.
-    return " ".join(normalize("NFC", str(cell)).split())
+    """Differences that nobody can see do not make a new level."""
+    return " ".join(normalize("NFC", label_text(cell)).split())
 
 
 def _recoded(codes: np.ndarray, new_codes: list[int]) -> np.ndarray:

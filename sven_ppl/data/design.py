@@ -120,6 +120,12 @@ class Design:
             diagonal=self.diagonal[span],
         )
 
+    def stretched(self, stretch: Floats, scale: Floats) -> "Design":
+        """With column j `stretch[j]` times as long, as the new `scale` makes it."""
+        return replace(
+            self, scale=scale, loadings=self.loadings * stretch, diagonal=self.diagonal * stretch**2
+        )
+
     def keeping_gram(self, budget: int) -> "Design":
         return replace(self, kept_gram=RecentRows(self.shape[1], budget))
 

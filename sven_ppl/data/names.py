@@ -1,5 +1,8 @@
 """The names of rows and columns, and what messages call the user's arguments."""
 
+from collections.abc import Hashable
+from typing import Any
+
 import pandas as pd
 
 from sven_ppl.support.messages import Argument, InputError, Kind, Part
@@ -28,7 +31,25 @@ def block_labels(block: str, labels: pd.Index) -> pd.Index:
     return labels if has_names(labels) else pd.Index([f"{block}[{j}]" for j in labels])
 
 
-def require_unique(labels: pd.Index, name: Part) -> None:
+def as_column_names(given: Any) -> list[Hashable] | None:
+    """One name or a list of names, as a list. None for anything that is not all text."""
+    names = [given] if isinstance(given, str) else given
+    are_names = isinstance(names, list | tuple | pd.Index) and all(isinstance(name, str) for name in names)
+    return list(names) if are_names else None
+
+
+def label_text(label: Any) -> str:
+    """A missing cell turns a column of integers into floats, and 2.0 must stay the label "2"."""
+    is_whole = isinstance(label, float) and label.is_integer()
+    return str(int(label) if is_whole else label)
+
+
+def repeats(labels: pd.Index) -> str:
+    """Those that occur more than once, for a message."""
+    return listing(labels[labels.duplicated()].unique())
+
+
+def require_unique(labels: pd.Index, name: Part, noun: str = "column") -> None:
     if not labels.is_unique:
-        repeated = listing(labels[labels.duplicated()].unique())
-        raise InputError(Kind.NAMES, name, f" has repeated column names: {repeated}. Rename or remove them.")
+        text = f" has repeated {noun} names: {repeats(labels)}. Rename or remove them."
+        raise InputError(Kind.NAMES, name, text)

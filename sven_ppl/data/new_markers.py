@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sven_ppl.data.names import THE_NEW_X
+from sven_ppl.data.names import THE_NEW_X, require_unique
 from sven_ppl.io.formats.markers import names_by_place, standard_chromosome
 from sven_ppl.support.compiled import Array, Ints
 from sven_ppl.support.messages import InputError, Kind
@@ -14,11 +14,7 @@ _UNKNOWN_ALLELES = ("0", ".")  # how PLINK writes an allele that no sample has
 
 def find_markers(wanted: pd.Index, fitted: pd.DataFrame | None, new: pd.DataFrame) -> Ints:
     """By name. A marker that either side had to rename is found by its place and alleles."""
-    if not new.index.is_unique:
-        repeated = listing(new.index[new.index.duplicated()].unique())
-        raise InputError(
-            Kind.NAMES, THE_NEW_X, f" has repeated marker names: {repeated}. Rename or remove them."
-        )
+    require_unique(new.index, THE_NEW_X, "marker")
     found = new.index.get_indexer(wanted)
     if (found < 0).any() and fitted is not None and "position" in fitted and "position" in new:
         found[found < 0] = _by_place(fitted.reindex(wanted[found < 0]), new)

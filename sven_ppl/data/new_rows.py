@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sven_ppl.data import frames
 from sven_ppl.data.families.kinds import NEGATIVE_BINOMIAL, POISSON
-from sven_ppl.data.formula.expressions import Rows as FormulaRows
+from sven_ppl.data.formula.expressions import FormulaRows
 from sven_ppl.data.missing import describe_gap
 from sven_ppl.data.names import THE_NEW_X, THE_OFFSET, THE_WEIGHTS, has_names
 from sven_ppl.data.new_columns import as_table, loaded_columns, pairs_by_position, reader_of
@@ -69,14 +69,8 @@ class NewRows:
         if len(uncalled):
             names = listing(self._labels[uncalled[np.argsort(-importance[uncalled], kind="stable")]])
             text = f" has no call in most rows for {plural(len(uncalled), 'marker')} of the fit: {names}. "
-            warn(
-                Message(
-                    Kind.PREDICTION,
-                    THE_NEW_X,
-                    text,
-                    "Training means stand in, so predictions lack their part.",
-                )
-            )
+            consequence = "Training means stand in, so predictions lack their part."
+            warn(Message(Kind.PREDICTION, THE_NEW_X, text, consequence))
 
     def covariates(self, given: Any, means: Floats) -> Floats:
         """From `given`, or where that is None, from columns of X_new with the covariates' names."""
@@ -109,9 +103,7 @@ class NewRows:
         """Relative to the mean weight of the training rows."""
         if given is None:
             return np.ones(self.count)
-        if np.ndim(given) == 0:
-            given = np.full(self.count, load(given))
-        weights = self.rows.vector(given, THE_WEIGHTS)
+        weights = self.rows.vector_or_constant(given, THE_WEIGHTS)
         if not (np.isfinite(weights) & (weights > 0)).all():
             raise InputError(Kind.VALUES, THE_WEIGHTS, " of new rows must be finite and above 0.")
         return weights / self.schema.mean_weight
@@ -131,9 +123,7 @@ class NewRows:
                 cure = ", or 0 for the rest of the prediction alone."
                 raise InputError(Kind.ARGUMENT, text, THE_OFFSET, cure, *self._of_exposure)
             return np.zeros(self.count)
-        offset = self.rows.vector(
-            np.full(self.count, load(given)) if np.ndim(given) == 0 else given, THE_OFFSET
-        )
+        offset = self.rows.vector_or_constant(given, THE_OFFSET)
         if not np.isfinite(offset).all():
             row = quote(self.rows.labels[np.argmin(np.isfinite(offset))])
             raise InputError(Kind.MISSING_VALUES, THE_OFFSET, f" has no finite value for the new row {row}.")
@@ -156,14 +146,8 @@ class NewRows:
         if counts:
             rows = plural(max(counts.values()), "row")
             text = f" lies beyond the training range of {listing(counts)}, in up to {rows} each. "
-            warn(
-                Message(
-                    Kind.PREDICTION,
-                    THE_NEW_X,
-                    text,
-                    "There a curve goes on as a line, which no data support.",
-                )
-            )
+            consequence = "There a curve goes on as a line, which no data support."
+            warn(Message(Kind.PREDICTION, THE_NEW_X, text, consequence))
 
     def _covariate_table(self, given: Any, sources: pd.Index) -> pd.DataFrame:
         if self.count == 1:

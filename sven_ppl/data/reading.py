@@ -11,7 +11,7 @@ from scipy import sparse
 
 from sven_ppl.data import frames
 from sven_ppl.data.blocks import Blocks
-from sven_ppl.data.names import THE_X
+from sven_ppl.data.names import THE_X, as_column_names
 from sven_ppl.io.arrays import opened
 from sven_ppl.io.cells import is_numeric
 from sven_ppl.io.formats.exports import is_export
@@ -160,8 +160,8 @@ def _named_columns(X: Any, names: Sequence[Hashable]) -> pd.DataFrame | None:
 
 def _split_off_covariates(X: Any, covariates: Any) -> tuple[Any, Any]:
     """A list of text is the names of columns of X, or failing that, a level for each row."""
-    names: list[Hashable] = [covariates] if isinstance(covariates, str) else covariates
-    if not (isinstance(names, list | tuple | pd.Index) and all(isinstance(name, str) for name in names)):
+    names = as_column_names(covariates)
+    if names is None:
         return X, covariates
     if len(names) == 0:
         return X, None
@@ -178,7 +178,7 @@ def _split_off_covariates(X: Any, covariates: Any) -> tuple[Any, Any]:
     unknown = [name for name in names if name not in X.columns]
     if not unknown:
         frame = frames.to_pandas(X)
-        return frames.without(frame, names), frame[list(names)]
+        return frames.without(frame, names), frame[names]
     if is_one_for_each_row:
         return X, covariates
     raise InputError(

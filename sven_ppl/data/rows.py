@@ -55,6 +55,10 @@ class Rows:
         """One number for each row, with NaN where there is none."""
         return _numbers(self.column(values, name), name)
 
+    def vector_or_constant(self, values: Any, name: Part) -> Floats:
+        """As `vector`, but a single number stands for every row."""
+        return self.vector(np.full(self.count, load(values)) if np.ndim(values) == 0 else values, name)
+
     def column(self, values: Any, name: Part) -> pd.Series:
         """One cell for each row. A list must hold numbers."""
         if frames.is_frame(values) and values.shape[1] == 1:

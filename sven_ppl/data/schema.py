@@ -32,7 +32,7 @@ class Schema(NamedTuple):
     has_offset: bool = False
     na_values: Codes = ()
     family: str = GAUSSIAN
-    summary: str | None = None  #: one of the two above, for a problem that has no rows
+    summary: str | None = None  #: `PER_ALLELE` or `PER_SD`, for a problem that has no rows
     groups: Groups | None = None
     formula: Formula | None = None
 
@@ -54,7 +54,17 @@ class Schema(NamedTuple):
         cls, labels: pd.Index, levels: Levels, markers: pd.DataFrame | None, blocks: dict[str, slice]
     ) -> "Schema":
         """Of columns that have no response and no covariates."""
-        return cls(labels, levels, markers, blocks, pd.RangeIndex(0), {}, "error", 1.0, target="")
+        return cls(
+            labels,
+            levels,
+            markers,
+            blocks,
+            covariates=pd.RangeIndex(0),
+            covariate_levels={},
+            missing="error",
+            mean_weight=1.0,
+            target="",
+        )
 
 
 def require_rows(schema: Schema, asked: str, *cure: Part) -> None:

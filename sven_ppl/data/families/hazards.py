@@ -13,16 +13,16 @@ class Hazards:
     def __init__(self, regression: Regression, eta: Floats) -> None:
         order = self._order = regression.order
         outcome = regression.outcome
-        first, stop, fraction, weight = regression.observed.risk_sets
-        self._first = first[::-1]
-        self._stop = stop[::-1]
-        self._fraction = fraction[::-1]
+        sets = regression.observed.risk_sets
+        self._first = sets.first[::-1]
+        self._stop = sets.stop[::-1]
+        self._fraction = sets.fraction[::-1]
         self._highest = eta.max()
         self._risks = (regression.design.weights * np.maximum(np.exp(eta - self._highest), LEAST_RISK))[order]
         #: Of the events.
         self.rows = order[np.flatnonzero(outcome.event[order])[::-1]]
         self.times = outcome.y[self.rows]
-        self.weights = weight[: len(first)][::-1]
+        self.weights = sets.weight[: len(sets.first)][::-1]
         self._totals = self._at_risk(self._risks)
         #: What each event adds to the cumulative hazard of the row with the highest risk.
         self._steps = self.weights / self._totals

@@ -16,7 +16,7 @@ from scipy.special import softmax
 from sven_ppl.data.families.regression import DISPERSIONS, Regression
 from sven_ppl.data.families.working import Working, linearised
 from sven_ppl.data.random.building import Covariances
-from sven_ppl.data.random.covariance import Covariance
+from sven_ppl.data.random.covariance import TIE_DECIMALS, Covariance
 from sven_ppl.data.random.whitened import KeptRotations, RotatedColumns
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import Kind, Notes, holding_warnings
@@ -27,6 +27,7 @@ from sven_ppl.support.ranking import largest
 _RIDGE = 1.0
 #: The fit ends when no row's linear predictor would move further, as a root mean square under the weights.
 _SETTLED = 0.01
+#: Each round decomposes K anew, so a fit that does not settle is ended, with a warning.
 _MOST_ROUNDS = 25
 #: A longer step, on the scale of η, has overshot.
 _LONGEST_STEP = 2.0
@@ -53,6 +54,11 @@ class Mixed(NamedTuple):
 class _Round:
     """The normal mixed model at one linear predictor, with some features in it."""
 
+    # `fit` sets these.
+    node: int  #: the most probable one of the share
+    left: Floats  #: what the features and the random effects leave of ỹ
+    spent: float  #: the degrees of freedom that they and the fixed columns take
+
     def __init__(
         self, regression: Regression, covariances: Covariances, eta: Floats, dispersion: float
     ) -> None:
@@ -66,7 +72,8 @@ class _Round:
             slopes /= 1 + means / dispersion
         self.working = linearised(regression, eta, slopes, regression.expected_curvatures(eta, dispersion))
         self.notes = Notes()
-        design, response, _ = self.working
+        design = self.working.design
+        response = self.working.response
         with holding_warnings():  # only those of the last round count
             self.covariance = covariances.under(design).of(response, self.notes)
         self.rotations = KeptRotations(regression.budget)
@@ -75,7 +82,8 @@ class _Round:
     def fit(self, features: Ints) -> None:
         """Find the most probable node of the share, and what the fit leaves of ỹ, averaged over the share."""
         covariance = self.covariance
-        design, response, _ = self.working
+        design = self.working.design
+        response = self.working.response
         rotated = self.rotated.of(features)
         plain = design.gram_between(features) + _RIDGE * np.eye(len(features))
         scores = covariance.log_weights.copy()
@@ -88,22 +96,21 @@ class _Round:
             scores[node] -= (np.linalg.slogdet(matrix)[1] + covariance.dof * math.log1p(-beta @ cross_y)) / 2
             betas.append(whitening.length * beta)
         probabilities = softmax(scores)
-        self.node = int(np.round(probabilities, 6).argmax())
+        self.node = int(np.round(probabilities, TIE_DECIMALS).argmax())
         mean_beta = probabilities @ np.array(betas).reshape(covariance.count, len(features))
         lost = np.zeros((1, len(covariance.y)))
         for node in np.flatnonzero(probabilities > _NEGLIGIBLE).tolist():
-            lost += probabilities[node] * covariance.at(node).lost(
-                (covariance.y - betas[node] @ rotated)[None]
-            )
-        left = (
-            response.residual - mean_beta @ design.projected(features) - covariance.spectrum.combine(lost)[0]
-        )
+            rotated_residual = covariance.y - betas[node] @ rotated
+            lost += probabilities[node] * covariance.at(node).lost(rotated_residual[None])
+        residual = response.residual - mean_beta @ design.projected(features)
+        left = residual - covariance.spectrum.combine(lost)[0]
         self.left = left - left @ design.fixed_basis.T @ design.fixed_basis
         self.spent = len(design.fixed_basis) + len(features) + covariance.at(self.node).taken.sum()
 
     @property
     def next_eta(self) -> Floats:
-        design, response, _ = self.working
+        design = self.working.design
+        response = self.working.response
         fitted = response.y - response.baseline.y_norm * self.left / np.sqrt(design.weights)
         return self.eta + np.clip(fitted - self.eta, -_LONGEST_STEP, _LONGEST_STEP)
 
@@ -153,8 +160,8 @@ class _Round:
         checked = largest(squares.astype(np.float32), _MOST_CHECKED)
         checked = checked[squares[checked] > _WORTH_CHECKING]
         corrections = np.zeros(len(scores))
-        # Rounded, so that copies of a column keep one prior.
-        corrections[checked] = np.round(self.corrections(checked, scores[checked], variances[checked]), 6)
+        found = self.corrections(checked, scores[checked], variances[checked])
+        corrections[checked] = np.round(found, TIE_DECIMALS)  # so that copies of a column keep one prior
         return corrections
 
     def next_dispersion(self) -> float:

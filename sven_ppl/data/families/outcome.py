@@ -22,8 +22,10 @@ _CONTROLS = {
     *("control", "controls", "ctrl", "unaffected", "alive", "living", "survived", "censored"),
 }
 _CASES = {"yes", "true", "present", "positive", "case", "cases", "affected", "dead", "died", "event"}
-#: PLINK writes 1 for a control and 2 for a case, and these where it does not know.
-_PLINK_MISSING = (0, -9)
+#: PLINK writes this for a missing phenotype, however it codes the cases.
+_PLINK_GAP = -9
+#: Where 1 is a control and 2 a case, 0 is missing too.
+_PLINK_MISSING = (0, _PLINK_GAP)
 #: Whole numbers are exact up to here.
 _LARGEST_COUNT = 2.0**53
 
@@ -66,9 +68,9 @@ class Outcome(NamedTuple):
     @property
     def can_be_overdispersed(self) -> bool:
         """The variance of a single trial follows from its mean."""
-        return (
-            self.trials.max() > 1 if isinstance(self.family, Binomial) else not isinstance(self.family, Cox)
-        )
+        if isinstance(self.family, Binomial):
+            return self.trials.max() > 1
+        return not isinstance(self.family, Cox)
 
     def require_variation(self) -> None:
         """Of the rows in use."""
@@ -95,11 +97,10 @@ def read_outcome(declared: Declared, y: Any, rows: Rows, notes: Notes) -> Outcom
         return Outcome(family, np.where(np.isnan(event), np.nan, times), ones, event)
     if isinstance(family, Binomial) and declared.trials is None:
         return Outcome(family, _cases(y, rows, notes), ones, ones)
-    counts = _counts(y, THE_Y, rows)
+    counts = _checked_counts(rows.vector(y, THE_Y), THE_Y, rows)
     if declared.trials is None:
         return Outcome(family, counts, ones, ones)
-    given = declared.trials
-    trials = _counts(np.full(rows.count, given) if np.ndim(given) == 0 else given, THE_TRIALS, rows)
+    trials = _checked_counts(rows.vector_or_constant(declared.trials, THE_TRIALS), THE_TRIALS, rows)
     _refuse_rows(counts > trials, counts, rows, THE_Y, "count successes, up to ", THE_TRIALS)
     return Outcome(family, np.where(trials > 0, counts, np.nan), trials, ones)
 
@@ -112,8 +113,7 @@ def require_exposure(offset: Floats, rows: pd.Index) -> None:
         raise InputError(Kind.VALUES, THE_OFFSET, text)
 
 
-def _counts(given: Any, name: Part, rows: Rows) -> Floats:
-    values = rows.vector(given, name)
+def _checked_counts(values: Floats, name: Part, rows: Rows) -> Floats:
     is_wrong = ~np.isnan(values) & ((values < 0) | (values != np.round(values)) | (values > _LARGEST_COUNT))
     _refuse_rows(is_wrong, values, rows, name, "be a count, which is a whole number and not negative")
     return values
@@ -121,7 +121,7 @@ def _counts(given: Any, name: Part, rows: Rows) -> Floats:
 
 def _cases(given: Any, rows: Rows, notes: Notes) -> Floats:
     values = _two_levels(given, THE_Y, "case", rows, notes)
-    seen = set(np.unique(values[~np.isnan(values)]).tolist())
+    seen = _distinct(values)
     if 2 in seen and seen <= {1, 2, *_PLINK_MISSING}:
         # 0, 1 and 2 might also be successes in two trials.
         say = notes.warn if 0 in seen else notes.add
@@ -130,9 +130,9 @@ def _cases(given: Any, rows: Rows, notes: Notes) -> Floats:
     if seen == {-1, 1}:
         notes.add(Kind.CODING, "In ", THE_Y, ", 1 is a case and -1 a control.")
         return np.maximum(values, 0.0)
-    values[values == -9] = np.nan
+    values[values == _PLINK_GAP] = np.nan
     cure: list[Part] = ["be 0 or 1, or two words, unless ", THE_TRIALS, " says out of how many it counts"]
-    _refuse_rows((values != 0) & (abs(values - 1) > 0), values, rows, THE_Y, *cure)
+    _refuse_rows(_is_not_binary(values), values, rows, THE_Y, *cure)
     if not any(note.facts.get("codes") == THE_Y for note in notes):
         notes.add(Kind.CODING, "In ", THE_Y, ", 1 or true is a case, and 0 or false a control.")
     return values
@@ -140,12 +140,21 @@ def _cases(given: Any, rows: Rows, notes: Notes) -> Floats:
 
 def _events(given: Any, rows: Rows, notes: Notes) -> Floats:
     values = _two_levels(given, THE_EVENT, "event", rows, notes)
-    if set(np.unique(values[~np.isnan(values)]).tolist()) == {1, 2}:
+    if _distinct(values) == {1, 2}:
         notes.add(Kind.CODING, "In ", THE_EVENT, ", 2 is an event and 1 is censored, as in R.")
         return values - 1
     cure: list[Part] = ["be 1 for an event and 0 for censoring, as from ", Cure.NAME_THE_EVENT]
-    _refuse_rows((values != 0) & (abs(values - 1) > 0), values, rows, THE_EVENT, *cure)
+    _refuse_rows(_is_not_binary(values), values, rows, THE_EVENT, *cure)
     return values
+
+
+def _distinct(values: Floats) -> set[float]:
+    return set(np.unique(values[~np.isnan(values)]).tolist())
+
+
+def _is_not_binary(values: Floats) -> Array:
+    """Where a value is known, and neither 0 nor 1."""
+    return ~np.isnan(values) & (values != 0) & (values != 1)
 
 
 def _two_levels(given: Any, name: Argument, meaning: str, rows: Rows, notes: Notes) -> Floats:

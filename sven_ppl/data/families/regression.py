@@ -26,6 +26,7 @@ SEPARATING_SD = 10.0
 #: Separation shows once the likelihood has all but stopped rising, and before its curvature is mere rounding.
 _STEPS_TO_SEPARATE = 20, 26, 32, 40, 50, 65
 _LEAST_GAIN = 1e-4
+#: Of Newton's method. They reach any mode that has a ridge, even where the outcome is separated.
 _MOST_STEPS = 100
 #: Without a mode, each step moves the linear predictor of some rows by about 1.
 _SEPARATING_STEP = 0.1
@@ -112,17 +113,23 @@ class Regression:
         return padded
 
     def _observed(self) -> Observed:
-        family, y, trials, event = self.outcome
+        y = self.outcome.y
+        event = self.outcome.event
         weights = self.design.weights
         offset = self.offset
-        form, hits, misses = LOGISTIC, y, np.ones(len(y))
-        if isinstance(family, Binomial):
-            misses = trials - y
-        elif isinstance(family, Cox):
-            form, hits, offset = PARTIAL, event, offset - offset.mean()
+        form = LOGISTIC
+        hits = y
+        misses = np.ones(len(y))
+        if isinstance(self.family, Binomial):
+            misses = self.outcome.trials - y
+        elif isinstance(self.family, Cox):
+            form = PARTIAL
+            hits = event
+            offset = offset - offset.mean()
         elif not self.has_dispersion:
+            form = EXPONENTIAL
             # With a row's own count for its unit of rate, counts of millions lose no digits.
-            form, misses = EXPONENTIAL, np.maximum(y, 1.0)
+            misses = np.maximum(y, 1.0)
             offset = offset - np.log(misses)
         self._eta_shift = offset
         ended = event * (form == PARTIAL)

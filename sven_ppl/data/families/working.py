@@ -4,7 +4,6 @@ Its rows have the working weights W, and its response is z = η + slope / W, wit
 keep the scale that the slab is on, so the Gram matrix is X'WX.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +45,6 @@ def linearised(regression: Regression, eta: Floats, slopes: Floats, curvatures: 
     is_known = own.varies & (plain.diagonal > 0)
     scale = plain.scale / np.sqrt(mean_weight)
     stretch = np.where(is_known, own.scale, 0.0) / scale
-    design = replace(own, scale=scale, loadings=own.loadings * stretch, diagonal=own.diagonal * stretch**2)
+    design = own.stretched(stretch, scale)
     response = Response(z, baseline, residual, design.standardise_products(moments.products[0]))
     return Working(design, response, mean_weight)

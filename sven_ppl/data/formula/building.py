@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import math
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from sven_ppl.data.columns import Factor, Unusable, interpret
 from sven_ppl.data.families.kinds import COX
 from sven_ppl.data.formula.code import function_of, label_of, of_input, parsed, refusal, spelt
 from sven_ppl.data.formula.curves import LEAST_VALUES
-from sven_ppl.data.formula.expressions import Memory, Rows
+from sven_ppl.data.formula.expressions import FormulaRows, Memory
 from sven_ppl.data.formula.formula import (
     Formula,
     Term,
@@ -26,9 +27,9 @@ from sven_ppl.data.formula.formula import (
 )
 from sven_ppl.data.formula.syntax import MAX_TERMS, RightSide, sides_of, variable_of
 from sven_ppl.data.formula.transforms import FACTOR
-from sven_ppl.data.grouping.declaring import Terms
+from sven_ppl.data.grouping.declaring import FormulaGroups
 from sven_ppl.data.grouping.recoding import Basis, Grouping, centred_contrasts, require_narrow
-from sven_ppl.data.names import require_unique
+from sven_ppl.data.names import as_column_names, require_unique
 from sven_ppl.data.random.effects import Effects, Grouped, RandomEffect
 from sven_ppl.io.cells import is_numeric
 from sven_ppl.io.missing_codes import as_codes, masked_table
@@ -64,7 +65,7 @@ def build(text: str, data: Any, options: dict[str, Any]) -> Built:
     left, right = sides_of(text)
     roles = _Roles(table, left, options)
     side = RightSide(right, roles.other_columns)
-    rows = Rows(table, _THE_DATA, Memory(), training=roles.y.notna().to_numpy())
+    rows = FormulaRows(table, _THE_DATA, Memory(), training=roles.y.notna().to_numpy())
 
     always = list((side.always | {frozenset([one]): (one,) for one in roles.covariates}).values())
     terms = [term for term in _usable_terms(side, rows) if term not in always]
@@ -79,7 +80,8 @@ def build(text: str, data: Any, options: dict[str, Any]) -> Built:
             raise InputError(Kind.ARGUMENT, "The formula has an offset. Leave out ", Argument("offset"), ".")
         options["offset"] = pd.Series(formula.offset(rows), table.index)
     options["random"] = _effects(options.get("random"), side.groupings, rows)
-    return Built(X, roles.y, options | {"groups": Terms(grouping, formula, [*roles.notes, *rows.notes])})
+    options["groups"] = FormulaGroups(grouping, formula, [*roles.notes, *rows.notes])
+    return Built(X, roles.y, options)
 
 
 def _as_table(data: Any) -> pd.DataFrame:
@@ -98,7 +100,7 @@ class _Roles:
     """The columns that are no features. It puts their values in place of their names in `options`."""
 
     def __init__(self, table: pd.DataFrame, left: str, options: dict[str, Any]) -> None:
-        self._rows = Rows(table, _THE_DATA, Memory(), training=np.ones(len(table), bool))
+        self._rows = FormulaRows(table, _THE_DATA, Memory(), training=np.ones(len(table), bool))
         self.notes = Notes()
         self.taken = set(map(str, Effects.of(options.get("random")).columns))
         for name in _BY_ROW:
@@ -149,14 +151,14 @@ class _Roles:
 
 
 def _covariate_names(given: Any) -> list[str]:
-    names = [given] if isinstance(given, str) else [] if given is None else given
-    if not (isinstance(names, list | tuple | pd.Index) and all(isinstance(name, str) for name in names)):
+    names = [] if given is None else as_column_names(given)
+    if names is None:
         text = " must be names of columns here. Or write always(a + b) in the formula."
         raise InputError(Kind.ARGUMENT, Argument("covariates"), text)
-    return list(names)
+    return list(map(str, names))
 
 
-def _usable_terms(side: RightSide, rows: Rows) -> list[Term]:
+def _usable_terms(side: RightSide, rows: FormulaRows) -> list[Term]:
     """In s(.), a factor or a column of few values has no curve. Main effects come first, as in R."""
 
     def can_bend(variable: str) -> bool:
@@ -177,7 +179,7 @@ def _require_terms(terms: list[Term], roles: _Roles) -> None:
             raise refusal(variable, "is the target, so it cannot explain it. Take it off the right side.")
 
 
-def _columns(rows: Rows, terms: list[Term], always: list[Term]) -> tuple[pd.DataFrame, Grouping]:
+def _columns(rows: FormulaRows, terms: list[Term], always: list[Term]) -> tuple[pd.DataFrame, Grouping]:
     widths = _widths(rows, terms)
     edges = np.append(0, np.cumsum(widths))
     values = np.empty((edges[-1], len(rows.table)))
@@ -197,12 +199,12 @@ def _columns(rows: Rows, terms: list[Term], always: list[Term]) -> tuple[pd.Data
     return X, Grouping(names, np.repeat(np.arange(len(terms)), widths), bases)
 
 
-def _widths(rows: Rows, terms: list[Term]) -> Ints:
+def _widths(rows: FormulaRows, terms: list[Term]) -> Ints:
     most = min(MAX_TERMS, MAX_CELLS // max(1, len(rows.table)))
     widths = []
     total = 0
     for term in terms:
-        widths.append(reduce(int.__mul__, [len(rows.variable(one).values) for one in term]))
+        widths.append(math.prod(len(rows.variable(one).values) for one in term))
         require_narrow(name_of(term), widths[-1])
         total += widths[-1]
         if total > most:
@@ -211,7 +213,7 @@ def _widths(rows: Rows, terms: list[Term]) -> Ints:
     return np.array(widths)
 
 
-def _basis(rows: Rows, term: Term, columns: Ints, margins: list[Term]) -> Basis:
+def _basis(rows: FormulaRows, term: Term, columns: Ints, margins: list[Term]) -> Basis:
     variables = [rows.variable(one) for one in term]
     if len(term) == 1 and variables[0].is_factor:
         return Basis(columns)
@@ -227,7 +229,7 @@ def _basis(rows: Rows, term: Term, columns: Ints, margins: list[Term]) -> Basis:
     return Basis(columns, reduce(np.kron, map(contrasts, term)), any(one.is_curve for one in variables))
 
 
-def _quartiles(rows: Rows, terms: list[Term]) -> dict[str, list[float]]:
+def _quartiles(rows: FormulaRows, terms: list[Term]) -> dict[str, list[float]]:
     quartiles = {}
     for name in inputs_of(one for term in terms for one in term):
         is_declared_factor = any(f"{function}({spelt(name)})" in rows.memory.levels for function in FACTOR)
@@ -241,7 +243,7 @@ def _quartiles(rows: Rows, terms: list[Term]) -> dict[str, list[float]]:
     return quartiles
 
 
-def _effects(given: Any, groupings: list[str], rows: Rows) -> Any:
+def _effects(given: Any, groupings: list[str], rows: FormulaRows) -> Any:
     """Each gets its own values, as X has none of the raw columns. One effect needs no name."""
 
     def with_values(effect: RandomEffect) -> RandomEffect:

@@ -35,7 +35,7 @@ class Variable(NamedTuple):
     is_curve: bool = False
 
 
-class Rows:
+class FormulaRows:
     """`training` marks the rows from which `memory` is filled. Without it the rows are new ones."""
 
     def __init__(
@@ -114,7 +114,7 @@ class Rows:
 class _Evaluation:
     """Of one variable. A part of its tree is a column of numbers, unless it is the whole."""
 
-    def __init__(self, rows: Rows, text: str) -> None:
+    def __init__(self, rows: FormulaRows, text: str) -> None:
         self._rows = rows
         self._text = text
         self._code: Code = parsed(text)

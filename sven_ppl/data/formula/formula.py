@@ -11,7 +11,7 @@ import pandas as pd
 
 from sven_ppl.data.formula.code import function_of, label_of, parsed
 from sven_ppl.data.formula.curves import Curve
-from sven_ppl.data.formula.expressions import Memory, Rows, column_labels
+from sven_ppl.data.formula.expressions import FormulaRows, Memory, column_labels
 from sven_ppl.data.formula.transforms import CURVE, FACTOR
 from sven_ppl.data.names import THE_NEW_X
 from sven_ppl.io.missing_codes import Codes, masked_table
@@ -32,8 +32,8 @@ class Formula:
     quartiles: dict[str, list[float]]
     na_values: Codes
 
-    def rows(self, table: pd.DataFrame) -> Rows:
-        return Rows(masked_table(table, self.na_values), THE_NEW_X, self.memory)
+    def rows(self, table: pd.DataFrame) -> FormulaRows:
+        return FormulaRows(masked_table(table, self.na_values), THE_NEW_X, self.memory)
 
     def columns(self, table: pd.DataFrame, wanted: Ints, of_column: Ints) -> Floats:
         """Rows by some of the terms' columns. Only the inputs of those are read."""
@@ -45,7 +45,7 @@ class Formula:
             values[places] = product(rows, self.terms[group])[within[places]]
         return values.T
 
-    def covariates(self, rows: Rows) -> pd.DataFrame:
+    def covariates(self, rows: FormulaRows) -> pd.DataFrame:
         """They have no prior, so a factor among them has a baseline: its first level."""
         columns: dict[str, Floats] = {}
         for term in self.always:
@@ -55,7 +55,7 @@ class Formula:
             columns.update(zip(labels[kept].ravel(), values[kept].reshape(-1, len(rows.table)), strict=True))
         return pd.DataFrame(columns, rows.table.index)
 
-    def offset(self, rows: Rows) -> Floats | None:
+    def offset(self, rows: FormulaRows) -> Floats | None:
         return np.sum([rows.numbers(one) for one in self.offsets], axis=0) if self.offsets else None
 
     @cached_property
@@ -137,7 +137,7 @@ def name_of(term: Term) -> str:
     return ":".join(map(label_of, term))
 
 
-def product(rows: Rows, term: Term) -> Floats:
+def product(rows: FormulaRows, term: Term) -> Floats:
     """A row for each column. Those of the last variable change fastest."""
     values = rows.variable(term[0]).values
     for other in term[1:]:
@@ -145,14 +145,14 @@ def product(rows: Rows, term: Term) -> Floats:
     return values
 
 
-def labels_of(rows: Rows, term: Term) -> list[str]:
+def labels_of(rows: FormulaRows, term: Term) -> list[str]:
     labels = column_labels(term[0], rows.variable(term[0]))
     for other in term[1:]:
         labels = [f"{one}:{own}" for one in labels for own in column_labels(other, rows.variable(other))]
     return labels
 
 
-def has_margin(rows: Rows, term: Term, variable: str, terms: Iterable[Term]) -> bool:
+def has_margin(rows: FormulaRows, term: Term, variable: str, terms: Iterable[Term]) -> bool:
     """Whether it is a factor, and the rest of the term is among `terms`. As in R, it is then a contrast."""
     if not rows.variable(variable).is_factor:
         return False

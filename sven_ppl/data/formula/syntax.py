@@ -107,15 +107,14 @@ class RightSide:
         self.always: Terms = {}
         self.offsets: list[str] = []
         self.groupings: list[str] = []
-        self.terms: Terms = {}
-        #: Whether a full stop gave the curves, some of which may be of columns that cannot bend.
+        #: The variables that a full stop gave, as in s(.). Some may be curves of columns that cannot bend.
         self.for_each: set[str] = set()
         self._others: list[str] | None = None
         self._ask = others
         signed = list(_summands(_tree(text)))
         plain = [(is_added, node) for is_added, node in signed if not (is_added and self._take_role(node))]
         terms = self._sum(plain)
-        self.terms = {key: term for key, term in terms.items() if key not in self.always}
+        self.terms: Terms = {key: term for key, term in terms.items() if key not in self.always}
 
     def _take_role(self, node: Node) -> bool:
         """Whether it is (1 | group), always(...) or offset(...)."""
@@ -252,8 +251,10 @@ def _shown(node: Node) -> str:
     pending = [node]
     while pending:
         one = pending.pop()
-        tokens += [one] if isinstance(one, Token) else []
-        pending += one.args if isinstance(one, ASTNode) else []
+        if isinstance(one, Token):
+            tokens.append(one)
+        else:
+            pending += one.args
     start = min(token.source_start or 0 for token in tokens)
     stop = max(token.source_end or 0 for token in tokens) + 1
     text = (tokens[0].source or "")[start:stop].strip()

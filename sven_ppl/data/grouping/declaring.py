@@ -19,7 +19,7 @@ FACTORS = "factors"
 _THE_GROUPS = Argument("groups")
 
 
-class Terms(NamedTuple):
+class FormulaGroups(NamedTuple):
     """The groups of a formula, which has made the columns itself."""
 
     grouping: Grouping
@@ -31,7 +31,7 @@ class Declaration:
     """What the user gave, before the columns of X are known."""
 
     def __init__(self, given: Any) -> None:
-        self._terms = given if isinstance(given, Terms) else None
+        self._terms = given if isinstance(given, FormulaGroups) else None
         self._all_factors = False
         self._by_name: dict[Hashable, list[Hashable]] = {}
         self._by_position: list[Any] | None = None
@@ -40,7 +40,7 @@ class Declaration:
             for part in given if has_parts else [given]:
                 self._read(part)
         self._named = {label for labels in self._by_name.values() for label in labels}
-        self.is_given = given is not None
+        self._is_given = given is not None
 
     def _read(self, part: Any) -> None:
         if isinstance(part, str) and part == FACTORS:
@@ -79,7 +79,7 @@ class Declaration:
         """`labels` are those of the columns, once text is coded."""
         if self._terms is not None:
             return self._terms.grouping
-        if not self.is_given:
+        if not self._is_given:
             return None
         factors = {
             column: labels.get_indexer([dummy_label(column, level) for level in known])

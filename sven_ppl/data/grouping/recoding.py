@@ -116,7 +116,7 @@ def _with_transforms(design: Design, changed: list[tuple[Ints, Floats]]) -> Desi
     values = np.vstack([transform.T @ design.matrix.columns(columns) for columns, transform in changed])
     matrix = _with_columns(design.matrix, features, values)
     weights = design.weights
-    # Its vectors may not be none, so the first is of no use.
+    # A row of zeros stands where ỹ would, so that there is a vector even without covariates.
     moments = matrix.moments(weights, np.vstack([0 * weights, design.basis]) * np.sqrt(weights))
     return Design.from_moments(
         matrix, weights, design.covariates, moments._replace(products=moments.products[1:])
@@ -142,9 +142,4 @@ def _with_common_scales(design: Design, curves: list[Ints]) -> Design:
     for columns in curves:
         varying = columns[design.varies[columns]]
         stretch[varying] = design.scale[varying] / np.linalg.norm(design.scale[varying])
-    return replace(
-        design,
-        scale=design.scale / stretch,
-        loadings=design.loadings * stretch,
-        diagonal=design.diagonal * stretch**2,
-    )
+    return design.stretched(stretch, design.scale / stretch)

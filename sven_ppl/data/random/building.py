@@ -1,6 +1,7 @@
 """From the effects that were declared to their `Covariance`."""
 
 import copy
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -34,8 +35,10 @@ MOST_ROWS = 20_000
 _LEAST_SPREAD = 1e-10
 #: Where the log likelihood changes less over shares up to 0.99, the data say nothing of the share.
 _FLAT = 1e-3
+#: τ at about that share.
 _HIGH_RATIO = 100
 
+#: One effect without a fitted range has nothing to be fitted.
 _ALONE = Fitted(proportions=np.ones(1), root=np.zeros((1, 1)), ranges=np.empty(0))
 
 
@@ -93,9 +96,7 @@ class Covariances:
     @property
     def depends_on_y(self) -> bool:
         """Whether K does, as a ratio or a range is fitted."""
-        has_range = any(
-            isinstance(one, PlaceKernel) and one.is_range_fitted for one in self._kernels.values()
-        )
+        has_range = any(map(_has_fitted_range, self._kernels.values()))
         return has_range or (len(self._shares) > 1 and self._shares[0] is None)
 
     def of(self, response: Response, notes: Notes) -> Covariance:
@@ -136,7 +137,12 @@ class Covariances:
         )
 
 
+def _has_fitted_range(kernel: RowKernel) -> TypeGuard[PlaceKernel]:
+    return isinstance(kernel, PlaceKernel) and kernel.is_range_fitted
+
+
 def _has_few_groups(kernels: dict[str, RowKernel], n: int) -> bool:
+    """Whether a matrix of groups by groups can stand in for K. It refuses too many groups to decompose."""
     counts = [len(kernel.levels) for kernel in kernels.values() if isinstance(kernel, GroupKernel)]
     if len(counts) < len(kernels):
         return False
@@ -180,7 +186,7 @@ def _of_matrices(
 
 
 def _matrix(name: str, kernel: RowKernel, root_weights: Floats) -> Floats | Ranged:
-    if isinstance(kernel, PlaceKernel) and kernel.is_range_fitted:
+    if _has_fitted_range(kernel):
         return Ranged(kernel, root_weights)
     K = kernel.dense()
     kernel.spread = spread_of(K)
@@ -194,7 +200,7 @@ def _note_what_is_held(covariance: Covariance, notes: Notes) -> None:
     held = [
         f"the range of {quote(name)} at {kernel.range:.3g}"
         for name, kernel in covariance.kernels.items()
-        if isinstance(kernel, PlaceKernel) and kernel.is_range_fitted
+        if _has_fitted_range(kernel)
     ]
     if covariance.proportion_root.any():
         held.append(f"the ratio of the shares of {listing(list(covariance.kernels))}")

@@ -25,6 +25,8 @@ from sven_ppl.support.compiled import Floats
 
 #: What is left of ỹ at a large τ is a difference, and below this it is rounding.
 _LEAST_SQUARES = 1e-15
+#: Values that agree to so many decimals tie, so that the last digits of a sum decide nothing.
+TIE_DECIMALS = 6
 
 
 class Whitening(NamedTuple):
@@ -123,7 +125,7 @@ class Covariance:
     @property
     def start(self) -> int:
         """The most probable node, given the empty model."""
-        return int(np.round(self.log_weights, 6).argmax())
+        return int(np.round(self.log_weights, TIE_DECIMALS).argmax())
 
     def cross_y(self, node: int, plain: Floats, rotated: Floats) -> Floats:
         """The paper's ζ at a node, from the plain one and the rotated columns."""

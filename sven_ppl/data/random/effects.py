@@ -11,7 +11,7 @@ import pandas as pd
 from sven_ppl.data.baseline import CovariateSpan
 from sven_ppl.data.coding import code
 from sven_ppl.data.design import Design
-from sven_ppl.data.names import has_names
+from sven_ppl.data.names import as_column_names, has_names
 from sven_ppl.data.random.kernels import FeatureKernel, GivenKernel, GroupKernel, PlaceKernel, RowKernel
 from sven_ppl.data.random.kernels.given import Square
 from sven_ppl.data.random.kernels.places import as_coordinates
@@ -208,9 +208,7 @@ class Spatial(RandomEffect):
 
     @property
     def columns(self) -> list[Hashable]:
-        names = [self.values] if isinstance(self.values, str) else self.values
-        are_names = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
-        return list(names) if are_names else []
+        return as_column_names(self.values) or []
 
     def join(self, name: str, rows: Rows, taken: pd.DataFrame | None, notes: Notes) -> Joined:
         table = self._table(name, rows, taken)
@@ -225,8 +223,7 @@ class Spatial(RandomEffect):
 
 
 def _names_of(table: pd.DataFrame) -> list[Hashable]:
-    names = table.columns.tolist()
-    return names if all(isinstance(name, str) for name in names) else []
+    return as_column_names(table.columns) or []
 
 
 class Effects(NamedTuple):
@@ -239,8 +236,7 @@ class Effects(NamedTuple):
     def of(cls, random: Any) -> "Effects":
         """From one effect, a list, a dict or None."""
         is_named = isinstance(random, Mapping)
-        listed = [] if random is None else list(random.values()) if is_named else random
-        listed = list(listed) if isinstance(listed, list | tuple) else [listed]
+        listed = _listed(random)
         if not all(isinstance(effect, RandomEffect) for effect in listed):
             accepted = "Polygenic(), Kernel(K), Grouped(labels) or Spatial(coordinates), or a dict of them"
             raise InputError(Kind.ARGUMENT, Argument("random"), f" must be {accepted}; got {random!r:.80}.")
@@ -268,6 +264,14 @@ class Effects(NamedTuple):
             and not isinstance(effect, Kernel)
         }
         return labelled or None
+
+
+def _listed(random: Any) -> list[Any]:
+    if random is None:
+        return []
+    if isinstance(random, Mapping):
+        return list(random.values())
+    return list(random) if isinstance(random, list | tuple) else [random]
 
 
 def _usual_name(effect: RandomEffect) -> str:

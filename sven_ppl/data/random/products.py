@@ -14,6 +14,7 @@ from sven_ppl.support.threads import in_parallel, spans
 _TILE = 1024
 #: More multiplications than this take over ten seconds in double precision.
 _MOST_IN_DOUBLE = 4e11
+#: As floats these take 256 kB, which stay in a processor's cache.
 _CACHED_CELLS = 2**15
 
 

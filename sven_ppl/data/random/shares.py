@@ -24,6 +24,7 @@ _TAIL_GROWTH = 0.35
 _HIGHEST = math.log(1e6)
 #: The lowest τ is this far below, in logs, where the likelihood stops changing.
 _LOW_TAIL = 12.0
+#: The density of the nodes is tabulated at so many values of log τ.
 _TABULATED = 2000
 #: The information is worked out from so many quantiles of the eigenvalues.
 _QUANTILES = 512
@@ -33,6 +34,7 @@ _DROP = 9.0
 _FEW_NODES = 32
 #: Quantiles ignore the nodes at either end that are this much less probable than the best.
 _UNSEEN = 1e-9
+#: For quantiles, the curve through the nodes is summed at so many points for each.
 _POINTS_PER_NODE = 32
 
 

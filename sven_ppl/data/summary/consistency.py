@@ -23,6 +23,7 @@ _WIDTH = 256
 _PEOPLE_PER_MARKER = 2
 #: One that is decomposed is narrower.
 _NARROW = 96
+#: However small the panel, a marker is judged by a few neighbours.
 _LEAST_WIDTH = 8
 #: Up to so many signals get a window of their most correlated markers. A signal has this z, and is not this
 #: correlated with a stronger one.
@@ -36,6 +37,8 @@ _PLAIN_WINDOWS = 4
 #: times its nugget.
 _TRUSTED_SIZE = 500
 _NUGGET_ALLOWANCE = 5.0
+#: With more of the identity mixed in, little of the LD would be left.
+MOST_NUGGET = 0.5
 #: The prior odds that a marker is a cause, has its alleles flipped, or is wrong in some other way.
 _CAUSE = 1e-3
 _FLIP = 1e-3
@@ -73,7 +76,7 @@ class Suspects(NamedTuple):
     expected: Floats  #: z, given the neighbours that are not blamed
 
 
-class Fit(NamedTuple):
+class SizeFit(NamedTuple):
     """How well each size of a panel explains the statistics."""
 
     log_likelihoods: Floats  #: by `_SIZES`
@@ -121,7 +124,7 @@ class Windows:
         """Windows around signals come first. Then all markers have their turn, in runs that overlap."""
         trusted = min(size, _TRUSTED_SIZE)
         signal = max(_LEAST_SIGNAL, (self._z[self._usable] ** 2).max())
-        nugget = min(0.5, least_nugget + _NUGGET_ALLOWANCE / trusted)
+        nugget = min(MOST_NUGGET, least_nugget + _NUGGET_ALLOWANCE / trusted)
         found = Suspects(np.zeros(len(self._z), bool), np.full(len(self._z), np.nan))
         variances = np.full(len(self._z), np.inf)
         for window in chain(self._signals, map(self._window, self._runs)):
@@ -133,7 +136,7 @@ class Windows:
             variances[markers[is_better]] = spread[is_better]
         return found
 
-    def fit(self, usable: Array, least_nugget: float) -> Fit:
+    def fit(self, usable: Array, least_nugget: float) -> SizeFit:
         signal = (self._z[usable] ** 2).max()
         nuggets = np.maximum(1 / _SIZES, least_nugget)[:, None]
         plain = [run[:_NARROW] for run in self._runs[:: max(1, len(self._runs) // _PLAIN_WINDOWS)]]
@@ -146,11 +149,11 @@ class Windows:
             is_small = values < _SMALL_EIGENVALUE
             explained = max(explained, (squares[~is_small] / values[~is_small]).sum())
             values = np.maximum(values[is_small], 0.0)
-            variances = (1 + signal / _SIZES[:, None]) * (
-                values + nuggets
-            ) + _SIGNALS_IN_A_WINDOW * signal * values**2 / max(1, len(markers))
+            of_noise = (1 + signal / _SIZES[:, None]) * (values + nuggets)
+            of_signals = _SIGNALS_IN_A_WINDOW * signal * values**2 / max(1, len(markers))
+            variances = of_noise + of_signals
             logs -= (np.log(variances) + squares[is_small] / variances).sum(axis=1) / 2
-        return Fit(logs, explained)
+        return SizeFit(logs, explained)
 
 
 def _log_normal(values: Floats, variances: Floats | float) -> Floats:

@@ -1,6 +1,4 @@
-"""Matching statistics with the markers of the LD, so that each z is that of the allele which the
-LD counts.
-"""
+"""Matching statistics with the markers of the LD, so that each z is that of the allele which it counts."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -24,7 +22,7 @@ _CLEAR_FREQUENCY = 0.1
 _LIKE_FREQUENCY = 0.2
 #: If less of the smaller list matches, the positions are those of another build, which match by chance.
 _LEAST_OVERLAP = 0.1
-#: A marker that is lost is named if it has at least this share of the largest z.
+#: A marker that is lost is named if it has the largest z, or this share of it and a z above `_STRONG`.
 _NEARLY_STRONGEST = 0.9
 _STRONG = 4.0
 
@@ -122,8 +120,10 @@ def _ways(statistics: pd.DataFrame, markers: pd.DataFrame, notes: Notes) -> Ints
             text = "The statistics or the LD name no alleles, so both are taken to count the same allele."
             notes.warn(Kind.CODING, text)
         return np.full(len(statistics), _SAME)
-    effect, other = (_alleles(statistics, name) for name in ("allele", "other_allele"))
-    counted, uncounted = (_alleles(markers, name) for name in ("allele", "other_allele"))
+    effect = _alleles(statistics, "allele")
+    other = _alleles(statistics, "other_allele")
+    counted = _alleles(markers, "allele")
+    uncounted = _alleles(markers, "other_allele")
     fits = [
         (one == first) & ((two == second) | (two == ""))
         for one, two in ((effect, other), (_complements(effect), _complements(other)))
@@ -144,9 +144,9 @@ def _by_frequency(
     )
     own = own[ambiguous["row"]] - 0.5
     panels = frequencies(ambiguous["column"].to_numpy()) - 0.5
-    is_clear = (np.minimum(abs(own), abs(panels)) > _CLEAR_FREQUENCY) & (
-        abs(abs(own) - abs(panels)) < _LIKE_FREQUENCY
-    )
+    are_far_from_half = np.minimum(abs(own), abs(panels)) > _CLEAR_FREQUENCY
+    are_close = abs(abs(own) - abs(panels)) < _LIKE_FREQUENCY
+    is_clear = are_far_from_half & are_close
     is_written_alike = ambiguous["way"] == _SAME
     same_allele = np.where(is_written_alike, _SAME, _OTHER_STRAND)
     other_allele = np.where(is_written_alike, _BOTH, _SWAPPED)

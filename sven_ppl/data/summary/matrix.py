@@ -24,7 +24,9 @@ _SMALL_NUGGETS = 0.0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2
 #: A marker with this share of a negative direction is to blame for it. Up to so many are left out.
 _BLAMING_SHARE = 0.25
 _MOST_BLAMED = 20
+#: A larger nugget is so many times the most negative eigenvalue, so that the factor is sure to exist.
 _MARGIN = 1.05
+#: Markers whose correlation is above this are copies, up to rounding.
 _COPY = 1 - 1e-12
 
 

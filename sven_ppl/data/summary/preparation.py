@@ -9,6 +9,7 @@ import pandas as pd
 from sven_ppl.data.baseline import Baseline, CovariateSpan, known_dof_for
 from sven_ppl.data.dataset import Dataset, LdCheck
 from sven_ppl.data.design import Design
+from sven_ppl.data.names import repeats
 from sven_ppl.data.random.whitened import KeptRotations
 from sven_ppl.data.response import Response
 from sven_ppl.data.schema import PER_ALLELE, PER_SD, Schema
@@ -58,32 +59,34 @@ def prepare_summary(
     given_count = len(table)
     if isinstance(ld, Genotypes) and ld_samples == SAME and "n" not in table:
         table = table.assign(n=len(ld))
-    table, source, usable, panel = _match(table, ld, claimed == math.inf, notes)
+    matched = _match(table, ld, claimed == math.inf, notes)
+    table = matched.table
     if not table.index.is_unique:
-        repeated = listing(table.index[table.index.duplicated()].unique())
+        repeated = repeats(table.index)
         raise InputError(Kind.NAMES, f"The statistics repeat the names {repeated}. Give each marker its own.")
     n, is_small = usual_size(table)
-    z = np.nan_to_num(table["z"].to_numpy(np.float64), posinf=0.0, neginf=0.0)
-    usable = _left_out(usable, ~np.isfinite(table["z"].to_numpy(np.float64)), table, "without a z", notes)
+    z = table["z"].to_numpy(np.float64)
+    usable = _left_out(matched.usable, ~np.isfinite(z), table, "without a z", notes)
     usable = _flag_small(usable, is_small, table, keep_suspects, notes)
     if not usable.any():
         raise InputError(Kind.VALUES, "No marker has both a z and a known LD.")
+    z = np.nan_to_num(z, posinf=0.0, neginf=0.0)
     scaled = z * np.sqrt(n / (z**2 + n - 2))
-    trust = assess(source, scaled, usable, n, claimed, keep_suspects)
+    trust = assess(matched.ld, scaled, usable, n, claimed, keep_suspects)
     if n in (given_count, len(table)):
         text = f" is {n:,}, which is the number of markers. It must be the number of people in the study."
         trust.doubts.append(Message(Kind.CHECK, THE_N, text))
     check = _check(trust, table.index, scaled, keep_suspects, notes)
     kept = usable if keep_suspects else usable & ~trust.suspects.is_blamed
-    mean, scale, units = _units(table, panel, n)
+    mean, scale, units = _units(table, matched.panel, n)
     design = LdDesign(
-        source,
-        n / trust.widening,
-        trust.nugget,
-        mean,
-        np.where(kept, scale * math.sqrt(trust.widening), np.inf),
+        ld=matched.ld,
+        squares=n / trust.widening,
+        nugget=trust.nugget,
+        mean=mean,
+        scale=np.where(kept, scale * math.sqrt(trust.widening), np.inf),
     )
-    markers = _markers(table, source, kept, trust, n)
+    markers = _markers(table, matched.ld, kept, trust, n)
     return Dataset(
         schema=Schema.of_features(table.index, {}, markers, {})._replace(target="the trait", summary=units),
         design=design,  # type: ignore[arg-type]
@@ -180,8 +183,17 @@ def _response(z: Floats, n: int, trust: Trust) -> Response:
     """y has the variance 1. Under a panel's LD, σ² is known to be the widening."""
     known_dof = 0 if trust.size == math.inf else known_dof_for((z**2).max())
     length = math.sqrt(n if not known_dof else trust.widening * (n - 1 + known_dof))
-    baseline = Baseline(n, np.empty(0), np.empty((0, 0)), 0.0, np.empty(0), length, known_dof)
-    return Response(np.zeros(1), baseline, np.empty(0), z * math.sqrt(n / trust.widening) / length)
+    baseline = Baseline(
+        n=n,
+        covariate_mean=np.empty(0),
+        transform=np.empty((0, 0)),
+        y_mean=0.0,
+        y_loadings=np.empty(0),
+        y_norm=length,
+        known_dof=known_dof,
+    )
+    cross_y = z * math.sqrt(n / trust.widening) / length
+    return Response(y=np.zeros(1), baseline=baseline, residual=np.empty(0), cross_y=cross_y)
 
 
 def _markers(table: pd.DataFrame, ld: Ld, kept: Array, trust: Trust, n: int) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sven_ppl.data.summary.consistency import Suspects, Windows, total_signal
+from sven_ppl.data.summary.consistency import MOST_NUGGET, Suspects, Windows, total_signal
 from sven_ppl.data.summary.design import Ld
 from sven_ppl.data.summary.matrix import THE_LD, LdMatrix
 from sven_ppl.data.summary.statistics import THE_N
@@ -24,7 +24,6 @@ _SMALLER = 8.0
 #: many such, the panel seems smaller than it is. A nugget of so many people of that seeming panel prevents
 #: it.
 _NUGGET_PEOPLE = 15.0
-_MOST_NUGGET = 0.5
 #: A smaller nugget is the rounding of z.
 _LEAST_NUGGET = 1e-8
 #: A matrix that needs more than this is not merely rounded.
@@ -69,7 +68,7 @@ def assess(ld: Ld, z: Floats, usable: Array, n: int, claimed: float, keep_suspec
             Message(Kind.CHECK, THE_LD, " has no negative entry. If it holds r², give r with its sign.")
         )
     seeming = apparent if size == math.inf else fit.apparent_size(size, evidence=0.0)
-    nugget = max(least_nugget, min(_NUGGET_PEOPLE / seeming, _MOST_NUGGET))
+    nugget = max(least_nugget, min(_NUGGET_PEOPLE / seeming, MOST_NUGGET))
     kept = usable if keep_suspects else usable & ~suspects.is_blamed
     widening = 1.0 if size == math.inf else 1 + total_signal(ld, z, kept, size) / size
     return Trust(suspects, size, nugget if nugget > _LEAST_NUGGET else 0.0, widening, doubts)
@@ -90,15 +89,15 @@ def _has_no_signs(ld: Ld) -> bool:
 
 
 def _follows_roots(ld: Ld, z: Floats) -> bool:
-    """Whether the other z fall off from the strongest as the roots of its LD do, far better than as that
-    does.
-    """
+    """Whether the roots of the strongest marker's LD predict the other z far better than its LD does."""
     lead = int(abs(z).argmax())
     column = np.maximum(ld.column(lead), 0.0)
     is_near = column > _NEAR
-    misses = (((abs(z) - abs(z[lead]) * one)[is_near] ** 2).sum() for one in (column, np.sqrt(column)))
-    as_given, by_roots = misses
-    return bool(as_given > _FAR_BETTER * by_roots + 2 * _EVIDENCE)
+
+    def squared_misses(correlations: Floats) -> float:
+        return float(((abs(z) - abs(z[lead]) * correlations)[is_near] ** 2).sum())
+
+    return squared_misses(column) > _FAR_BETTER * squared_misses(np.sqrt(column)) + 2 * _EVIDENCE
 
 
 def _refuse_squares(ld: Ld, suspects: Suspects) -> None:

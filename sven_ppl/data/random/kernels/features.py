@@ -22,6 +22,7 @@ from sven_ppl.support.threads import spans
 
 #: Columns are read so many cells at a time (128 MB). Adding each block to K has a cost of its own.
 _READ_CELLS = 2**24
+#: In a saved fit, the names of the arrays of `matrix` begin with this.
 _MATRIX = "matrix_"
 
 

@@ -33,10 +33,7 @@ class Square(NamedTuple):
         """A DataFrame's index has the IDs. Its columns may have the same in another order."""
         ids = K.index if isinstance(K, pd.DataFrame) else None
         try:
-            given = (
-                K.toarray() if sparse.issparse(K) else frames.to_pandas(K) if frames.is_frame(K) else load(K)
-            )
-            values = np.asarray(given, np.float64)
+            values = np.asarray(_in_memory(K), np.float64)
         except (TypeError, ValueError) as error:
             text = f"{name} must hold numbers alone, with any IDs as its index: {error}."
             raise InputError(Kind.VALUES, text) from None
@@ -126,6 +123,12 @@ class GivenKernel(RowKernel):
             variances=lambda some: matrix[places[some], places[some]],
             among=lambda: matrix[np.ix_(places, places)],
         )
+
+
+def _in_memory(K: Any) -> Any:
+    if sparse.issparse(K):
+        return K.toarray()
+    return frames.to_pandas(K) if frames.is_frame(K) else load(K)
 
 
 def _find(rows: Rows, ids: pd.Index, name: str) -> Ints:

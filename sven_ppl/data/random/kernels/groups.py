@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from sven_ppl.data.names import label_text
 from sven_ppl.data.random.kernels.protocol import NewData, Rotation, RowKernel, Targets
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import Kind, Message, warn
@@ -75,8 +76,4 @@ def _indicators(codes: Ints, count: int) -> sparse.csr_array:
 def _as_text(labels: pd.Series) -> Any:
     """So 7, 7.0 and "7" are one group, as a gap or a file turns one into another."""
     codes, distinct = pd.factorize(labels)
-    is_whole = [isinstance(label, float) and label.is_integer() for label in distinct.tolist()]
-    words = [
-        str(int(label) if whole else label) for label, whole in zip(distinct.tolist(), is_whole, strict=True)
-    ]
-    return np.array([*words, None], object)[codes]
+    return np.array([*map(label_text, distinct.tolist()), None], object)[codes]
