@@ -33,7 +33,7 @@ class CovariateSpan(NamedTuple):
         columns = _standardise(covariates, weights)
         left, singular, right = np.linalg.svd(root[:, None] * columns.values, full_matrices=False)
         rank = int((singular**2 > RANK_TOLERANCE * n).sum())
-        require_rows(n, rank)
+        require_enough_rows(n, rank)
         basis = np.ascontiguousarray(left[:, :rank].T)
         basis -= np.outer(basis @ root / n, root)  # what rounding left of the intercept
         transform = right[:rank].T / singular[:rank] / columns.scale[:, None]
@@ -129,7 +129,7 @@ def known_dof_for(chi_squared: float) -> int:
     return int(min(max(_LEAST_KNOWN_DOF, 1000 * chi_squared), _MOST_KNOWN_DOF))
 
 
-def require_rows(n: int, rank: int) -> None:
+def require_enough_rows(n: int, rank: int) -> None:
     needed = rank + 3
     if n < needed:
         spent = f"the intercept and {plural(rank, 'covariate')}" if rank else "the intercept"

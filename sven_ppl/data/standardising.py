@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.data.alignment import Aligned
-from sven_ppl.data.baseline import Baseline, CovariateSpan, fit_baseline, require_rows
+from sven_ppl.data.baseline import Baseline, CovariateSpan, fit_baseline, require_enough_rows
 from sven_ppl.data.codes import look_for_codes
 from sven_ppl.data.design import Design
 from sven_ppl.data.grouping.groups import Groups
@@ -82,7 +82,7 @@ def _with_groups(plain: Standardised, grouping: Grouping) -> Standardised:
 
 def _one_pass(matrix: Matrix, aligned: Aligned, usable: Array, fill: Floats | None) -> _Pass:
     used = np.flatnonzero(usable)
-    require_rows(len(used), rank=0)
+    require_enough_rows(len(used), rank=0)
     mean_weight = float(aligned.weights[used].mean())
     weights = aligned.weights[used] / mean_weight
     covariates = CovariateSpan.of(aligned.covariates.values[used], weights)
