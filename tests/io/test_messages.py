@@ -58,3 +58,11 @@ def test_filters_report_as_text_and_name_their_arguments():
     assert refusal.value.message.worded(lambda part: f"<{part}>").endswith(
         "<min_maf> or raise <max_missing>."
     )
+
+
+@pytest.mark.parametrize(("name", "value"), [("encoding", "klingon"), ("separator", "ab"), ("decimal", ";")])
+def test_the_table_reader_leaves_the_spelling_of_its_options_to_the_front_end(path, name, value):
+    with pytest.raises(InputError) as refusal:
+        read_table(path, **{name: value})
+    assert "--" not in str(refusal.value).replace(str(path), "")
+    assert f"<{name}>" in refusal.value.message.worded(lambda part: f"<{part}>")

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from sven_ppl.support.messages import InputError, Kind, Notes
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -20,6 +20,7 @@ _MARKUP = re.compile(r'\s*(?:<(?:!doctype|html|table|\?xml)\b|(?:\[\s*)?\{\s*"[^
 # A run of high bytes, as other alphabets have, or a byte that Windows-1252 does not use.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 _DOS_END_OF_FILE = "\x1a"
+_ENCODING = Argument("encoding")
 
 # What kind of file this is shows at its start.
 _START = 4096
@@ -57,12 +58,12 @@ def _as_text(data: bytes, encoding: str | None, notes: Notes) -> str:
         return data.decode(encoding or "utf-8")
     except LookupError:
         raise InputError(
-            Kind.ARGUMENT, f"--encoding {encoding!r} is unknown. Try utf-8, utf-16 or cp1252."
+            Kind.ARGUMENT, _ENCODING, f" {encoding!r} is unknown. Try utf-8, utf-16 or cp1252."
         ) from None
     except UnicodeError as error:
         if encoding:
             raise InputError(
-                Kind.FILE_FORMAT, f"It is not valid {encoding} ({error}). Give the right --encoding."
+                Kind.FILE_FORMAT, f"It is not valid {encoding} ({error}). Give the right ", _ENCODING, "."
             ) from None
         return _decode_by_guessing(data, notes)
 
@@ -100,14 +101,11 @@ def _decode_by_guessing(data: bytes, notes: Notes) -> str:
         except UnicodeError:
             continue
         example = words[0].decode(encoding, "replace")[:_EXAMPLE_LENGTH]
-        notes.add(
-            Kind.FILE_READING, f"Read the text as {encoding}. If {example!r} looks wrong, give --encoding."
-        )
+        note = f"Read the text as {encoding}. If {example!r} looks wrong, give "
+        notes.add(Kind.FILE_READING, note, _ENCODING, ".")
         return text
-    raise InputError(
-        Kind.FILE_FORMAT,
-        "It is not UTF-8, and its encoding is unclear. Save it as UTF-8, or give --encoding.",
-    )
+    text = "It is not UTF-8, and its encoding is unclear. Save it as UTF-8, or give "
+    raise InputError(Kind.FILE_FORMAT, text, _ENCODING, ".")
 
 
 def _words_beyond_ascii(data: bytes) -> list[bytes]:
@@ -137,8 +135,5 @@ def _likely_code_pages(words: bytes) -> list[str]:
 
 
 def _not_text() -> InputError:
-    return InputError(
-        Kind.FILE_FORMAT,
-        "It is neither text, a workbook nor Parquet. "
-        "Export the table as CSV, or if it is text, give --encoding.",
-    )
+    text = "It is neither text, a workbook nor Parquet. Export the table as CSV, or if it is text, give "
+    return InputError(Kind.FILE_FORMAT, text, _ENCODING, ".")

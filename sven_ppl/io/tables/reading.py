@@ -26,7 +26,7 @@ from sven_ppl.io.tables.separators import (
 from sven_ppl.io.tables.slow_pass import spelt_numbers
 from sven_ppl.io.tables.unpacking import load
 from sven_ppl.io.tables.workbooks import is_workbook, read_sheet
-from sven_ppl.support.messages import InputError, Kind, Notes
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
 
 
 def read_table(
@@ -84,7 +84,7 @@ def read_table_with_notes(
     Of a workbook's sheets, it prefers one that has a column of a name that is `sought`.
     """
     if decimal not in (None, ".", ","):
-        raise InputError(Kind.ARGUMENT, f"--decimal takes '.' or ',', not {decimal!r}.")
+        raise InputError(Kind.ARGUMENT, Argument("decimal"), f" takes '.' or ',', not {decimal!r}.")
     if separator is not None:
         separator = named_separator(separator)
 

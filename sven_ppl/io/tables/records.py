@@ -6,7 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from sven_ppl.io.tables import limits
-from sven_ppl.support.messages import InputError, Kind
+from sven_ppl.support.messages import Argument, InputError, Kind
 from sven_ppl.support.phrases import plural
 
 #: What stands between the cells of a row. They stay joined, because a Python string for each would cost
@@ -53,7 +53,9 @@ def wrong_width(line: int, found: int, width: int) -> InputError:
     return InputError(
         Kind.FILE_FORMAT,
         f"Line {line:,} has {plural(found, 'cell')} where the table has {width:,}. "
-        "Correct that line, quote any cell that holds the separator, or give --separator.",
+        "Correct that line, quote any cell that holds the separator, or give ",
+        Argument("separator"),
+        ".",
     )
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import islice
 
 from sven_ppl.io.tables.spellings import looks_numeric
-from sven_ppl.support.messages import InputError, Kind, Notes
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
 
 # In order of preference. A space stands for any run of spaces and tabs.
 _NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
@@ -27,7 +27,9 @@ def named_separator(given: str) -> str:
     """The character that the user means."""
     separator = _ALIASES.get(given.lower(), given)
     if len(separator) != 1 or separator in '"\n\r\0':
-        raise InputError(Kind.ARGUMENT, f"--separator takes one character, 'tab' or 'space', not {given!r}.")
+        raise InputError(
+            Kind.ARGUMENT, Argument("separator"), f" takes one character, 'tab' or 'space', not {given!r}."
+        )
     return separator
 
 
@@ -52,8 +54,11 @@ def detect_separator(lines: list[str], decimal: str | None) -> str:
             return "\t"
         raise InputError(
             Kind.FILE_FORMAT,
-            f"Rows such as {sample[-1]!r} could hold one number or two. "
-            "Give --decimal for one, or --separator ',' for two.",
+            f"Rows such as {sample[-1]!r} could hold one number or two. Give ",
+            Argument("decimal"),
+            " for one, or ",
+            Argument("separator"),
+            " ',' for two.",
         )
     return best
 

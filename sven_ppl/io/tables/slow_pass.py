@@ -12,7 +12,7 @@ from sven_ppl.io.cells import NUMBER, mostly_numbers
 from sven_ppl.io.tables.fast_pass import PLAIN_MISSING
 from sven_ppl.io.tables.records import Records, first_cells
 from sven_ppl.io.tables.spellings import Readings, looks_missing, readings
-from sven_ppl.support.messages import InputError, Kind, Notes
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes, Part
 from sven_ppl.support.phrases import listing
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -23,6 +23,7 @@ _PLACES = frozenset({"EU", "EMEA", "APAC", "LATAM", "ZA"})
 # The corner of the body that is searched for a decimal mark before the fast pass, and so must be small.
 _SAMPLED_ROWS = 40
 _SAMPLED_COLUMNS = 100
+_DECIMAL = Argument("decimal")
 
 
 class SpeltColumn(NamedTuple):
@@ -37,7 +38,7 @@ class _Remark(NamedTuple):
     """The note "Read <what> in <columns>. <advice>", which is given once for all its columns."""
 
     what: str
-    advice: str
+    advice: tuple[Part, ...]
 
 
 class CellReader:
@@ -91,10 +92,10 @@ class CellReader:
     def report(self, notes: Notes) -> None:
         """Add what could surprise in the columns that were read."""
         for remark, names in self._remarks.items():
-            sentence = f"Read {remark.what} in {listing(names)}. {remark.advice}".rstrip()
-            notes.add(Kind.CELL_READING, sentence, columns=names)
+            advice = (" ", *remark.advice) if remark.advice else ()
+            notes.add(Kind.CELL_READING, f"Read {remark.what} in {listing(names)}.", *advice, columns=names)
 
-    def _remark(self, column: SpeltColumn, what: str, advice: str = "") -> None:
+    def _remark(self, column: SpeltColumn, what: str, *advice: Part) -> None:
         self._remarks[_Remark(what, advice)].append(column.name)
 
     def _proven_marks(self, cells: Iterable[str]) -> set[str]:
@@ -131,7 +132,7 @@ class CellReader:
             return min(proven)
         if not proven:
             if self._separator == ";" and "," in example:
-                self._remark(column, "',' as the decimal mark", "Give --decimal if it is not.")
+                self._remark(column, "',' as the decimal mark", "Give ", _DECIMAL, " if it is not.")
                 return ","
             if self._separator == "," or (self._separator != ";" and "." in example):
                 return "."
@@ -139,8 +140,9 @@ class CellReader:
         raise InputError(
             Kind.VALUES,
             f"In {example!r} (line {self._lines[row]:,}, column {column.name!r}), the mark could start "
-            "decimals or group thousands. "
-            "Give --decimal '.' or --decimal ',' to say which mark starts decimals.",
+            "decimals or group thousands. Give ",
+            _DECIMAL,
+            " '.' or ',' to say which mark starts decimals.",
         )
 
     def _text(self, column: SpeltColumn) -> np.ndarray:

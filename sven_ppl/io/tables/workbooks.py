@@ -13,7 +13,7 @@ from sven_ppl.io.tables.records import JOINT, Records, first_cells, is_empty
 from sven_ppl.io.tables.row_roles import HEAD_COLUMNS, HEAD_ROWS
 from sven_ppl.io.tables.spellings import looks_numeric
 from sven_ppl.io.tables.unpacking import is_zip, pieces, reporting_damage
-from sven_ppl.support.messages import InputError, Kind, Notes
+from sven_ppl.support.messages import Argument, InputError, Kind, Notes
 from sven_ppl.support.phrases import listing
 
 _XLS_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -25,6 +25,7 @@ _OVERLAP = 256
 _BYTES_PER_CELL = 100
 # The merits of a sheet.
 _IS_EMPTY, _HAS_TEXT, _HAS_DATA, _HAS_SOUGHT_COLUMN = range(4)
+# Text is taken for levels if each spelling fills more rows than this, on average.
 _ROWS_OF_A_LEVEL = 5
 
 
@@ -59,7 +60,7 @@ def _likeliest_sheet(book: Any, sought: Collection[str], notes: Notes) -> Record
     from python_calamine import SheetVisibleEnum
 
     visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
-    best: tuple[int, str, Records] = (0, "", Records([], []))
+    best: tuple[int, str, Records] = (_IS_EMPTY, "", Records([], []))
     for name in visible:
         records = _records(book.get_sheet_by_name(name))
         merit = _merit(records, sought)
@@ -68,8 +69,9 @@ def _likeliest_sheet(book: Any, sought: Collection[str], notes: Notes) -> Record
         if merit == (_HAS_SOUGHT_COLUMN if sought else _HAS_DATA):
             break
     merit, name, records = best
-    if merit and len(visible) > 1:
-        notes.add(Kind.FILE_READING, f"Read sheet {name!r} of {listing(visible)}. Give --sheet for another.")
+    if merit != _IS_EMPTY and len(visible) > 1:
+        text = f"Read sheet {name!r} of {listing(visible)}. Give "
+        notes.add(Kind.FILE_READING, text, Argument("sheet"), " for another.")
     return records
 
 
@@ -97,7 +99,7 @@ def _sheet_name(sheet: str | int, names: list[str]) -> str:
         return str(match_column(sheet, names))
     except InputError:
         raise InputError(
-            Kind.NAMES, f"--sheet {sheet!r} is not one of its sheets: {listing(names)}."
+            Kind.NAMES, Argument("sheet"), f" {sheet!r} is not one of its sheets: {listing(names)}."
         ) from None
 
 

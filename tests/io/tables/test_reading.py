@@ -155,10 +155,10 @@ def test_sheets(read):
             pd.DataFrame(table).to_excel(writer, sheet_name=name, index=False)
     data = buffer.getvalue()
     assert cells(read(data, decimal=",")) == {"a": [1.234]}
-    assert "--sheet" in notes(read(data))
+    assert "Give sheet for another" in notes(read(data))
     for sheet in ("two", 3, "3"):
         assert cells(read(data, sheet=sheet, text_columns=True)) == {"b": ["007"]}
-    with pytest.raises(ValueError, match=r"--sheet.*'One'"):
+    with pytest.raises(ValueError, match=r"\. sheet 'Three'.*'One'"):
         read(data, sheet="Three")
 
 
@@ -181,7 +181,7 @@ def test_other_alphabets(read):
     text = "возраст пациента,давление крови,город\n1,2,Москва\n3,4,Новосибирск\n"
     frame = read(text.encode("cp1251"))
     assert frame.columns[2] == "город"
-    assert "--encoding" in notes(frame)
+    assert "give encoding." in notes(frame)
     assert read(text.encode("koi8-r"), encoding="koi8-r").columns[2] == "город"
 
 
@@ -190,7 +190,7 @@ def test_other_alphabets(read):
     [("a\tb\n1,234\t1\n", 1234, 1.234), ("a;b\n1.234;1\n", 1.234, 1234), ("a\n1,234\n2,345\n", 1234, 1.234)],
 )
 def test_ambiguous_marks_need_an_option(read, text, point, comma):
-    with pytest.raises(ValueError, match="--decimal"):
+    with pytest.raises(ValueError, match="Give decimal "):
         read(text)
     assert read(text, decimal=".")["a"][0] == point
     assert read(text, decimal=",")["a"][0] == comma
@@ -242,7 +242,7 @@ def test_failures_name_the_cause(read, message):
 
 @pytest.mark.parametrize("option", [{"encoding": "klingon"}, {"separator": "ab"}, {"decimal": ";"}])
 def test_bad_options(read, option):
-    with pytest.raises(ValueError, match=f"--{next(iter(option))}"):
+    with pytest.raises(ValueError, match=f"(^| ){next(iter(option))} "):
         read("a,b\n1,2", **option)
 
 
