@@ -85,10 +85,11 @@ def layout_of(header: list[str], given: Mapping[str, Any] | None) -> Layout:
     chosen = {role: _named(role, name, names) for role, name in (given or {}).items()}
     if chosen.keys() & {"beta", "odds_ratio"}:  # the file's own z and beta may be of another test
         chosen = {"z": None, "beta": None} | chosen
+    if "other_allele" in chosen:  # so it is not inferred either
+        chosen |= {"reference": None, "alternative": None}
     columns = {role: name for role, name in columns.items() if name not in chosen.values()}
-    return Layout(
-        program.name, _needed({role: name for role, name in (columns | chosen).items() if name}, header)
-    )
+    columns = {role: name for role, name in (columns | chosen).items() if name}
+    return Layout(program.name, _needed(columns, header))
 
 
 def _plain(name: Any) -> str:
@@ -112,7 +113,13 @@ def _needed(columns: dict[str, str], header: list[str]) -> dict[str, str]:
         raise InputError(
             Kind.NAMES, text, f"{listing(header, 20)}: name the right ones in ", _THE_COLUMNS, "."
         )
-    idle = {"odds_ratio"} if "beta" in columns else set()
-    idle |= {"p", "log_p"} if "z" in columns else {"p"} if "log_p" in columns else set()
-    idle |= {"reference", "alternative"} if "other_allele" in columns else set()
+    idle = set()
+    if "beta" in columns:
+        idle.add("odds_ratio")
+    if "z" in columns:
+        idle |= {"p", "log_p"}
+    if "log_p" in columns:
+        idle.add("p")
+    if "other_allele" in columns or "allele" not in columns:  # the other is the one that was not tested
+        idle |= {"reference", "alternative"}
     return {role: name for role, name in columns.items() if role not in idle}
