@@ -10,10 +10,9 @@ from sven_ppl.support.phrases import plural
 
 
 def read_group_list(path: str, features: Collection[str], notes: Notes) -> pd.DataFrame:
-    """The columns `feature` and `group`, as text. In the file they may have any order, and any header or
-    none.
+    """The columns `feature` and `group`, as text. A feature without a group is left out.
 
-    A feature without a group is left out of it.
+    In the file the columns may have either order, and any header or none.
     """
     table = read_table_with_notes(path, notes, text_columns=True)
     if table.shape[1] != 2:

@@ -22,8 +22,10 @@ Codes = tuple[float | str, ...]
 
 def as_codes(na_values: Any) -> Codes:
     """From one value or several. Text that spells a number is that number."""
+    if na_values is None:
+        return ()
     is_list = isinstance(na_values, Iterable) and not isinstance(na_values, str | dict)
-    given = [] if na_values is None else list(na_values) if is_list else [na_values]
+    given = list(na_values) if is_list else [na_values]
     if not all(isinstance(code, str | numbers.Real) for code in given):
         text = f" must be numbers or words, such as [-999, 'missing']; got {na_values!r:.80}."
         raise InputError(Kind.ARGUMENT, Argument("na_values"), text)

@@ -10,10 +10,8 @@ from typing import Any
 import zarr
 from zarr.storage import LocalStore
 
+from sven_ppl.io.zarr_layout import holds_zarr_array
 from sven_ppl.support.messages import InputError, Kind
-
-# Every array has one of these beside its chunks: the first in format 3, and the second in format 2.
-_METADATA_FILES = ("zarr.json", ".zarray")
 
 
 def open_folder(folder: Path) -> zarr.Array:
@@ -26,7 +24,7 @@ def anchored(array: zarr.Array) -> zarr.Array:
     if type(store) is not LocalStore:
         return array
     folder = (store.root / array.path).resolve()
-    if _holds_array(folder):
+    if holds_zarr_array(folder):
         reopened = zarr.open_array(_CheckedStore(folder, read_only=True), mode="r")
         if reopened.shape == array.shape and reopened.dtype == array.dtype:
             return reopened
@@ -47,14 +45,10 @@ class _CheckedStore(LocalStore):
         return self._checked(super().get_sync(*args, **options))
 
     def _checked(self, chunk: Any) -> Any:
-        if chunk is None and not _holds_array(self.root):
+        if chunk is None and not holds_zarr_array(self.root):
             raise InputError(
                 Kind.FILE,
                 f"The Zarr array at {self.root} is no longer there. "
                 "It is read as it is needed, so keep it in place while it is in use.",
             )
         return chunk
-
-
-def _holds_array(folder: Path) -> bool:
-    return any((folder / name).is_file() for name in _METADATA_FILES)

@@ -6,10 +6,18 @@ decoding, and a `Collector` packs hard calls and spools dosages, whichever forma
 
 from sven_ppl.io.formats.reading import (
     genotype_files,
+    genotype_paths,
     is_genotype_path,
     read_genotypes,
     read_plink,
     read_sets,
 )
 
-__all__ = ["genotype_files", "is_genotype_path", "read_genotypes", "read_plink", "read_sets"]
+__all__ = [
+    "genotype_files",
+    "genotype_paths",
+    "is_genotype_path",
+    "read_genotypes",
+    "read_plink",
+    "read_sets",
+]

@@ -75,9 +75,8 @@ def _counts(variant: Any, number: int) -> Array:
     ploidy = variant.ploidy
     if len(variant.alleles) == 2 and (ploidy == 2).all():
         return variant.alt_dosage
-    return counts_of_probabilities(variant.probabilities, ploidy, len(variant.alleles), variant.is_phased)[
-        number
-    ]
+    counts = counts_of_probabilities(variant.probabilities, ploidy, len(variant.alleles), variant.is_phased)
+    return counts[number]
 
 
 def _read_oxford_samples(path: Path) -> pd.Index:

@@ -15,6 +15,13 @@ from sven_ppl.support.threads import spans
 
 RAW_HEADER = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _TRAW_HEADER = ["CHR", "SNP", "(C)M", "POS", "COUNTED", "ALT"]
+_OUR_NAMES = {
+    "SNP": "variant",
+    "CHR": "chromosome",
+    "POS": "position",
+    "COUNTED": "allele",
+    "ALT": "other_allele",
+}
 _TEXT = ["FID", "IID", "PAT", "MAT", "CHR", "SNP", "COUNTED", "ALT"]
 #: A marker's name, the allele that is counted, and with include-alt the other.
 _RAW_NAME = r"^(?P<variant>.*)_(?P<allele>[^_(]+)(?:\(/(?P<other_allele>.+)\))?$"
@@ -22,10 +29,8 @@ _UNKNOWN = "0"
 
 
 def is_export(columns: pd.Index) -> bool:
-    return len(columns) > len(RAW_HEADER) and columns[: len(RAW_HEADER)].tolist() in (
-        RAW_HEADER,
-        _TRAW_HEADER,
-    )
+    head = columns[: len(RAW_HEADER)].tolist()
+    return len(columns) > len(head) and head in (RAW_HEADER, _TRAW_HEADER)
 
 
 class Export(Format):
@@ -62,16 +67,7 @@ class Export(Format):
             self._markers = _markers_of_raw(counts.columns)
             self._calls = counts.to_numpy().T
             return pd.MultiIndex.from_frame(head[["FID", "IID"]])
-        ours = {
-            "SNP": "variant",
-            "CHR": "chromosome",
-            "POS": "position",
-            "COUNTED": "allele",
-            "ALT": "other_allele",
-        }
-        self._markers = (
-            head[list(ours)].rename(columns=ours).astype({"position": np.int64}).assign(is_split=False)
-        )
+        self._markers = _markers_of_traw(head)
         self._calls = counts.to_numpy()
         return _samples_of_traw(counts.columns)
 
@@ -86,6 +82,11 @@ def _markers_of_raw(names: pd.Index) -> pd.DataFrame:
     parts = names.to_series(index=range(len(names))).str.extract(_RAW_NAME)
     parts = parts.assign(name=names, variant=parts["variant"].fillna(names.to_series(index=parts.index)))
     return parts.fillna(_UNKNOWN).assign(chromosome=_UNKNOWN, position=0, is_split=False)
+
+
+def _markers_of_traw(head: pd.DataFrame) -> pd.DataFrame:
+    markers = head[list(_OUR_NAMES)].rename(columns=_OUR_NAMES)
+    return markers.astype({"position": np.int64}).assign(is_split=False)
 
 
 def _samples_of_traw(names: pd.Index) -> pd.Index:

@@ -4,6 +4,8 @@ While files are read, a table has a row for each allele that is counted. `varian
 gives, which may repeat, and `is_split` says that the variant has several such rows.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -43,6 +45,12 @@ def standard_chromosome(name: object) -> str:
     """So chr7 is 7, and 23 is X."""
     text = str(name).strip().upper().removeprefix("CHR")
     return _LETTERS.get(text, text)
+
+
+def natural_order(name: object) -> list[int | str]:
+    """A key by which chr2 comes before chr10, and both before chrX."""
+    parts = re.split(r"([0-9]+)", str(name))  # text and digits by turns
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)]
 
 
 def named(table: pd.DataFrame, source: str, notes: Notes) -> pd.DataFrame:

@@ -36,20 +36,26 @@ _VARIANTS_IN_A_BLOCK = 2**16
 _DOSAGE_BITS = 0x60  # of a record's type
 
 
+def _companion(stem: str, suffixes: tuple[str, ...]) -> Path:
+    """The first that exists, or else the usual one, which an error can then name."""
+    return next(
+        (Path(stem + one) for one in suffixes if os.path.isfile(stem + one)), Path(stem + suffixes[0])
+    )
+
+
 class _PlinkSet(Format):
     """`path` may be any file of the set."""
 
-    #: For the markers and for the samples, the suffixes that are looked for, in turn.
-    _companions: ClassVar[tuple[tuple[str, ...], tuple[str, ...]]]
+    _marker_suffixes: ClassVar[tuple[str, ...]]
+    _sample_suffixes: ClassVar[tuple[str, ...]]
     _description: ClassVar[str]
 
     def __init__(self, path: Path, sample_file: Path | None) -> None:
         stem = next(str(path).removesuffix(one) for one in self.suffixes if path.name.endswith(one))
-        calls, self._marker_file, samples = (
-            next((Path(stem + one) for one in tried if os.path.isfile(stem + one)), Path(stem + tried[0]))
-            for tried in (self.suffixes[:1], *self._companions)
+        super().__init__(
+            Path(stem + self.suffixes[0]), sample_file or _companion(stem, self._sample_suffixes)
         )
-        super().__init__(calls, sample_file or samples)
+        self._marker_file = _companion(stem, self._marker_suffixes)
 
     @property
     def files(self) -> list[Path]:
@@ -77,7 +83,8 @@ class Bed(_PlinkSet):
     """A call counts the first allele of the .bim."""
 
     suffixes = ".bed", ".bim", ".fam"
-    _companions = (".bim",), (".fam",)
+    _marker_suffixes = (".bim",)
+    _sample_suffixes = (".fam",)
     _description = "a .bed, a .bim and a .fam"
 
     def pieces(self, wanted: Wanted) -> Iterator[Piece]:
@@ -92,7 +99,8 @@ class Pgen(_PlinkSet):
     """A call counts an ALT allele."""
 
     suffixes = ".pgen", ".pvar", ".pvar.zst", ".psam"
-    _companions = (".pvar", ".pvar.zst", ".bim"), (".psam", ".fam")
+    _marker_suffixes = ".pvar", ".pvar.zst", ".bim"
+    _sample_suffixes = ".psam", ".fam"
     _description = "a .pgen, a .pvar and a .psam"
 
     def pieces(self, wanted: Wanted) -> Iterator[Piece]:

@@ -2,8 +2,7 @@
 
 import glob
 import os
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ import pandas as pd
 from sven_ppl.io.formats.bgen import Bgen
 from sven_ppl.io.formats.collector import Collector
 from sven_ppl.io.formats.exports import Export
-from sven_ppl.io.formats.markers import named
+from sven_ppl.io.formats.markers import named, natural_order
 from sven_ppl.io.formats.plink import Bed, Pgen
 from sven_ppl.io.formats.protocol import Format
 from sven_ppl.io.formats.selection import Selection, kept_rows, read_sample_list
@@ -98,7 +97,13 @@ def genotype_files(paths: Paths, sample_file: FilePath | None = None) -> list[Fo
             sets[opened.path] = opened
     if not sets:
         raise InputError(Kind.ARGUMENT, Argument("path"), " must name at least one file.")
-    return [sets[path] for path in sorted(sets, key=_by_numbers)]
+    return [sets[path] for path in sorted(sets, key=natural_order)]
+
+
+def genotype_paths(given: Iterable[FilePath]) -> list[Path]:
+    """Every file of the sets among some paths. A path that is not of genotypes adds none."""
+    sets = (one for path in given if is_genotype_path(path) for one in genotype_files(path))
+    return [file for one in sets for file in one.files]
 
 
 def _expanded(given: FilePath) -> list[Path]:
@@ -116,11 +121,6 @@ def _format_of(path: Path) -> tuple[type[Format], Path] | None:
         if not path.is_file() and os.path.isfile(f"{path}{kind.suffixes[0]}"):
             return kind, Path(f"{path}{kind.suffixes[0]}")
     return None
-
-
-def _by_numbers(path: Path) -> list[Any]:
-    """So chr2 comes before chr10, and both before chrX."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(path)))]
 
 
 def read_sets(

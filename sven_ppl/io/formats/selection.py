@@ -32,7 +32,7 @@ class Selection:
 
     def __init__(self, chromosomes: Any, region: Any, extract: Any) -> None:
         self._chromosomes = None if chromosomes is None else _chromosomes(chromosomes)
-        self._regions = None if region is None else [as_region(text) for text in _listed(region)]
+        self._regions = None if region is None else as_regions(region)
         self._names = None if extract is None else _names(extract)
         self._seen_chromosomes: dict[str, None] = {}
         self._count = 0
@@ -91,7 +91,12 @@ def _chromosomes(given: Any) -> list[str]:
     return list(map(standard_chromosome, names))
 
 
-def as_region(text: str) -> Region:
+def as_regions(given: Any) -> list[Region]:
+    """From one text such as "7:1500000-2500000", or several."""
+    return [_as_region(text) for text in _listed(given)]
+
+
+def _as_region(text: str) -> Region:
     found = _REGION.fullmatch(text.strip())
     if found:
         first, last = (

@@ -83,9 +83,9 @@ class Vcf(Format):
         elif alleles is not None:
             return counts_of_calls(alleles, number)
         elif "GP" in fields:
-            counts = counts_of_probabilities(_numbers(record, "GP"), ploidy, len(record.ALT) + 1, False)[
-                number
-            ]
+            probabilities = _numbers(record, "GP")
+            by_allele = counts_of_probabilities(probabilities, ploidy, len(record.ALT) + 1, is_phased=False)
+            counts = by_allele[number]
         else:
             raise InputError(
                 Kind.FILE_FORMAT, f"{where} has neither GT, DS nor GP. Call its genotypes first."

@@ -39,9 +39,8 @@ def find_individual_column(
     """The column of text that shares most values with the samples' IDs. `reserved` have another use."""
     known = individual_ids(samples)
     if not cells.isin(known).any(axis=None) and samples.nlevels == 1:
-        known = {
-            name[i + 1 :] for name in known for i, letter in enumerate(name) if letter == "_"
-        }  # of FID_IID
+        # The samples may be named FID_IID, and either part may have underscores of its own.
+        known = {name[i + 1 :] for name in known for i, letter in enumerate(name) if letter == "_"}
     overlaps = {name: len(known.intersection(column.dropna())) for name, column in cells.items()}
     most = max(overlaps.values())
     if most == 0:

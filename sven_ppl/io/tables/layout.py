@@ -41,7 +41,12 @@ def find_layout(records: Records, notes: Notes) -> Layout:
     header = _header(records, head, start, width, notes)
     _note_skipped(rows[:start], "above", notes)
     types = _oxford_types(header, rows[start + 1 : start + 2])
-    first = start if header is None else start + 2 if types else _skip_units(records, head, start + 1, notes)
+    if header is None:
+        first = start
+    elif types:
+        first = start + 2
+    else:
+        first = _skip_units(records, head, start + 1, notes)
     end = table_end(records, first, width)
     if first == end:
         raise InputError(
