@@ -14,7 +14,7 @@ from sven_ppl.data.summary.preparation import SAME, claimed_size
 from sven_ppl.data.summary.statistics import as_table, has_places, usual_size
 from sven_ppl.io.formats import read_genotypes
 from sven_ppl.io.formats.markers import standard_chromosome
-from sven_ppl.io.formats.selection import Region, as_region
+from sven_ppl.io.formats.selection import Region, as_regions
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.matrices.packed import Packed
 from sven_ppl.model.spike_slab import SpikeSlab
@@ -63,9 +63,7 @@ def finemap(
     """
     threshold = number("threshold", threshold, below=1)
     window = whole_number("window", window, most=10**10)
-    regions = (
-        None if region is None else list(map(as_region, [region] if isinstance(region, str) else region))
-    )
+    regions = None if region is None else as_regions(region)
     worker = _LocusWorker(method, options, SpikeSlab.from_summary)
     notes = Notes()
     table = as_table(statistics, notes, n=n, prior_weight=prior_weights)
@@ -74,7 +72,8 @@ def finemap(
     claimed_size(ld, options.get("ld_samples"))
     if "n" not in table and not (isinstance(ld, Genotypes) and options.get("ld_samples") == SAME):
         usual_size(table)  # which says what to give
-    loci = dict(_loci(table, ld, regions, -ndtri(threshold / 2), window, notes))
+    least_z = -ndtri(threshold / 2)
+    loci = dict(_loci(table, ld, regions, least_z, window, notes))
     if not loci:
         return Loci({}, {}, notes)
     running = {"folder": folder, "client": client, "threads": threads, "progress": progress}
@@ -144,7 +143,9 @@ def _loci(
         table = _with_places(table, ld.markers if is_panel else None, least_z, notes)
     own = _Places(table)
     panels = _Places(ld.markers) if is_panel else None
-    for one in own.around(abs(table["z"].to_numpy()) > least_z, window) if regions is None else regions:
+    if regions is None:
+        regions = list(own.around(abs(table["z"].to_numpy()) > least_z, window))
+    for one in regions:
         part = ld
         if panels is not None:
             columns = np.sort(panels.within(one))
@@ -153,14 +154,14 @@ def _loci(
 
 
 def _trimmed(table: pd.DataFrame) -> pd.DataFrame:
-    """A genome's list of alleles is long."""
+    """Without categories, which would carry every allele of the genome into each locus."""
     return table.astype(dict.fromkeys(table.select_dtypes("category"), object))
 
 
 def _with_places(
     table: pd.DataFrame, markers: pd.DataFrame | None, least_z: float, notes: Notes
 ) -> pd.DataFrame:
-    """From the panel, by name."""
+    """The statistics of the markers that a panel has by name, with its chromosomes and positions."""
     found = np.empty(0, np.int64) if markers is None else markers.index.get_indexer(table.index)
     if markers is None or not has_names(table.index) or not (found >= 0).any():
         text = "The statistics have no positions, and no names that a panel has. Name their columns in "

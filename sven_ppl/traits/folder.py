@@ -88,7 +88,8 @@ def saved_fits(folder: str | os.PathLike[str]) -> dict[Hashable, Posterior]:
         fit_file = path.with_name(path.name.removesuffix(_RECORD) + ".nc")
         try:
             record = json.loads(path.read_bytes())
-            found += [(int(record["place"]), decode(record["trait"]), fit_file)] if fit_file.exists() else []
+            if fit_file.exists():
+                found.append((int(record["place"]), decode(record["trait"]), fit_file))
         except (ValueError, KeyError, TypeError):
             raise InputError(
                 Kind.FILE_FORMAT, f"{path} is damaged. Remove it, or fit its trait again."

@@ -10,7 +10,7 @@ from sven_ppl.posterior import layout
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.support.messages import Message, Spelling
 from sven_ppl.traits.folder import saved_fits
-from sven_ppl.traits.result import Fits, limited_table, verdict_of
+from sven_ppl.traits.result import Fits, is_trusted, limited_table, verdict_of
 
 _OF_A_SET = ["locus", "set", "marker", "pip", "set_probability", "size", "min_correlation", "trusted"]
 _OF_A_MARKER = ["chromosome", "position", "allele", "other_allele", "z"]
@@ -58,12 +58,11 @@ class Loci(Fits):
         parts = []
         for locus, fit in self.items():
             markers = _markers(fit)
-            is_trusted = bool(fit.converged) and not fit._record.failed_checks
             sets = fit.credible_sets(level, min_correlation=min_correlation)
             for number, found in enumerate(sets.itertuples(), start=1):
                 members = markers.loc[found.features].sort_values("pip", ascending=False, kind="stable")
                 own = [locus, number, members.index, members["pip"], found.probability, found.size]
-                columns = dict(zip(_OF_A_SET, [*own, found.min_correlation, is_trusted], strict=True))
+                columns = dict(zip(_OF_A_SET, [*own, found.min_correlation, is_trusted(fit)], strict=True))
                 parts.append(pd.DataFrame(columns).join(members.filter(_OF_A_MARKER)))
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[*_OF_A_SET, "z"])
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -100,12 +101,17 @@ class Traits(Fits):
             table = table.join(schema.markers, on="feature")
         return table.sort_values("locus", kind="stable", ignore_index=True)
 
+    @cached_property
+    def _usual_signals(self) -> pd.DataFrame:
+        """Found once for the summary, the plot and the report, none of which changes it."""
+        return self.signals()
+
     def predict(self, X_new: Any, **options: Any) -> pd.DataFrame:
         """As `Posterior.predict`, with a first level of columns for the trait."""
         return pd.concat({trait: fit.predict(X_new, **options) for trait, fit in self.items()}, axis=1)
 
     def summary(self, spell: Spelling = str) -> str:
-        signals = self.signals()
+        signals = self._usual_signals
         counts = signals["trait"].value_counts()
         traits = [
             [str(trait), f"{row.n:,}", f"{row.size:.2f}", str(counts.get(trait, 0)), verdict_of(row)]
@@ -151,10 +157,9 @@ def _signals_of(trait: Hashable, fit: Posterior, level: float, min_correlation: 
     sets = fit.credible_sets(level, min_correlation=min_correlation)
     leads = [pip.loc[features].idxmax() for features in sets["features"]]
     effects = single_coefficients(fit._record, fit._mixture("average"), leads, level)["mean"]
-    is_trusted = bool(fit.converged) and not fit._record.failed_checks
     for lead, found in zip(leads, sets.itertuples(), strict=True):
         own = [found.probability, found.size, found.min_correlation, found.features]
-        yield [trait, lead, pip[lead], effects.loc[lead], *own, is_trusted]
+        yield [trait, lead, pip[lead], effects.loc[lead], *own, is_trusted(fit)]
 
 
 def _loci(sets: list[list[Hashable]]) -> np.ndarray:
@@ -166,7 +171,12 @@ def _loci(sets: list[list[Hashable]]) -> np.ndarray:
     return pd.factorize(components)[0] + 1
 
 
+def is_trusted(fit: Posterior) -> bool:
+    return bool(fit.converged) and not fit._record.failed_checks
+
+
 def verdict_of(row: Any) -> str:
+    """For a row of an overview."""
     failed = f"; failed {', '.join(row.failed_checks)}" if row.failed_checks else ""
     return STATES[row.converged] + failed
 

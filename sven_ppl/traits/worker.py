@@ -55,9 +55,10 @@ class Worker(ABC):
         self._method = one_of("method", method, tuple(BACKENDS))
         self._of_model = {name: options[name] for name in _parameters(declare) if name in options}
         self._of_backend = {name: options[name] for name in _parameters(self._backend) if name in options}
-        for name in options.keys() - self._of_model.keys() - self._of_backend.keys():
-            offer = nearest(name, [*_parameters(declare), *_parameters(self._backend)])
-            raise InputError(Kind.ARGUMENT, Argument(name), f" is no option of these fits. {offer}")
+        known = [*_parameters(declare), *_parameters(self._backend)]
+        if unknown := [name for name in options if name not in known]:
+            text = f" is no option of these fits. {nearest(unknown[0], known)}"
+            raise InputError(Kind.ARGUMENT, Argument(unknown[0]), text)
 
     @property
     def _backend(self) -> Callable[..., Posterior]:
