@@ -7,7 +7,7 @@ from sven_ppl.io.tables import write_csv
 from sven_ppl.posterior.score_file import has_alleles
 from sven_ppl.report.figures import pictures
 from sven_ppl.report.folder import Folder
-from sven_ppl.report.page import render
+from sven_ppl.report.page import render, write_page
 from sven_ppl.report.run import SCORE_FILE, Run
 from sven_ppl.report.tables import tables
 
@@ -24,8 +24,7 @@ def export(run: Run, folder: Folder) -> None:
             write_csv(table, new / name)
         for name, picture in drawn.items():
             (new / f"{name}.png").write_bytes(picture.png)
-        # A file name that is not valid Unicode reaches the page through the command.
-        (new / "report.html").write_bytes(page.encode(errors="replace"))
+        write_page(page, new)
 
 
 def _save_fits(run: Run, folder: Path) -> None:

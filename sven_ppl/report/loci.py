@@ -11,9 +11,9 @@ from sven_ppl.posterior.score_file import has_alleles, score_table, write_score_
 from sven_ppl.report import plots
 from sven_ppl.report.figures import Picture, draw
 from sven_ppl.report.folder import Folder
-from sven_ppl.report.page import template
+from sven_ppl.report.many_fits import fit_path, inclusion_table, overview_table
+from sven_ppl.report.page import template, write_page
 from sven_ppl.report.run import SCORE_FILE, InputFile
-from sven_ppl.report.traits import probable_features
 from sven_ppl.support.messages import Kind, Message
 from sven_ppl.support.version import __version__
 from sven_ppl.traits.folder import file_stems
@@ -41,7 +41,7 @@ def export_loci(run: LociRun, folder: Folder) -> None:
     overview = loci.overview()
     stems = file_stems([*loci, *run.failures])
     overview["sets"] = sets.groupby("locus")["set"].max().reindex(overview.index, fill_value=0)
-    overview["fit"] = [f"fits/{stems[locus]}.nc" for locus in loci]
+    overview["fit"] = [fit_path(stems[locus]) for locus in loci]
     scores = [
         score_table(fit._record, fit.coef())
         for fit in loci.values()
@@ -62,18 +62,17 @@ def export_loci(run: LociRun, folder: Folder) -> None:
         version=__version__,
     )
     tables = {
-        "loci.csv": overview.assign(failed_checks=overview["failed_checks"].map(", ".join)),
+        "loci.csv": overview_table(overview),
         "credible_sets.csv": sets.set_index("locus"),
     }
     if loci:
-        probable = {locus: probable_features(fit) for locus, fit in loci.items()}
-        tables["inclusion.csv"] = pd.concat(probable, names=["locus", "marker"])
+        tables["inclusion.csv"] = inclusion_table(loci, ["locus", "marker"])
     with folder.replacing() as new:
         for name, table in tables.items():
             write_csv(table, new / name)
         if scores:
             write_score_table(pd.concat(scores).drop_duplicates(["ID", "A1"]), new / SCORE_FILE)
-        (new / "report.html").write_bytes(page.encode(errors="replace"))
+        write_page(page, new)
 
 
 def _pictures(loci: Loci, plotted: list[Hashable]) -> dict[str, Picture]:

@@ -2,6 +2,7 @@
 
 import base64
 import math
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -14,7 +15,7 @@ from sven_ppl.posterior.term_effects import effects_by_feature
 from sven_ppl.posterior.variance import variance_table
 from sven_ppl.report.figures import Picture
 from sven_ppl.report.ranking import leading
-from sven_ppl.report.run import Run
+from sven_ppl.report.run import PAGE_FILE, Run
 from sven_ppl.report.tables import LEVEL
 from sven_ppl.support.messages import Kind
 from sven_ppl.support.phrases import plural, ratio_text
@@ -59,9 +60,7 @@ def render(
         failed=posterior._record.failed_checks,
         learned=posterior.hyperparameters.reset_index().to_dict("records"),
         random=[] if random is None else list(random.covariance.kernels),
-        variance=[]
-        if random is None
-        else variance_table(posterior._mixture("average")).reset_index().to_dict("records"),
+        variance=[] if random is None else _variance(posterior),
         score_constant=score_constant,
         has_offset=schema.has_offset,
         family=posterior._record.family,
@@ -78,8 +77,7 @@ def render(
 
 
 def _with_effects(rows: pd.DataFrame, posterior: Posterior) -> list[dict[Any, Any]]:
-    """Each gets its `kind`, and the `effects` of its columns: coefficients, or under another family ratios.
-    """
+    """Each gets its `kind`, and the `effects` of its columns: coefficients, or else the family's ratios."""
     record = posterior._record
     features = record.schema.features.get_indexer(rows.index)
     listed = rows.reset_index().to_dict("records")
@@ -91,6 +89,10 @@ def _with_effects(rows: pd.DataFrame, posterior: Posterior) -> list[dict[Any, An
             effects = effects if record.family is None else np.exp(effects)
         row |= {"kind": own.kind, "effects": effects.rename_axis("label").reset_index().to_dict("records")}
     return listed
+
+
+def _variance(posterior: Posterior) -> list[dict[Any, Any]]:
+    return variance_table(posterior._mixture("average")).reset_index().to_dict("records")
 
 
 def _covariates(posterior: Posterior) -> list[tuple[Any, ...]]:
@@ -136,6 +138,11 @@ def template(name: str) -> jinja2.Template:
     )
     environment.tests["known"] = lambda value: not pd.isna(value)
     return environment.get_template(name)
+
+
+def write_page(page: str, folder: Path) -> None:
+    # A file name that is not valid Unicode reaches the page through the command.
+    (folder / PAGE_FILE).write_bytes(page.encode(errors="replace"))
 
 
 def _percent(probability: float) -> str:

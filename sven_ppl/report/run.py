@@ -34,11 +34,14 @@ _PLOTS = (
 )
 
 
+PAGE_FILE = "report.html"
 SCORE_FILE = "effects.score"
-#: Those of a run of many traits, beside its folder of fits.
-TRAIT_FILES = ["report.html", "traits.csv", "signals.csv", "inclusion.csv", "signals.png"]
+#: Where a run of many traits or loci saves each fit as it finishes.
+FITS_FOLDER = "fits"
+#: The files of a run of many traits, beside its folder of fits.
+TRAIT_FILES = [PAGE_FILE, "traits.csv", "signals.csv", "inclusion.csv", "signals.png"]
 #: The same for many loci.
-LOCUS_FILES = ["report.html", "loci.csv", "credible_sets.csv", "inclusion.csv", SCORE_FILE]
+LOCUS_FILES = [PAGE_FILE, "loci.csv", "credible_sets.csv", "inclusion.csv", SCORE_FILE]
 
 
 class InputFile(NamedTuple):
@@ -72,7 +75,7 @@ class Run:
 
 def possible_files(methods: list[str]) -> list[str]:
     """Every name that a run of these methods may write, which is known before it starts."""
-    names = ["report.html", "fit.nc", SCORE_FILE, *_TABLES, *_PLOTS]
+    names = [PAGE_FILE, "fit.nc", SCORE_FILE, *_TABLES, *_PLOTS]
     if len(methods) > 1:
         names += ["comparison.csv", "comparison.png"]
         names += [f"{method}.nc" for method in methods]

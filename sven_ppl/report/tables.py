@@ -98,7 +98,7 @@ def _coefficients(posterior: Posterior) -> pd.DataFrame:
 def _top_models(posterior: Posterior) -> pd.DataFrame:
     models = posterior.top_models(_BEST_MODELS)
     features = models["features"]
-    models = models.assign(size=features.map(len), features=features.map(_joined))
+    models = models.assign(size=features.map(len), features=features.map(joined))
     return models.set_axis(pd.RangeIndex(1, len(models) + 1, name="rank"))
 
 
@@ -127,5 +127,5 @@ def _comparison(comparison: Comparison) -> pd.DataFrame:
     return table.iloc[highest_first(pip.to_numpy().max(axis=1))]
 
 
-def _joined(features: list[Hashable]) -> str:
+def joined(features: list[Hashable]) -> str:
     return ", ".join(map(str, features))

@@ -2,23 +2,19 @@
 
 from typing import NamedTuple
 
-import pandas as pd
-
 from sven_ppl.io.tables import write_csv
-from sven_ppl.posterior.result import Posterior
 from sven_ppl.report import plots
 from sven_ppl.report.figures import draw
 from sven_ppl.report.folder import Folder
-from sven_ppl.report.page import template
+from sven_ppl.report.many_fits import fit_path, inclusion_table, overview_table
+from sven_ppl.report.page import template, write_page
 from sven_ppl.report.plots.canvas import ROW_HEIGHT
 from sven_ppl.report.plots.traits import MOST_TRAITS
 from sven_ppl.report.run import InputFile
+from sven_ppl.report.tables import joined
 from sven_ppl.support.messages import Message
 from sven_ppl.support.version import __version__
 from sven_ppl.traits.result import STATES, Traits
-
-#: A trait's features below this probability are left out of the table of all traits.
-_WORTH_LISTING = 0.01
 
 
 class TraitsRun(NamedTuple):
@@ -33,10 +29,10 @@ class TraitsRun(NamedTuple):
 def export_traits(run: TraitsRun, folder: Folder) -> None:
     """All of the files, or none."""
     traits = run.traits
-    signals = traits.signals()
+    signals = traits._usual_signals
     overview = traits.overview()
     overview["signals"] = signals["trait"].value_counts().reindex(overview.index, fill_value=0)
-    overview["fit"] = [f"fits/{run.stems[str(trait)]}.nc" for trait in traits]
+    overview["fit"] = [fit_path(run.stems[str(trait)]) for trait in traits]
     picture = draw(
         plots.plot_traits, traits, width=9.0, height=2.8 + ROW_HEIGHT * min(len(traits), MOST_TRAITS)
     )
@@ -49,21 +45,12 @@ def export_traits(run: TraitsRun, folder: Folder) -> None:
         version=__version__,
     )
     tables = {
-        "traits.csv": overview.assign(failed_checks=overview["failed_checks"].map(", ".join)),
-        "signals.csv": signals.assign(
-            features=[", ".join(map(str, one)) for one in signals["features"]]
-        ).set_index("locus"),
-        "inclusion.csv": pd.concat(
-            {trait: probable_features(fit) for trait, fit in traits.items()}, names=["trait", "feature"]
-        ),
+        "traits.csv": overview_table(overview),
+        "signals.csv": signals.assign(features=list(map(joined, signals["features"]))).set_index("locus"),
+        "inclusion.csv": inclusion_table(traits, ["trait", "feature"]),
     }
     with folder.replacing() as new:
         for name, table in tables.items():
             write_csv(table, new / name)
         (new / "signals.png").write_bytes(picture.png)
-        (new / "report.html").write_bytes(page.encode(errors="replace"))
-
-
-def probable_features(fit: Posterior) -> pd.DataFrame:
-    table = pd.DataFrame({"pip": fit.pip, "pip_error": fit.pip_error, "coef": fit.coef()})
-    return table[table["pip"] >= _WORTH_LISTING].sort_values("pip", ascending=False, kind="stable")
+        write_page(page, new)

@@ -26,6 +26,8 @@ INVISIBLE = 0.002
 ROW_HEIGHT = 0.22
 #: For any text with a user's names in it, which Matplotlib would otherwise read as TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: For a legend to the right of its plot.
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
 #: About the width, in points, of a letter of small text.
 LETTER = 5.0
 _POINTS_PER_INCH = 72
@@ -76,14 +78,14 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.tick_params(axis="y", length=0)
 
 
-def named_legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
-    """Beside the plot, for a user's names."""
+def named_legend(
+    ax: Axes, handles: Sequence[Any], names: Sequence[str], place: dict[str, Any] = BESIDE
+) -> None:
+    """For a user's names."""
     if not handles:
         return
     blanks = [" "] * len(names)  # Matplotlib would leave out a name that begins with an underscore
-    legend = ax.legend(
-        handles, blanks, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False
-    )
+    legend = ax.legend(handles, blanks, fontsize="small", **place)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, **LITERAL)
 

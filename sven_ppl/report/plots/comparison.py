@@ -75,10 +75,7 @@ def _name_fits(ax: Axes, against: str, others: list[str], handles: list[Any]) ->
         ax.set_ylabel(f"inclusion probability by {canvas.short(others[0])}", **canvas.LITERAL)
         return
     ax.set_ylabel("inclusion probability")
-    # Named afterwards, since a legend leaves out labels that begin with an underscore.
-    legend = ax.legend(handles, ["fit"] * len(others), loc="best", fontsize="small")
-    for text, name in zip(legend.get_texts(), others, strict=True):
-        text.set(text=canvas.short(name), **canvas.LITERAL)
+    canvas.named_legend(ax, handles, list(map(canvas.short, others)), place={"loc": "best"})
 
 
 def _name_disputed(ax: Axes, pip: pd.DataFrame, against: str, others: list[str]) -> None:

@@ -29,6 +29,8 @@ _COLOURS = [canvas.BLUE, canvas.ORANGE, canvas.GREEN, canvas.PINK, canvas.SKY, c
 #: Names along an axis are turned if they have more letters in all, and thinned to so many.
 _LETTERS_ACROSS = 26
 _MOST_NAMES = 12
+#: Between the intervals of one level, as a share of the distance to the next level.
+_SETTING_GAP = 0.12
 
 
 def shown_terms(record: FitRecord, count: int) -> list[Hashable]:
@@ -114,7 +116,7 @@ def _draw(ax: Axes, table: pd.DataFrame) -> None:
             ax.fill_between(x, own["lower"], own["upper"], color=colour, alpha=0.2, linewidth=0)
             handles += ax.plot(x, own["mean"], color=colour)
         else:
-            places = np.arange(len(x)) + 0.12 * (number - (len(settings) - 1) / 2)
+            places = np.arange(len(x)) + _SETTING_GAP * (number - (len(settings) - 1) / 2)
             ax.vlines(places, own["lower"], own["upper"], color=colour)
             handles += ax.plot(places, own["mean"], "o", color=colour, markersize=4)
             _name_points(ax, [canvas.short(f"{name:g}" if isinstance(name, float) else name) for name in x])

@@ -52,4 +52,4 @@ def _add_legend(ax: Axes, handles: list[Any], bars: Floats) -> None:
     if bars[-_LEGEND_ROWS:].max() < _LEGEND_START:
         ax.legend(handles=handles, loc="lower right", fontsize="small")
     else:
-        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
+        ax.legend(handles=handles, fontsize="small", **canvas.BESIDE)

@@ -1,6 +1,5 @@
 """Every inclusion probability, along the genome or along the columns."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from sven_ppl.io.formats.markers import natural_order
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.report.plots import canvas
 from sven_ppl.report.plots.point_names import name_points
@@ -45,11 +45,8 @@ def plot_manhattan(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         ax.set_xlabel("column" if schema.groups is None else "feature")
     else:
-        genome = _lay_out(
-            schema.markers.reindex(
-                schema.labels if schema.groups is None else schema.labels[schema.groups.leads]
-            )
-        )
+        placed = schema.labels if schema.groups is None else schema.labels[schema.groups.leads]
+        genome = _lay_out(schema.markers.reindex(placed))
         x = genome.x
         colours = np.where(genome.chromosome % 2 == 0, canvas.BLUE, canvas.SKY)
         _name_chromosomes(ax, genome)
@@ -76,7 +73,7 @@ def _one_for_each_sliver(x: Floats) -> Ints:
 
 def _lay_out(markers: pd.DataFrame) -> _Genome:
     codes, found = pd.factorize(markers["chromosome"].astype(object).fillna(_NO_CHROMOSOME), sort=False)
-    order = sorted(range(len(found)), key=lambda code: _natural_order(str(found[code])))
+    order = sorted(range(len(found)), key=lambda code: _chromosome_order(str(found[code])))
     chromosome = np.argsort(order)[codes]
 
     position = pd.Series(markers["position"].to_numpy(np.float64, na_value=0.0))
@@ -120,7 +117,6 @@ def _name_chromosomes(ax: Axes, genome: _Genome) -> None:
     ax.set_xlabel("chromosome")
 
 
-def _natural_order(name: str) -> tuple[bool, list[int | str]]:
-    """chr2 before chr10 before chrX, and the features without a chromosome last."""
-    parts = re.split(r"([0-9]+)", name)  # text and digits by turns
-    return name == _NO_CHROMOSOME, [int(part) if i % 2 else part for i, part in enumerate(parts)]
+def _chromosome_order(name: str) -> tuple[bool, list[int | str]]:
+    """The features without a chromosome come last."""
+    return name == _NO_CHROMOSOME, natural_order(name)

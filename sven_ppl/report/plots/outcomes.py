@@ -28,14 +28,14 @@ def plot_calibration(posterior: Posterior, *, model: SpikeSlab | None = None, ax
     canvas.require_posterior(posterior)
     fit = family_fit(posterior._record, posterior._required_problem(model), "Calibration plots")
     ax = canvas.axes(ax, width=5.5, height=4.0)
-    family, y, trials, _ = fit.outcome
+    family = fit.outcome.family
     if family is COX:
         draw_risk_groups(fit, ax)
         return ax
     weights = _weights_by_group(fit)
-    totals = weights @ trials
+    totals = weights @ fit.outcome.trials
     predicted = weights @ fit.expected / totals
-    seen = weights @ y / totals
+    seen = weights @ fit.outcome.y / totals
     errors = 2 * np.sqrt(weights**2 @ fit.variances) / totals
     ax.errorbar(predicted, seen, errors, fmt="o", color=canvas.BLUE, label="a group of rows, ± 2 errors")
     ends = [min(predicted.min(), seen[seen > 0].min()), max(predicted.max(), seen.max())]

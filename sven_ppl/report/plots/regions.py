@@ -45,9 +45,7 @@ def plot_region(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
         lower.scatter(x[own], pip[own], s=8 + 30 * np.sqrt(pip[own]), color=colour, linewidths=0)
     if (suspect := markers["suspect"].to_numpy(bool)).any():
         upper.scatter(x[suspect], heights[suspect], s=40, color="k", marker="x", label="suspect")
-    upper.legend(
-        title="r²", loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False, reverse=True
-    )
+    upper.legend(title="r²", fontsize="small", reverse=True, **canvas.BESIDE)
     upper.set_ylabel("−log₁₀ p")
     upper.tick_params(labelbottom=False)
     lower.set(xlim=upper.get_xlim(), ylim=(-0.03, 1.1), ylabel="inclusion probability")

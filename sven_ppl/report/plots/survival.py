@@ -58,7 +58,8 @@ def plot_survival(posterior: Posterior, X_new: Any, *, ax: Axes | None = None, *
 
 def draw_risk_groups(fit: FamilyFit, ax: Axes) -> None:
     """Each group's Kaplan-Meier curve, and the mean of its rows' curves under the best model."""
-    _, times, _, event = fit.outcome
+    times = fit.outcome.y
+    event = fit.outcome.event
     weights = fit.regression.design.weights
     hazards = Hazards(fit.regression, fit.eta)
     last_of_ties = np.flatnonzero(np.diff(hazards.times, append=np.inf))
@@ -69,7 +70,7 @@ def draw_risk_groups(fit: FamilyFit, ax: Axes) -> None:
         logs = np.minimum(fit.eta[own, None] + hazards.log_cumulative[shown], _FATAL)
         predicted = np.average(np.exp(-np.exp(logs)), axis=0, weights=weights[own])
         ax.plot(hazards.times[shown], predicted, color=colour, linestyle="--", linewidth=1)
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
+    ax.legend(fontsize="small", **canvas.BESIDE)
     canvas.remark(ax, "solid: seen; dashed: predicted")
     _label_survival(ax, fit.record.schema.target)
 

@@ -16,7 +16,7 @@ def plot_traits(traits: Traits, *, ax: Axes | None = None) -> Axes:
     if not isinstance(traits, Traits):
         text = f" must be what fit_traits returns; got {type(traits).__name__}."
         raise InputError(Kind.ARGUMENT, Argument("traits"), text)
-    signals = traits.signals()
+    signals = traits._usual_signals
     loci = sorted(signals["locus"].value_counts().index[:MOST_LOCI])
     shown = signals[signals["locus"].isin(loci)]
     busiest = set(shown["trait"].value_counts().index[:MOST_TRAITS])
