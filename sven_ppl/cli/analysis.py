@@ -16,7 +16,7 @@ from sven_ppl.cli.wording import settled, worded
 from sven_ppl.posterior.comparison import Comparison, compare
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.report.folder import Folder
-from sven_ppl.report.run import Run, possible_files
+from sven_ppl.report.run import PAGE_FILE, Run, possible_files
 from sven_ppl.support.messages import InputError, Kind, Message
 
 
@@ -24,9 +24,7 @@ def analyse(
     options: Namespace, console: Console, plan: Plan, *, read: Callable[[], Study], inputs: list[Path]
 ) -> None:
     """`read` is called only once the folder is known to be usable. `inputs` are the files that it reads."""
-    folder = None if options.out is None else Folder(options.out, inputs)
-    if folder is not None:
-        folder.check(possible_files(list(plan)))
+    folder = usable_folder(options.out, inputs, possible_files(list(plan)))
     run = _run(read(), plan, options, console)
 
     def save(folder: Folder) -> None:
@@ -37,6 +35,15 @@ def analyse(
 
     text = answers.as_json(answers.run_object(run)) if options.json else answers.run_text(run)
     print_and_save(text, folder, save, console)
+
+
+def usable_folder(out: str | None, inputs: list[Path], names: list[str]) -> Folder | None:
+    """That of --out, once it is known that files of these names can be saved there."""
+    if out is None:
+        return None
+    folder = Folder(out, inputs)
+    folder.check(names)
+    return folder
 
 
 def print_and_save(
@@ -117,4 +124,4 @@ def _save(save: Callable[[Folder], None], folder: Folder, console: Console) -> N
             f"Cannot save to {folder.path}: {error.strerror or error}. The printed result stands, and the "
             "folder is as it was.",
         ) from None
-    console.say(f"Saved the results. Open {folder.path / 'report.html'} in a browser.")
+    console.say(f"Saved the results. Open {folder.path / PAGE_FILE} in a browser.")

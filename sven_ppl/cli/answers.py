@@ -9,6 +9,7 @@ import pandas as pd
 
 from sven_ppl.cli.wording import spell
 from sven_ppl.posterior import summary
+from sven_ppl.posterior.result import Posterior
 from sven_ppl.posterior.variance import variance_table
 from sven_ppl.report.run import Run
 from sven_ppl.report.tables import leading_ratios
@@ -65,6 +66,11 @@ def run_object(run: Run) -> dict[str, Any]:
     if run.comparison is not None:
         content["comparison"] = {**run.comparison.to_dict(), "verdict": run.verdict}
     return content
+
+
+def fit_object(fit: Posterior, method: str) -> dict[str, Any]:
+    """As `run_object`, for one of many fits, which has notes of its own."""
+    return run_object(Run({method: fit}, files=[], notes=fit._record.description.notes, command=""))
 
 
 def as_json(content: Any) -> str:

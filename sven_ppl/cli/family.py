@@ -59,7 +59,11 @@ class FamilyColumns(NamedTuple):
 
     def arguments(self, options: Namespace, table: pd.DataFrame, notes: Notes) -> dict[str, Any]:
         """Those of `SpikeSlab`. `table` has the named columns."""
-        trials = options.trials and int(options.trials) if self.trials is None else table[self.trials]
+        trials: Any = None
+        if self.trials is not None:
+            trials = table[self.trials]
+        elif options.trials:
+            trials = int(options.trials)
         event = None if self.event is None else table[self.event]
         if event is not None and self.event_values:
             event = _marked(event, self.event_values, notes)

@@ -13,8 +13,8 @@ from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.support.messages import InputError, Kind
 
 
-class Written(NamedTuple):
-    """The formula, before any file is read."""
+class GivenFormula(NamedTuple):
+    """The text of --formula, taken apart before any file is read."""
 
     target: str | None  #: where the left side is a column, which is then read as --target is
     left: str
@@ -23,7 +23,7 @@ class Written(NamedTuple):
     has_event: bool
 
     @classmethod
-    def of(cls, options: Namespace) -> "Written | None":
+    def of(cls, options: Namespace) -> "GivenFormula | None":
         if options.formula is None:
             return None
         from sven_ppl.data.formula.syntax import names_in, sides_of, variable_of  # imports formulaic

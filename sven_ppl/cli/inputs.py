@@ -7,11 +7,11 @@ from typing import Any, Self
 
 from sven_ppl.cli.options.data import MARKER_FILTERS, TABLES
 from sven_ppl.cli.options.declaration import was_given
-from sven_ppl.io.formats import genotype_files, is_genotype_path
+from sven_ppl.io.formats import genotype_paths, is_genotype_path
 from sven_ppl.io.missing_codes import Codes, as_codes
+from sven_ppl.io.zarr_layout import holds_zarr_array
+from sven_ppl.report.run import FITS_FOLDER
 from sven_ppl.support.messages import InputError, Kind
-
-_ZARR_DESCRIPTIONS = ("zarr.json", ".zarray")  #: in versions 3 and 2 of the format
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,14 @@ class Inputs:
         return [*self.phenos, *self.covars]
 
     @property
+    def genotype_arguments(self) -> list[str]:
+        """The names of those that were given and that only genotypes take."""
+        return [*self.choices, *self.marker_filters, *(["sample_file"] if self.sample_file else [])]
+
+    @property
     def is_array(self) -> bool:
         path = Path(self.data).expanduser()
-        return path.suffix == ".npy" or any((path / name).is_file() for name in _ZARR_DESCRIPTIONS)
+        return path.suffix == ".npy" or holds_zarr_array(path)
 
     @property
     def loco(self) -> str | None:
@@ -97,15 +102,14 @@ class Inputs:
             self.groups,
         ]
         paths = [Path(name).expanduser() for name in names if name]
-        genotypes = filter(is_genotype_path, filter(None, [*self.data_files, self.polygenic_from]))
-        return paths + [file for name in genotypes for one in genotype_files(name) for file in one.files]
+        return paths + genotype_paths(filter(None, [*self.data_files, self.polygenic_from]))
 
 
 def fit_file(path: str) -> Path:
     """A saved fit, given as the file or as its folder."""
     given = Path(path).expanduser()
-    if (given / "fits").is_dir() and not (given / "fit.nc").exists():
+    if (given / FITS_FOLDER).is_dir() and not (given / "fit.nc").exists():
         raise InputError(
-            Kind.FILE, f"{path} has the fits of many traits. Name one, as {given / 'fits' / 'TRAIT.nc'}."
+            Kind.FILE, f"{path} has the fits of many traits. Name one, as {given / FITS_FOLDER / 'TRAIT.nc'}."
         )
     return given / "fit.nc" if given.is_dir() else given

@@ -10,6 +10,7 @@ import pandas as pd
 from sven_ppl.cli import random
 from sven_ppl.cli.columns import with_categories
 from sven_ppl.cli.inputs import Inputs
+from sven_ppl.cli.offset import offset_column, offset_of
 from sven_ppl.cli.reader import Reader
 from sven_ppl.cli.sources import Sources, row_ids
 from sven_ppl.data.columns import dummy_label
@@ -50,8 +51,8 @@ def read_new_rows(record: FitRecord, inputs: Inputs, weights_column: str | None)
     ]
     known += [name for name in (weights_column, inputs.offset, inputs.exposure) if name]
     text_columns = [str(name) for name in (*levels, *random.group_levels(covariance))]
-    # Among a few new rows nothing looks like an identifier, but a column that the fit lacks can be one.
     inputs = replace(inputs, na_values=(*schema.na_values, *inputs.na_values))
+    # Among a few new rows nothing looks like an identifier, but a column that the fit lacks can be one.
     sources = Reader(
         inputs, text_columns, reserved=known, all_reserved=True, covariates=covariate_columns
     ).read()
@@ -67,8 +68,8 @@ def read_new_rows(record: FitRecord, inputs: Inputs, weights_column: str | None)
         name = match_column(weights_column, sources.columns, option="--weights")
         weights = sources.gather([name])[name]
         used.append(name)
-    of_offset = random.offset_column(sources)
-    offset = random.offset_of(sources, sources.X, sources.gather(of_offset) if of_offset else pd.DataFrame())
+    of_offset = offset_column(sources)
+    offset = offset_of(sources, sources.X, sources.gather(of_offset) if of_offset else pd.DataFrame())
     effects = random.effects_of_new_rows(covariance, sources)
     used += [*of_offset, *random.needed_columns(covariance)]
     X = sources.X

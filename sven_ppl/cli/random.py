@@ -1,15 +1,14 @@
-"""From options and files to random effects and an offset."""
+"""From options and files to random effects, of a fit or of new rows."""
 
 from argparse import Namespace
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from sven_ppl.cli.columns import named_columns, possible_names, with_categories
+from sven_ppl.cli.offset import offset_column
 from sven_ppl.cli.sources import Sources
-from sven_ppl.data.columns import as_numbers
 from sven_ppl.data.names import has_names
 from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.data.random.effects import Grouped, Kernel, Polygenic, RandomEffect, Spatial
@@ -17,14 +16,9 @@ from sven_ppl.data.random.kernels import FeatureKernel, GivenKernel, GroupKernel
 from sven_ppl.io.formats import read_genotypes
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.io.kinship import read_kinship
-from sven_ppl.io.loco import read_loco
-from sven_ppl.io.tables import match_column
 from sven_ppl.report.run import InputFile
 from sven_ppl.support.messages import Cure, InputError, Kind
-from sven_ppl.support.phrases import listing, plural, quote
-
-#: REGENIE's predictions do not suit a target whose standard deviation is outside these.
-_UNIT_SCALE = 0.8, 1.25
+from sven_ppl.support.phrases import listing, plural
 
 
 class RandomColumns(NamedTuple):
@@ -71,43 +65,6 @@ def declared_effects(options: Namespace, named: RandomColumns, table: pd.DataFra
     if len(dict(effects)) < len(effects):
         raise InputError(Kind.NAMES, "A column of --grouped has the name of another effect. Rename it.")
     return dict(effects) if len(effects) > 1 else [effect for _, effect in effects] or None
-
-
-def offset_column(sources: Sources) -> list[Hashable]:
-    if sources.inputs.exposure:
-        return [match_column(sources.inputs.exposure, sources.columns, option="--exposure")]
-    given = sources.inputs.offset
-    if given is None or sources.inputs.loco or (given == "0" and given not in sources.columns):
-        return []
-    return [match_column(given, sources.columns, option="--offset")]
-
-
-def offset_of(sources: Sources, X: Any, table: pd.DataFrame) -> pd.Series | None:
-    """`table` has the column, if it is one. None also stands for an offset of 0."""
-    if loco := sources.inputs.loco:
-        offset = read_loco(loco, X)
-        sources.files.append(InputFile(loco, f"offsets of {plural(int(offset.notna().sum()), 'sample')}"))
-        return offset
-    column = next((table[name] for name in offset_column(sources)), None)
-    return _log_exposure(column) if column is not None and sources.inputs.exposure else column
-
-
-def _log_exposure(column: pd.Series) -> pd.Series:
-    exposure = pd.Series(as_numbers(column, "--exposure"), column.index, name=column.name)
-    if len(wrong := exposure[exposure <= 0]):
-        text = f"--exposure must be above 0, and row {quote(wrong.index[0])} has {wrong.iloc[0]:g}. "
-        raise InputError(Kind.VALUES, text, "Leave that row out.")
-    return np.log(exposure)
-
-
-def warn_of_loco_scale(y: pd.Series, sources: Sources) -> None:
-    low, high = _UNIT_SCALE
-    if sources.inputs.loco and not low <= y.std() <= high:
-        sources.notes.warn(
-            Kind.RESPONSE,
-            f"REGENIE predicts a trait of standard deviation 1, but {quote(y.name)} has {y.std():.3g}, so "
-            "the offset may be on another scale. Standardise the target, or use --transform rank-normal.",
-        )
 
 
 # New rows

@@ -87,16 +87,9 @@ class Reader:
         table = None if inputs.is_array else self._table(inputs.data, self._notes)
         if table is not None and is_export(table.columns):
             return self._genotypes([Export(Path(inputs.data).expanduser(), None)])
-        for name in (
-            *inputs.choices,
-            *inputs.marker_filters,
-            *(["sample_file"] if inputs.sample_file else []),
-        ):
-            raise InputError(
-                Kind.USAGE,
-                Argument(name),
-                f" is for genotypes, and {inputs.data} is no PLINK set, VCF or BGEN.",
-            )
+        if idle := inputs.genotype_arguments:
+            text = f" is for genotypes, and {inputs.data} is no PLINK set, VCF or BGEN."
+            raise InputError(Kind.USAGE, Argument(idle[0]), text)
         if table is not None:
             return table
         array = opened(inputs.data)
@@ -174,19 +167,10 @@ class Reader:
         """The table indexed by its IDs. Without any, rows are counted from 1, as people count them."""
         name = self._id_column(table, for_join)
         has_row_labels = not isinstance(table.index, pd.RangeIndex)
-        if for_join:
-            if name is None:
-                name = self._column_to_join_by(table, has_row_labels)
-            if name is not None:
-                # Read as numbers, IDs lost their leading zeros.
-                needs_text = [one for one in (name, "FID") if one in table and table[one].dtype.kind == "f"]
-                table = self._table(path, Notes(), needs_text) if needs_text else table
-                if (
-                    table.columns[0] in ROW_NUMBER_NAMES
-                    and table.columns[0] != name
-                    and has_row_numbers(table)
-                ):
-                    table = without(table, table.columns[:1])
+        if for_join and name is None:
+            name = self._column_to_join_by(table, has_row_labels)
+        if for_join and name is not None:
+            table = self._ready_to_join(table, path, name)
         if name is not None:
             self._notes.add(Kind.JOIN, f"Took {quote(name)} for row IDs, and left it out of the features.")
             ids = pd.Index(table[name].fillna(""))
@@ -198,6 +182,17 @@ class Reader:
             if not table.index.is_unique:
                 table.index = with_families(table)
             require_distinct(table.index, path)
+        return table
+
+    def _ready_to_join(self, table: pd.DataFrame, path: str, id_column: Hashable) -> pd.DataFrame:
+        """With its IDs as text, and without a column of row numbers."""
+        # Read as numbers, IDs lost their leading zeros.
+        needs_text = [name for name in (id_column, "FID") if name in table and table[name].dtype.kind == "f"]
+        if needs_text:
+            table = self._table(path, Notes(), needs_text)
+        first = table.columns[0]
+        if first in ROW_NUMBER_NAMES and first != id_column and has_row_numbers(table):
+            return without(table, table.columns[:1])
         return table
 
     def _column_to_join_by(self, table: pd.DataFrame, has_row_labels: bool) -> Hashable | None:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from sven_ppl.cli import family
 from sven_ppl.cli.columns import named_columns, possible_names, with_categories
-from sven_ppl.cli.formula import Written
+from sven_ppl.cli.formula import GivenFormula
 from sven_ppl.cli.groups import declared_groups
 from sven_ppl.cli.inputs import Inputs
+from sven_ppl.cli.offset import offset_of, warn_of_loco_scale
 from sven_ppl.cli.priors import declaration
-from sven_ppl.cli.random import RandomColumns, declared_effects, offset_of, reserved_names, warn_of_loco_scale
+from sven_ppl.cli.random import RandomColumns, declared_effects, reserved_names
 from sven_ppl.cli.reader import Reader
 from sven_ppl.cli.sources import Sources
 from sven_ppl.cli.target import as_response, transformed, warn_of_plink_codes
@@ -62,12 +63,13 @@ class Tables:
         self._transform = options.transform
         self.targets = roles.targets
         self.files = sources.files
-        categories = self._categories = {
+        self._categories = {
             name: list[str]() for name in roles.categorical if name not in (*roles.targets, roles.weights)
         }
-        table = self._table = with_categories(sources.gather(roles.not_features), categories)
+        table = with_categories(sources.gather(roles.not_features), self._categories)
+        self._table = table
         X = _features(sources, options.exclude, roles.not_features)
-        self.X = with_categories(X, categories) if isinstance(X, pd.DataFrame) else X
+        self.X = with_categories(X, self._categories) if isinstance(X, pd.DataFrame) else X
         self.arguments: dict[str, Any] = declared | {
             "covariates": table[roles.covariates] if roles.covariates else None,
             "groups": declared_groups(options, self.X, sources),
@@ -89,7 +91,7 @@ class Tables:
         warn_of_loco_scale(y, self._sources)
         return y
 
-    def data_of(self, formula: Written) -> pd.DataFrame:
+    def data_of(self, formula: GivenFormula) -> pd.DataFrame:
         """The columns that it may use, beside the target and the covariates."""
         return with_categories(
             formula.data(self.X, self._sources, self._roles.not_features), self._categories
@@ -101,7 +103,7 @@ class Tables:
 
 
 def read_study(inputs: Inputs, options: Namespace) -> Study:
-    formula = Written.of(options)
+    formula = GivenFormula.of(options)
     if formula is None and options.target is None:
         raise InputError(Kind.USAGE, "Give --target for the column to explain, or name it in --formula.")
     if formula is not None:
@@ -115,7 +117,7 @@ def read_study(inputs: Inputs, options: Namespace) -> Study:
     return Study(problem=problem, files=tables.files, file_notes=tables.file_notes)
 
 
-def read_tables(inputs: Inputs, options: Namespace, formula: Written | None = None) -> Tables:
+def read_tables(inputs: Inputs, options: Namespace, formula: GivenFormula | None = None) -> Tables:
     declared = declaration(options)
     family.require_consistent(options, has_event=bool(formula and formula.has_event))
     targets = possible_names(vars(options).get("targets", [])) if options.target is None else [options.target]

@@ -14,6 +14,10 @@ class Command(NamedTuple):
     groups: list[Group]
 
 
+#: What `fit` and `compare` both take after their methods.
+_MODEL_AND_FILES = [terms.TERMS, family.FAMILY, priors.PRIORS, random.RANDOM, data.TABLES, data.GENOTYPES]
+
+
 def all_commands() -> list[Command]:
     fit = Command(
         name="fit",
@@ -28,18 +32,7 @@ def all_commands() -> list[Command]:
             "sven-ppl fit 'chr*.pgen' --pheno traits.txt --covar pcs.txt --targets 'lipid_*' --out results",
             "sven-ppl fit wide.csv.gz --target y --method sven --expected-size 5 --json",
         ],
-        groups=[
-            data.DATA,
-            data.TRAITS,
-            output.OUTPUT,
-            methods.one_method(),
-            terms.TERMS,
-            family.FAMILY,
-            priors.PRIORS,
-            random.RANDOM,
-            data.TABLES,
-            data.GENOTYPES,
-        ],
+        groups=[data.DATA, data.TRAITS, output.OUTPUT, methods.one_method(), *_MODEL_AND_FILES],
     )
     compare = Command(
         name="compare",
@@ -49,17 +42,7 @@ def all_commands() -> list[Command]:
             "sven-ppl compare patients.csv --target pressure",
             "sven-ppl compare patients.csv --target pressure --methods sven,gibbs,exact --out results",
         ],
-        groups=[
-            data.DATA,
-            output.OUTPUT,
-            methods.several_methods(),
-            terms.TERMS,
-            family.FAMILY,
-            priors.PRIORS,
-            random.RANDOM,
-            data.TABLES,
-            data.GENOTYPES,
-        ],
+        groups=[data.DATA, output.OUTPUT, methods.several_methods(), *_MODEL_AND_FILES],
     )
     finemap = Command(
         name="finemap",

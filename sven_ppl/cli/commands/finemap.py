@@ -7,19 +7,19 @@ from typing import Any
 import pandas as pd
 
 from sven_ppl.cli import answers
-from sven_ppl.cli.analysis import as_reported, command_of, print_and_save
+from sven_ppl.cli.analysis import as_reported, command_of, print_and_save, usable_folder
+from sven_ppl.cli.cluster import cluster
 from sven_ppl.cli.console import Console
 from sven_ppl.cli.methods import plan
 from sven_ppl.cli.options.declaration import flag
 from sven_ppl.cli.priors import declaration
-from sven_ppl.cli.traits import cluster
 from sven_ppl.cli.wording import spell, worded
 from sven_ppl.data.summary.preparation import SAME
-from sven_ppl.io.formats import genotype_files, is_genotype_path, read_genotypes
+from sven_ppl.io.formats import genotype_paths, is_genotype_path, read_genotypes
 from sven_ppl.io.statistics.matrices import read_ld
 from sven_ppl.io.statistics.reading import read_summary_with_notes
 from sven_ppl.report.folder import Folder
-from sven_ppl.report.run import LOCUS_FILES, InputFile, Run
+from sven_ppl.report.run import FITS_FOLDER, LOCUS_FILES, InputFile
 from sven_ppl.support.messages import InputError, Kind, Notes
 from sven_ppl.support.phrases import plural
 from sven_ppl.traits.finemap import finemap
@@ -35,9 +35,7 @@ def run(options: Namespace, console: Console) -> None:
         name: value for name in ("threshold", "window") if (value := getattr(options, name)) is not None
     }
     columns = _columns(options)
-    folder = None if options.out is None else Folder(options.out, _paths(options))
-    if folder is not None:
-        folder.check(LOCUS_FILES)
+    folder = usable_folder(options.out, _paths(options), LOCUS_FILES)
     with cluster(options.scheduler) as client:
         notes = Notes()
         statistics = read_summary_with_notes(options.statistics, columns, notes)
@@ -52,7 +50,7 @@ def run(options: Namespace, console: Console) -> None:
             ld_samples=SAME if options.in_sample else options.ld_samples,
             keep_suspects=options.keep_suspects,
             method=method,
-            folder=None if folder is None else folder.path / "fits",
+            folder=None if folder is None else folder.path / FITS_FOLDER,
             client=client,
             **arguments,
         )
@@ -73,7 +71,7 @@ def run(options: Namespace, console: Console) -> None:
         remarks = [note for note in console.remarks if "is_of_some_fits" not in note.facts]
         export_loci(LociRun(loci, reasons, files, remarks, command_of(options, planned)), folder)
 
-    text = answers.as_json(_as_object(loci, method, files)) if options.json else loci.summary(spell)
+    text = answers.as_json(_as_object(loci, method)) if options.json else loci.summary(spell)
     print_and_save(text, folder, save, console)
 
 
@@ -105,8 +103,7 @@ def _paths(options: Namespace) -> list[Path]:
     named = [
         Path(name).expanduser() for name in (options.statistics, *options.ld, options.keep_samples) if name
     ]
-    panels = filter(is_genotype_path, options.ld)
-    return named + [file for name in panels for one in genotype_files(name) for file in one.files]
+    return named + genotype_paths(options.ld)
 
 
 def _ld(options: Namespace) -> Any:
@@ -115,9 +112,6 @@ def _ld(options: Namespace) -> Any:
     return read_genotypes(options.ld, region=options.region or None, keep_samples=options.keep_samples)
 
 
-def _as_object(loci: Loci, method: str, files: list[InputFile]) -> dict[Any, Any]:
-    fits = {
-        name: answers.run_object(Run({method: fit}, files, fit._record.description.notes, command=""))
-        for name, fit in loci.items()
-    }
+def _as_object(loci: Loci, method: str) -> dict[Any, Any]:
+    fits = {name: answers.fit_object(fit, method) for name, fit in loci.items()}
     return fits | {name: {"error": worded(message)} for name, message in loci._failures.items()}
