@@ -21,21 +21,25 @@ from sven_ppl.support.phrases import listing, plural
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Genotypes:
-    """Samples by markers, at one or two bits a call, or as dosages. Use it as X.
+    """Samples by markers, at one or two bits a call, or as dosages. Use them as X.
 
-    Make one with `read_genotypes`, `read_plink` or `Genotypes.from_array`. Subsets share the packed bytes.
+    Make them with `read_genotypes`, `read_plink` or `Genotypes.from_array`.
+
+    Attributes:
+        markers: A row for each marker, by name. Most formats give `chromosome`, `position`, the `allele` that
+            is counted, and `other_allele`.
+        samples: The samples' IDs, or None where they have none.
+        removed: For each filter that was applied, the markers that it removed.
+        families: Each sample's family ID, where a file gives those and `samples` has the individual IDs
+            alone.
     """
 
     packed: Packed | Dosages
-    #: A row for each marker, by name. PLINK files give chromosome, position, allele and other_allele.
     markers: pd.DataFrame
-    #: The samples' IDs, or None where they have none.
     samples: pd.Index | None = None
-    #: For each filter that was applied, the markers that it removed.
     removed: dict[str, pd.Index] = field(default_factory=dict)
     #: The `.bed` file that is mapped, which workers on a cluster open for themselves.
     path: Path | None = None
-    #: Each sample's family ID, where a file gives those and `samples` has the individual IDs alone.
     families: pd.Index | None = None
     reading_notes: tuple[Message, ...] = ()
 
@@ -43,9 +47,12 @@ class Genotypes:
     def from_array(
         cls, calls: Any, *, markers: Sequence[Any] | None = None, samples: Sequence[Any] | None = None
     ) -> "Genotypes":
-        """Pack an array, DataFrame or sparse matrix of 0, 1, 2 and NaN, with a row for each sample.
+        """Pack hard calls. They take one bit each if all are 0 or 1, and otherwise two.
 
-        Calls that are all 0 or 1 take one bit each, and others two.
+        Args:
+            calls: An array, a DataFrame or a sparse matrix of 0, 1, 2 and NaN, with a row for each sample.
+            markers: The markers' names. The default is a DataFrame's columns, or else their positions.
+            samples: The samples' IDs. The default is a DataFrame's index, unless that only counts the rows.
         """
         if isinstance(calls, pd.DataFrame):
             if markers is None:
@@ -62,11 +69,12 @@ class Genotypes:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of samples and of markers."""
         return self.packed.shape
 
     @property
     def ids(self) -> pd.Index | None:
-        """What other tables are joined to: pairs of family and individual ID, where both are known."""
+        """The IDs that tables are joined by: pairs of family and individual ID, where both are known."""
         if self.families is None:
             return self.samples
         return pd.MultiIndex.from_arrays([self.families, self.samples], names=["FID", "IID"])
@@ -75,7 +83,7 @@ class Genotypes:
         return self.shape[0]
 
     def to_numpy(self) -> Floats:
-        """The calls as a dense float64 array, with NaN where they are missing."""
+        """Give the calls as a dense float64 array of samples by markers, with NaN where they are missing."""
         size = math.prod(self.shape) * np.dtype(np.float64).itemsize
         if size > memory():
             raise InputError(
@@ -88,7 +96,12 @@ class Genotypes:
         return self.packed.calls(np.arange(self.shape[1])).T
 
     def subset(self, *, samples: Any = None, markers: Any = None) -> "Genotypes":
-        """Some samples and markers, each chosen by names, positions, a slice or a boolean mask."""
+        """Give some samples and markers. The result shares its packed calls with these.
+
+        Args:
+            samples: A list of IDs or of positions, a slice, or a boolean mask. The default is all.
+            markers: A list of names or of positions, a slice, or a boolean mask. The default is all.
+        """
         n, p = self.shape
         rows = _positions("samples", samples, self.samples, n)
         columns = _positions("markers", markers, self.markers.index, p)
@@ -102,9 +115,14 @@ class Genotypes:
     def filter(
         self, *, min_maf: float | None = None, max_missing: float | None = None, drop_duplicates: bool = False
     ) -> "Genotypes":
-        """Without markers that are often missing, are rare, or repeat an earlier marker's calls.
+        """Give these genotypes without the markers that are often missing, are rare, or repeat another.
 
         The filters apply in that order, to the present samples. `removed` lists what each took.
+
+        Args:
+            min_maf: Drop the markers whose minor allele frequency is below this.
+            max_missing: Drop the markers that are missing in more than this share of the samples.
+            drop_duplicates: Drop the markers whose calls repeat those of an earlier one.
         """
         failing = failing_markers(
             self.packed, min_maf=min_maf, max_missing=max_missing, drop_duplicates=drop_duplicates
@@ -130,7 +148,7 @@ class Genotypes:
 
     @property
     def messages(self) -> list[Message]:
-        """How the files were read and what the filters removed, for the notes of a fit."""
+        """The same as `notes`, as the messages that a fit keeps."""
         return list(self.reading_notes) + [
             Message(Kind.LEFT_OUT, f"Removed {plural(len(names), 'marker')}: {reason}.")
             for reason, names in self.removed.items()
@@ -138,7 +156,7 @@ class Genotypes:
 
     @property
     def notes(self) -> list[str]:
-        """Those in words."""
+        """How the files were read and what the filters removed, in sentences."""
         return [str(message) for message in self.messages]
 
     def __repr__(self) -> str:

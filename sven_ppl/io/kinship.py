@@ -22,10 +22,12 @@ _GAPS = ("nan", "-nan", "na")
 
 
 def read_kinship(path: str | os.PathLike[str], *, ids: str | os.PathLike[str] | None = None) -> pd.DataFrame:
-    """A square matrix for `Kernel`, indexed by its samples' IDs if those are known.
+    """Read a kinship matrix for `Kernel`, as GEMMA, PLINK or GCTA writes it.
+
+    The result is square, and is indexed by the samples' IDs if those are known.
 
     Args:
-        path: Text, square or a lower triangle; a .bin file of GCTA or PLINK; or a table with IDs.
+        path: A text file of a square or a lower triangle, a .bin file of GCTA or PLINK, or a table with IDs.
         ids: A file with a line for each row, which begins with FID and IID, such as a .fam. The default is
             the .id file beside the matrix. GEMMA writes none: its rows are those of the genotypes.
     """

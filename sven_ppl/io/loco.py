@@ -21,10 +21,15 @@ _SEX_CHROMOSOMES = {"X": "23", "XY": "23", "Y": "23", "PAR1": "23", "PAR2": "23"
 
 
 def read_loco(path: str | os.PathLike[str], genotypes: Genotypes, *, chromosome: Any = None) -> pd.Series:
-    """An `offset` for genotypes that lie on one chromosome, with NaN for a sample that the file lacks.
+    """Read REGENIE's polygenic predictions that leave out one chromosome, to use as an `offset`.
 
-    It is in standard deviations of the trait given REGENIE's covariates, so y must be on that scale too.
-    `chromosome` is for genotypes that do not say where they lie.
+    They are in standard deviations of the trait given REGENIE's covariates, so y must be on that scale too. A
+    sample that the file lacks gets NaN.
+
+    Args:
+        path: A .loco file of REGENIE's first step.
+        genotypes: The genotypes to fit. They need sample IDs, and must lie on one chromosome.
+        chromosome: That chromosome, for genotypes that do not say where they lie.
     """
     if not isinstance(genotypes, Genotypes) or genotypes.ids is None:
         text = "A .loco file needs genotypes with sample IDs, such as a PLINK set. Otherwise give a column."

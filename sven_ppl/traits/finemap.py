@@ -49,17 +49,31 @@ def finemap(
     progress: bool | None = None,
     **options: Any,
 ) -> Loci:
-    """Fit each locus of a study by `SpikeSlab.from_summary`. One's failure loses no other.
+    """Find the loci in a study's summary statistics, and fit each by `SpikeSlab.from_summary`.
+
+    A locus that cannot be fitted gives a warning, and the others go on.
 
     Args:
-        statistics: A table or a file, as for `read_summary`.
-        ld: A panel, as `Genotypes` or its path; or for one locus a matrix.
-        region: Such as "7:1500000-2500000", or a list. The default is to find the loci.
-        threshold, window: A locus has a marker with a p-value below the threshold, and reaches so many base
-        pairs
-            to either side. Loci that overlap are one.
-        method, folder, client, threads: As for `fit_traits`. With a `folder`, a stopped run goes on.
-        options: Those of `from_summary` and of the method, such as ld_samples= and tolerance=.
+        statistics: A table as `read_summary` gives it, or a file that it reads.
+        ld: A reference panel, as `Genotypes` or their path. For one locus it may be a matrix of signed
+            correlations.
+        region: The locus to fit, such as `"7:1500000-2500000"`, or a list of them. The default is to find the
+            loci.
+        threshold: Each marker whose p-value is below this starts a locus.
+        window: A locus reaches so many base pairs to either side of such a marker. Loci that overlap are
+            merged.
+        n: The number of people in the study. For cases and controls give 4 / (1/cases + 1/controls). The
+            default is the table's.
+        prior_weights: Factors on the markers' prior odds, or the name of their column. The default is the
+            table's `prior_weight`, if it has one.
+        method: `"auto"` for `fit`, or else `"sven"`, `"gibbs"`, `"metropolis"` or `"exact"`.
+        folder: Each fit is saved here as it finishes. A later call fits only the loci that are absent, or
+            whose data or options have changed.
+        client: A Dask client, whose workers then fit the loci.
+        threads: The number of threads that fit the loci where there is no client. The default is all cores.
+        progress: Whether to show a progress bar. The default is to show one in a terminal or a notebook.
+        **options: Arguments of `SpikeSlab.from_summary` and of the method, such as `ld_samples` and
+            `tolerance`.
     """
     threshold = number("threshold", threshold, below=1)
     window = whole_number("window", window, most=10**10)

@@ -30,17 +30,22 @@ def fit_traits(
     progress: bool | None = None,
     **options: Any,
 ) -> Traits:
-    """Fit each column of Y on its own rows. Each result is that of its single fit, with the same seed.
+    """Fit each column of Y on the same X, each on the rows that have it.
 
-    Traits with the same rows share their Gram columns, kernel and decomposition.
+    Each result is that of the trait's single fit with the same seed. Traits with the same rows share their
+    Gram columns, kernel and decomposition. A trait that cannot be fitted gives a warning, and the others go
+    on.
 
     Args:
+        X: The features, in any form that `SpikeSlab` takes.
         Y: A frame, a dict or an array, with a column for each trait. Each is joined to X as a y is.
-        method: "auto" for `fit`, or "sven", "gibbs", "metropolis" or "exact".
-        folder: Each fit is saved here as it finishes. A later call fits only what is absent or has changed.
-        client: A Dask client, whose workers take the traits.
-        threads: Otherwise these do. The default is all cores.
-        options: Those of `SpikeSlab` and of the method, such as random= and tolerance=.
+        method: `"auto"` for `fit`, or else `"sven"`, `"gibbs"`, `"metropolis"` or `"exact"`.
+        folder: Each fit is saved here as it finishes. A later call fits only the traits that are absent, or
+            whose data or options have changed.
+        client: A Dask client, whose workers then fit the traits.
+        threads: The number of threads that fit the traits where there is no client. The default is all cores.
+        progress: Whether to show a progress bar. The default is to show one in a terminal or a notebook.
+        **options: Arguments of `SpikeSlab` and of the method, such as `random` and `tolerance`.
     """
     columns = _columns_of(Y)
     firsts: dict[bytes, int] = {}

@@ -19,9 +19,10 @@ _MOST_DOUBTS = 10
 
 
 class Loci(Fits):
-    """A `Posterior` by locus, such as "7:1500000-2500000".
+    """The fits of many loci, as `finemap` returns them.
 
-    Those that could not be fitted are in `failures`.
+    It maps each locus, such as `"7:1500000-2500000"`, to its `Posterior`. A locus that could not be fitted is
+    in `failures` instead.
     """
 
     def __init__(
@@ -34,8 +35,10 @@ class Loci(Fits):
         self._notes = list(notes)
 
     def overview(self) -> pd.DataFrame:
-        """For each locus: its `markers`, the `largest_z`, `converged`, `failed_checks`, and its model's
-        `size`.
+        """Give a row for each locus.
+
+        It has the number of `markers`, the `largest_z`, `converged`, `failed_checks`, and the expected `size`
+        of the model.
         """
         rows = [
             [
@@ -51,9 +54,14 @@ class Loci(Fits):
         return pd.DataFrame(rows, pd.Index(list(self), name="locus"), columns)
 
     def credible_sets(self, level: float = 0.95, *, min_correlation: float = 0.3) -> pd.DataFrame:
-        """A row for each member of each set, the most probable first. Sets are numbered within their locus.
+        """Give a row for each member of each credible set, the most probable first.
 
-        `trusted` says that the locus's fit has converged and failed no check.
+        Sets are numbered within their locus. `trusted` says that the locus's fit has converged and failed no
+        check.
+
+        Args:
+            level: The least probability that a set holds an included marker.
+            min_correlation: The least absolute correlation between two members of a set.
         """
         parts = []
         for locus, fit in self.items():
@@ -67,6 +75,11 @@ class Loci(Fits):
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[*_OF_A_SET, "z"])
 
     def summary(self, spell: Spelling = str) -> str:
+        """Give the loci, their verdicts and their credible sets as text.
+
+        Args:
+            spell: How messages spell an argument. The default is as in Python.
+        """
         if not self:
             return "No marker is significant, so there is no locus. Raise the threshold, or name a region."
         leads = self.credible_sets().drop_duplicates(["locus", "set"])
@@ -114,5 +127,9 @@ def _markers(fit: Posterior) -> pd.DataFrame:
 
 
 def load_loci(folder: str | os.PathLike[str]) -> Loci:
-    """The fits that `finemap` or `Loci.save` has left in a folder."""
+    """Load the fits that `finemap` or `Loci.save` has left in a folder.
+
+    Args:
+        folder: The folder of the fits. The command line saves them in `fits`, inside its `--out`.
+    """
     return Loci(saved_fits(folder), {})

@@ -54,11 +54,17 @@ class Fits(Mapping[Hashable, Posterior]):
 
     @property
     def failures(self) -> dict[Hashable, str]:
-        """The reason, by name."""
+        """The reason why each absent fit could not be made, by name."""
         return {trait: str(message) for trait, message in self._failures.items()}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """A file for each, which `load` reads. `load_traits` or `load_loci` reads them all."""
+        """Save each fit in a file of its own.
+
+        `load` reads one of them, and `load_traits` or `load_loci` reads them all.
+
+        Args:
+            folder: The folder to save in. It is created if it does not exist.
+        """
         target = TraitFolder(folder, list(self))
         for trait, fit in self.items():
             target.save(trait, fit, stamp=None)
@@ -69,15 +75,19 @@ class Fits(Mapping[Hashable, Posterior]):
 
 
 class Traits(Fits):
-    """A `Posterior` by trait, in the order of Y. Those that could not be fitted are in `failures` instead."""
+    """The fits of many traits, as `fit_traits` returns them.
+
+    It maps each trait to its `Posterior`, in the order of Y. A trait that could not be fitted is in
+    `failures` instead.
+    """
 
     @property
     def pip(self) -> pd.DataFrame:
-        """Features by traits."""
+        """The inclusion probabilities, with a row for each feature and a column for each trait."""
         return pd.DataFrame({trait: fit.pip for trait, fit in self.items()})
 
     def overview(self) -> pd.DataFrame:
-        """For each trait: `n`, `converged`, `failed_checks`, and the expected `size` of its model."""
+        """Give a row for each trait: `n`, `converged`, `failed_checks`, and its model's expected `size`."""
         rows = [
             [fit.n, fit.converged, list(fit._record.failed_checks), fit.pip.sum()] for fit in self.values()
         ]
@@ -85,10 +95,15 @@ class Traits(Fits):
         return pd.DataFrame(rows, traits, ["n", "converged", "failed_checks", "size"])
 
     def signals(self, level: float = 0.95, *, min_correlation: float = 0.3) -> pd.DataFrame:
-        """Every trait's credible sets, each with its most probable `feature` and that one's effect.
+        """Give a row for each credible set of each trait.
 
+        A row has the set's most probable `feature`, with its `pip` and its `coef` given that it is included.
         Sets that share a feature have one `locus`, which does not prove that they share their cause.
         `trusted` says that the trait's fit has converged and failed no check.
+
+        Args:
+            level: The least probability that a set holds an included feature.
+            min_correlation: The least absolute correlation between two members of a set.
         """
         rows = [row for trait, fit in self.items() for row in _signals_of(trait, fit, level, min_correlation)]
         table = pd.DataFrame(rows, columns=_SIGNAL_COLUMNS)
@@ -107,10 +122,20 @@ class Traits(Fits):
         return self.signals()
 
     def predict(self, X_new: Any, **options: Any) -> pd.DataFrame:
-        """As `Posterior.predict`, with a first level of columns for the trait."""
+        """Predict every trait for new rows. The first level of the result's columns is the trait.
+
+        Args:
+            X_new: The new rows, as for `Posterior.predict`.
+            **options: Further arguments of `Posterior.predict`.
+        """
         return pd.concat({trait: fit.predict(X_new, **options) for trait, fit in self.items()}, axis=1)
 
     def summary(self, spell: Spelling = str) -> str:
+        """Give the traits, their verdicts and their signals as text.
+
+        Args:
+            spell: How messages spell an argument. The default is as in Python.
+        """
         signals = self._usual_signals
         counts = signals["trait"].value_counts()
         traits = [
@@ -148,7 +173,11 @@ def not_fitted(trait: Hashable, reason: Message) -> Message:
 
 
 def load_traits(folder: str | os.PathLike[str]) -> Traits:
-    """The fits that `fit_traits` or `Traits.save` has left in a folder."""
+    """Load the fits that `fit_traits` or `Traits.save` has left in a folder.
+
+    Args:
+        folder: The folder of the fits. The command line saves them in `fits`, inside its `--out`.
+    """
     return Traits(saved_fits(folder), failures={})
 
 

@@ -43,16 +43,21 @@ def read_genotypes(
     max_missing: float | None = None,
     drop_duplicates: bool = False,
 ) -> Genotypes:
-    """Open PLINK's .bed, .pgen, .raw or .traw, a VCF or BCF, or a BGEN file. Hard calls are packed.
+    """Read genotypes from PLINK's .bed, .pgen, .raw or .traw files, or from VCF, BCF or BGEN.
+
+    Hard calls are packed, and dosages are kept as they are. The filters apply to the samples that are kept.
 
     Args:
-        path: One file of a set, or its stem. Several sets go in a list, or a pattern with *.
-        chromosomes: Such as 7, "chr7", "1-22,X", or a list.
-        region: Such as "7:1500000-2500000", with both ends; or a list.
+        path: One file of a set, or its stem. Several sets go in a list, or in a pattern with `*`.
+        chromosomes: The chromosomes to keep, such as `7`, `"chr7"`, `"1-22,X"`, or a list.
+        region: The positions to keep, such as `"7:1500000-2500000"`, or a list. Both ends are included.
         extract: The names of the markers to keep, or a file of them.
-        keep_samples: IDs, or pairs of family and individual ID; or a file of either.
+        keep_samples: The samples to keep, as IDs, as pairs of family and individual ID, or as a file of
+            either.
         sample_file: A .sample, .psam or .fam file that does not lie beside the calls.
-        min_maf, max_missing, drop_duplicates: As for `Genotypes.filter`, on the samples that are kept.
+        min_maf: Drop the markers whose minor allele frequency is below this.
+        max_missing: Drop the markers that are missing in more than this share of the samples.
+        drop_duplicates: Drop the markers whose calls repeat those of an earlier one.
     """
     sets = genotype_files(path, sample_file)
     genotypes = read_sets(
@@ -68,10 +73,16 @@ def read_plink(
     max_missing: float | None = None,
     drop_duplicates: bool = False,
 ) -> Genotypes:
-    """Open a PLINK set, given any one of its three files or their stem. `read_genotypes` has more options.
+    """Read a PLINK set of a .bed, a .bim and a .fam file. `read_genotypes` has more options.
 
-    A call counts the `.bim`'s first allele. The options are those of `Genotypes.filter`.
-    Samples are named by their individual ID, or by family and individual ID where that repeats.
+    A call counts the first allele of the .bim. Samples are named by their individual ID, or by family and
+    individual ID where that repeats.
+
+    Args:
+        path: Any one of the three files, or their stem.
+        min_maf: Drop the markers whose minor allele frequency is below this.
+        max_missing: Drop the markers that are missing in more than this share of the samples.
+        drop_duplicates: Drop the markers whose calls repeat those of an earlier one.
     """
     path = path if is_genotype_path(path) else f"{os.fspath(path)}.bed"
     return read_genotypes(path, min_maf=min_maf, max_missing=max_missing, drop_duplicates=drop_duplicates)

@@ -33,15 +33,17 @@ _OF_GWAS_SSF = {"25": "MT"}
 def read_summary(
     path: str | os.PathLike[str], *, columns: Mapping[str, str | None] | None = None
 ) -> pd.DataFrame:
-    """Association statistics from GWAS-SSF, PLINK, REGENIE, BOLT-LMM, SAIGE, GEMMA, METAL or any table.
+    """Read association statistics of GWAS-SSF, PLINK, REGENIE, BOLT-LMM, SAIGE, GEMMA, METAL or any table.
 
     The result has a row for each marker, by name, with its `z`. Where the file gives them it also has
     `chromosome`, `position`, the `allele` whose effect it is, `other_allele`, `beta`, `se`, `frequency`, `n`
     and `prior_weight`. `attrs["notes"]` says how the file was read.
 
     Args:
-        columns: The file's names for any of those, and for "marker", "odds_ratio", "p", "log_p", "cases" and
-            "controls", such as {"allele": "ALT", "other_allele": "REF"}. None leaves one out.
+        path: The file, which may be compressed. Its program is recognised by the names of its columns.
+        columns: The file's names for any of those columns, and for `marker`, `odds_ratio`, `p`, `log_p`,
+            `cases` and `controls`, such as `{"allele": "ALT", "other_allele": "REF"}`. None in place of a
+            name leaves that column out.
     """
     return read_summary_with_notes(path, columns, Notes())
 

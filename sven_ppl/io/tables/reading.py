@@ -39,12 +39,21 @@ def read_table(
     sheet: str | int | None = None,
     na_values: Any = None,
 ) -> pd.DataFrame:
-    """Read delimited text, a workbook or Parquet, compressed or not.
+    """Read a table from delimited text, a workbook or Parquet, compressed or not.
 
-    Options left as None are detected. `text_columns` (names in any letter case, positions, or True for
-    all) are kept as written. In the others, `na_values` are further codes for a missing value.
-    `attrs["notes"]` of the result says what was detected or dropped, and
-    `attrs["header"]` whether the file named its columns. Every failure is a `ValueError`.
+    An option that is left as None is detected. `attrs["notes"]` of the result says what was detected or
+    dropped, and `attrs["header"]` whether the file named its columns. Every failure is a `ValueError`.
+
+    Args:
+        path: The file. Its format is recognised by its content.
+        text_columns: The columns to keep as they are written: names in any letter case, positions, or True
+            for all.
+        encoding: A Python codec, such as `"cp1250"`.
+        separator: One character, `"tab"` or `"space"`.
+        decimal: The decimal mark, `"."` or `","`.
+        sheet: A workbook's sheet, by name or by number from 1.
+        na_values: Further codes for a missing value, such as `[-999, "missing"]`. They do not apply to the
+            text columns.
     """
     codes = as_codes(na_values)
     frame = read_table_with_notes(

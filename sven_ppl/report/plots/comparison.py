@@ -26,7 +26,14 @@ _STYLES: list[dict[str, Any]] = [
 
 
 def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Each fit's inclusion probabilities against the reference's, with two Monte Carlo errors either side."""
+    """Draw each fit's inclusion probabilities against those of the reference fit.
+
+    The bars show two Monte Carlo errors on either side. The features on which the fits differ most are named.
+
+    Args:
+        comparison: The result of `compare`.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     if not isinstance(comparison, Comparison):
         raise InputError(
             Kind.ARGUMENT,

@@ -54,9 +54,18 @@ def plot_effects(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Any:
-    """A panel of `Posterior.effect` for each of `terms`, or else for up to `count` probable ones.
+    """Draw the effects of some terms, a panel each, as `Posterior.effect` gives them.
 
-    Several panels take the place of `ax`. It returns the Axes of one panel, or an array of several.
+    An effect is averaged over all models, so that of a doubtful term shrinks towards 0.
+
+    Args:
+        terms: The names of the terms to show. The default is the probable ones.
+        count: The largest number of panels, where no terms are named.
+        level: The probability of the bands and intervals.
+        ax: The Matplotlib Axes to draw on, whose place several panels take. The default is a new figure.
+
+    Returns:
+        The Axes of one panel, or an array of those of several.
     """
     canvas.require_posterior(posterior)
     record = posterior._record

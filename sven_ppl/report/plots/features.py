@@ -19,7 +19,14 @@ _LEGEND_START = 0.6
 
 
 def plot_pip(posterior: Posterior, *, count: int = FEATURES_SHOWN, ax: Axes | None = None) -> Axes:
-    """Bars for the `count` most probable features, with two Monte Carlo errors either side."""
+    """Draw a bar for the inclusion probability of each of the most probable features.
+
+    The features of the best model are blue. A sampler's bars show two Monte Carlo errors on either side.
+
+    Args:
+        count: The number of features to show.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     canvas.require_posterior(posterior)
     record = posterior._record
     shown = highest_first(record.inclusion)[: whole_number("count", count)]

@@ -33,7 +33,13 @@ class _Genome(NamedTuple):
 
 
 def plot_manhattan(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
-    """Every feature's probability, by chromosome and position for genotypes, and otherwise by column."""
+    """Draw every feature's inclusion probability, and name the highest.
+
+    Markers lie along the genome, by chromosome and position. Other features are in the order of the columns.
+
+    Args:
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     canvas.require_posterior(posterior)
     pip = posterior._record.inclusion
     schema = posterior._record.schema

@@ -23,7 +23,14 @@ _VISIBLE_BAR = 0.001
 
 
 def plot_models(posterior: Posterior, *, count: int = MODELS_SHOWN, ax: Axes | None = None) -> Axes:
-    """The `count` most probable models as columns, best first, against the features that they have."""
+    """Draw the most probable models as columns, best first, with a filled cell for each feature they have.
+
+    Each column is labelled with its model's weight. Up to 40 features are shown.
+
+    Args:
+        count: The number of models to show.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     canvas.require_posterior(posterior)
     record = posterior._record
     best = record.models.leading(whole_number("count", count))
@@ -64,7 +71,11 @@ def _fill_cells(ax: Axes, cells: Array) -> None:
 
 
 def plot_size(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
-    """The posterior distribution of the number of features in the model."""
+    """Draw the posterior distribution of the number of features in the model.
+
+    Args:
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     canvas.require_posterior(posterior)
     shares = posterior.size_distribution
     ax = canvas.axes(ax, 6.0, 3.5)

@@ -21,9 +21,15 @@ _LEAST_VARIANCE = 1e-12
 
 
 def plot_calibration(posterior: Posterior, *, model: SpikeSlab | None = None, ax: Axes | None = None) -> Axes:
-    """What was seen against what the best model predicts, in groups of the training rows.
+    """Draw what was observed against what the best model predicts, in groups of the training rows.
 
-    Under the Cox family, it shows each group's survival curve. A loaded fit needs its `model`.
+    The rows are grouped by their predictions. Under the Cox family it draws each group's Kaplan-Meier curve
+    and its predicted survival.
+
+    Args:
+        posterior: A fit of any family but the Gaussian.
+        model: The model that was fitted. A fit needs it if it was loaded, or is one of many traits.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
     """
     canvas.require_posterior(posterior)
     fit = family_fit(posterior._record, posterior._required_problem(model), "Calibration plots")
@@ -52,9 +58,14 @@ def plot_calibration(posterior: Posterior, *, model: SpikeSlab | None = None, ax
 
 
 def plot_dispersion(posterior: Posterior, *, model: SpikeSlab | None = None, ax: Axes | None = None) -> Axes:
-    """The variance of counts as a multiple of the best model's, in groups of rows by their mean.
+    """Draw the variance of counts as a multiple of the best model's, in groups of rows by their mean.
 
-    A loaded fit needs its `model`.
+    Points well above 1 show overdispersion.
+
+    Args:
+        posterior: A fit of counts, or of successes in several trials.
+        model: The model that was fitted. A fit needs it if it was loaded, or is one of many traits.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
     """
     canvas.require_posterior(posterior)
     fit = family_fit(posterior._record, posterior._required_problem(model), "Dispersion plots")

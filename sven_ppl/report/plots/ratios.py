@@ -29,7 +29,16 @@ def shown_ratios(posterior: Posterior, count: int) -> pd.DataFrame:
 
 
 def plot_ratios(posterior: Posterior, *, count: int = FEATURES_SHOWN, ax: Axes | None = None) -> Axes:
-    """The ratios of up to `count` probable features, given that each is included, and of a few covariates."""
+    """Draw the odds, rate or hazard ratios of the probable features, with their 95% intervals.
+
+    A feature's ratio is for one unit, given that it is included. The covariates are shown too, if there are
+    at most ten.
+
+    Args:
+        posterior: A fit of any family but the Gaussian.
+        count: The largest number of features to show.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     canvas.require_posterior(posterior)
     family = family_of(posterior._record, "Ratios")
     table = shown_ratios(posterior, whole_number("count", count))

@@ -21,9 +21,16 @@ _MEGABASE = 1e6
 
 
 def plot_region(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
-    """Probabilities by position, below −log p, coloured by LD with the strongest marker.
+    """Draw a locus: each marker's −log₁₀ p above, and its inclusion probability below.
 
-    It splits the Axes in two, and returns the lower.
+    The markers lie by position, and their colour is their r² with the strongest marker.
+
+    Args:
+        posterior: A fit of summary statistics.
+        ax: The Matplotlib Axes to split in two. The default is a new figure.
+
+    Returns:
+        The lower Axes.
     """
     markers = _markers(posterior)
     lower = canvas.axes(ax, width=8.0, height=5.0)
@@ -56,7 +63,14 @@ def plot_region(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_ld_check(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
-    """Each marker's z against the one that the LD and its neighbours imply. Suspects are named."""
+    """Draw each marker's z against the z that its neighbours and the LD imply.
+
+    The markers lie near the line if the statistics agree with the LD. Those that contradict it are named.
+
+    Args:
+        posterior: A fit of summary statistics.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     markers = _markers(posterior).dropna(subset=["z", "expected_z"])
     ax = canvas.axes(ax, width=5.0, height=4.4)
     ax.axline((0, 0), slope=1, color=canvas.GREY, linewidth=1, zorder=0)

@@ -18,9 +18,14 @@ _LABEL = "residual, in standard deviations"
 
 
 def plot_residuals(posterior: Posterior, *, model: SpikeSlab | None = None, ax: Axes | None = None) -> Axes:
-    """The best model's residuals against its fitted values. A loaded fit needs its `model`.
+    """Draw the best model's standardised residuals against its fitted values.
 
-    Under another family they are randomised quantile residuals, which are normal if the model is right.
+    Outside the Gaussian family they are randomised quantile residuals, which are normal if the model is
+    right.
+
+    Args:
+        model: The model that was fitted. A fit needs it if it was loaded, or is one of many traits.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
     """
     fit = _best_fit(posterior, model)
     ax = canvas.axes(ax, width=5.5, height=3.6)
@@ -33,7 +38,14 @@ def plot_residuals(posterior: Posterior, *, model: SpikeSlab | None = None, ax: 
 
 
 def plot_quantiles(posterior: Posterior, *, model: SpikeSlab | None = None, ax: Axes | None = None) -> Axes:
-    """The best model's residuals against normal quantiles. A loaded fit needs the `model` that was fitted."""
+    """Draw the best model's standardised residuals against normal quantiles.
+
+    They follow the line if the model is right. The residuals are those of `plot_residuals`.
+
+    Args:
+        model: The model that was fitted. A fit needs it if it was loaded, or is one of many traits.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     residuals = _best_fit(posterior, model).standardised
     ax = canvas.axes(ax, width=5.5, height=3.6)
     ax.axline((0, 0), slope=1, color=canvas.GREY, linewidth=1)

@@ -24,7 +24,13 @@ _DARK_CELL = 0.6
 
 
 def plot_path(posterior: Posterior, *, run: int = 0, ax: Axes | None = None) -> Axes:
-    """The log posterior at each step of one run of a search, with a line for each temperature."""
+    """Draw the log posterior at each step of a search, with a line for each temperature.
+
+    Args:
+        posterior: A result that has a search, such as that of `sven`.
+        run: Which of the search's runs to show, counted from 0.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     canvas.require_posterior(posterior)
     search = posterior._record.search
     if search is None:
@@ -65,7 +71,15 @@ def _zoom_past_the_climb(ax: Axes, paths: Floats, best: float) -> None:
 
 
 def plot_runs(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
-    """Partial correlations of the features in the runs' best models, with a box round those that stand in."""
+    """Draw the partial correlations of the features in the best models of a search's runs.
+
+    A box marks features that stand in for each other. Up to 30 features are shown, and
+    `Posterior.run_analysis` has the numbers.
+
+    Args:
+        posterior: The result of a search with several runs, such as `sven(model, runs=10)`.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     canvas.require_posterior(posterior)
     analysis = posterior.run_analysis()
     features = analysis.features.iloc[:_MOST_FEATURES]

@@ -30,7 +30,14 @@ _LARGEST_LOG = 25.0
 
 
 def plot_survival(posterior: Posterior, X_new: Any, *, ax: Axes | None = None, **options: Any) -> Axes:
-    """The predicted survival of up to six new rows, with 95% bands. The options are those of `predict`."""
+    """Draw the predicted survival curves of new rows, with 95% bands.
+
+    Args:
+        posterior: A fit of the Cox family.
+        X_new: Up to six new rows, as for `Posterior.predict`.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+        **options: Further arguments of `Posterior.predict`, such as `covariates` or `level`.
+    """
     _require_cox(posterior)
     table = posterior.predict(X_new, times="events", **options)
     times = table.index.get_level_values("time").unique().to_numpy()
@@ -76,10 +83,16 @@ def draw_risk_groups(fit: FamilyFit, ax: Axes) -> None:
 
 
 def plot_hazards(posterior: Posterior, *, model: SpikeSlab | None = None, ax: Axes | None = None) -> Axes:
-    """The hazard ratios that change most with time, each over its average, in periods with as many events.
+    """Draw how hazard ratios change with time, each as a multiple of its average.
 
-    They are those of the best model and the covariates, for one standard deviation. A loaded fit needs its
-    `model`.
+    If hazards are proportional, the lines stay near 1. Of the best model's features and the covariates, it
+    shows the four that change most. A ratio is for one standard deviation, and the periods have equal numbers
+    of events.
+
+    Args:
+        posterior: A fit of the Cox family.
+        model: The model that was fitted. A fit needs it if it was loaded, or is one of many traits.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
     """
     _require_cox(posterior)
     found = drifts(FamilyFit(posterior._record, posterior._required_problem(model)))

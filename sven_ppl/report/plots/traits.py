@@ -12,7 +12,15 @@ MOST_LOCI = 50
 
 
 def plot_traits(traits: Traits, *, ax: Axes | None = None) -> Axes:
-    """A dot for each signal, by its locus and trait. Of very many, the loci with most traits are shown."""
+    """Draw a dot for each signal of many traits, by its locus and its trait.
+
+    A dot is filled if its fit has converged and failed no check. Up to 50 loci and 50 traits are shown, those
+    with the most signals first.
+
+    Args:
+        traits: The result of `fit_traits`.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     if not isinstance(traits, Traits):
         text = f" must be what fit_traits returns; got {type(traits).__name__}."
         raise InputError(Kind.ARGUMENT, Argument("traits"), text)

@@ -10,7 +10,14 @@ from sven_ppl.report.plots import canvas
 
 
 def plot_variance(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
-    """The parts of the selected features, each random effect and the noise: their means and 95% intervals."""
+    """Draw the shares of the variance of the selected features, each random effect and the noise.
+
+    A bar is a posterior mean, and its line is a 95% interval.
+
+    Args:
+        posterior: A fit with random effects.
+        ax: The Matplotlib Axes to draw on. The default is a new figure.
+    """
     canvas.require_posterior(posterior)
     table = variance_table(posterior._mixture("average"))
     ax = canvas.axes(ax, width=6.0, height=1.3 + 2 * canvas.ROW_HEIGHT * len(table))
