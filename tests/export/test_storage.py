@@ -267,7 +267,7 @@ def test_other_programs_can_read_the_file_and_check_its_seal(content, tmp_path):
     with xr.open_dataset(tmp_path / "fit.nc") as data:
         description = json.loads(data["description"].to_numpy().tobytes())
         pip = pd.Series(data["pip"].to_numpy(), description["labels"]["values"])
-        assert data.attrs["format_version"] == 3
+        assert data.attrs["format_version"] == 4
         digest = data.attrs["seal"][-64:]
     assert pip.equals(sv.load(tmp_path / "fit.nc").pip)
     assert hashlib.sha256(content.replace(digest.encode(), b"0" * 64)).hexdigest() == digest

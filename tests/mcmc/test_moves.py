@@ -60,6 +60,7 @@ class Small:
             blocks=padded,
             block_grams=self.gram[padded[:, :, None], padded[:, None, :]],
             archive=archive or self.archive(),
+            lineages=np.empty((0, 1), np.int64),
             has_exact_level=False,
         )
 

@@ -20,8 +20,8 @@ MODELS = {
 }
 
 
-def with_a_still_cold_level(plan, gram, explores):
-    moves = moves_of(plan, gram, explores)
+def with_a_still_cold_level(*arguments):
+    moves = moves_of(*arguments)
     levels = np.arange(len(moves.powers))
     durations = np.where(levels > 0, 2.0, 1e-12)
     return moves._replace(powers=0.4**levels, durations=durations, redraws=0, hot_interval=1, jumps=0)

@@ -22,6 +22,8 @@ PANELS_SHOWN = 9
 #: A less probable term is flat to the eye.
 _WORTH_SHOWING = 0.2
 _PANELS_IN_A_ROW = 3
+#: To either side of 0, a panel shows at least this share of the range of the tallest.
+_LEAST_REACH = 0.05
 #: Inches.
 _PANEL_WIDTH = 3.0
 _PANEL_HEIGHT = 2.4
@@ -83,6 +85,7 @@ def plot_effects(
         panel.set_title(_title(record, term), loc="left", fontsize="small", **canvas.LITERAL)
         if number % _PANELS_IN_A_ROW == 0:
             panel.set_ylabel(effect, **canvas.LITERAL)
+    _widen_flat_panels(panels)
     if not posterior.converged:
         canvas.caution(panels[0], posterior)
     return panels[0] if len(panels) == 1 else np.array(panels)
@@ -99,6 +102,14 @@ def _panels(ax: Axes, count: int) -> list[Axes]:
     figure = ax.figure
     ax.remove()
     return [canvas.axes(figure.add_subplot(grid[number])) for number in range(count)]
+
+
+def _widen_flat_panels(panels: list[Axes]) -> None:
+    """On a scale of its own, the trace of an improbable term would look like an effect."""
+    reach = _LEAST_REACH * max(np.ptp(panel.get_ylim()) for panel in panels)
+    for panel in panels:
+        low, high = panel.get_ylim()
+        panel.set_ylim(min(low, -reach), max(high, reach))
 
 
 def _title(record: FitRecord, term: Hashable) -> str:
