@@ -39,9 +39,12 @@ def _typical_log_odds(scorer: Scorer) -> float:
 
 
 def barred_feature(scorer: Scorer, model: Model, inclusion: Floats) -> int | None:
-    """A feature that the data favour and no chain reached, as a custom prior bars each single way in."""
+    """A feature that the data favour and no chain reached, as a custom prior bars each single way in.
+
+    Heredity is no such barrier: chains have a move that crosses it, and a climb checks that they did.
+    """
     prior = scorer.custom_prior
-    if prior is None or scorer.heredity is not None:  # which has a move to cross it
+    if prior is None or scorer.heredity is not None:
         return None
     gains = np.where(
         inclusion < _REACHED, scorer.alternatives(model, with_custom_prior=False).log_odds, -np.inf

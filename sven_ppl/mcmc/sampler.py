@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sven_ppl.export.models import best_first
 from sven_ppl.export.record import Sample
 from sven_ppl.mcmc.history import Estimates, History
 from sven_ppl.mcmc.resuming import require_sound, require_within
@@ -13,6 +14,7 @@ from sven_ppl.mcmc.verdict import Findings, Verdict, judge
 from sven_ppl.model.terms import is_possible
 from sven_ppl.posterior.assembly import assemble
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.scoring.climb import climb
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Array
@@ -70,6 +72,18 @@ class Sampler(ABC):
         models, draws = self.history.models(self.best())
         return Findings(self.scorer, self.estimates(), tolerance, models, draws, self.history.done)
 
+    def _climb_across_heredity(self) -> None:
+        """A chain seldom brings a feature in with many ancestors at once, but a climb does.
+
+        Its top becomes a known model, so the verdict objects if the chains should have drawn that.
+        """
+        found = self.best()
+        if self.scorer.heredity is None or not found:
+            return
+        best = best_first(found)[0]
+        top, score = climb(self.scorer, best, found[best])
+        self.known.setdefault(top, score)
+
     def posterior(
         self,
         method: str,
@@ -81,7 +95,9 @@ class Sampler(ABC):
         verdict: Verdict | None = None,
     ) -> Posterior:
         """`advice` is what to do if more sampling would help. `verdict` is the last, if that is current."""
-        verdict = verdict or judge(self.findings(settings["tolerance"]))
+        if verdict is None:
+            self._climb_across_heredity()
+            verdict = judge(self.findings(settings["tolerance"]))
         findings = verdict.findings
         if not is_possible(findings.models.log_posterior[findings.draws]).all():
             raise InputError(

@@ -150,3 +150,13 @@ def test_a_model_that_saturates_says_so_and_stops(seed):
     assert "saturates" in posterior.verdict and "max_size" in posterior.verdict
     assert posterior.diagnostics["steps"] <= 10 * FIRST_LOOK
     assert sv.fit(sv.SpikeSlab(*noise(12, 100, seed), max_size=4)).converged
+
+
+@pytest.mark.parametrize("backend", [sv.metropolis, sv.gibbs, sv.fit])
+def test_a_feature_with_too_many_ancestors_to_reach_is_not_overlooked(backend):
+    X, e = noise(300, 24)
+    prior = sv.Heredity("strong", sv.Bernoulli(0.05), parents={20: list(range(20))})
+    posterior = backend(sv.SpikeSlab(X, 1.5 * X[:, 20] + e, prior=prior, slab=sv.Ridge(1.0)))
+    assert "never drew known models" in posterior.verdict or posterior.pip[20] > 0.99
+    assert posterior.converged or backend is not sv.fit
+    assert 20 in posterior.map
