@@ -11,7 +11,7 @@ from sven_ppl.export.models import best_first
 from sven_ppl.mcmc.informed.plan import STEPS_PER_ROUND
 from sven_ppl.mcmc.informed.sampler import Informed
 from sven_ppl.mcmc.resuming import earlier_settings, model_to_continue
-from sven_ppl.mcmc.sampler import TOLERANCE
+from sven_ppl.mcmc.sampler import MOST_CHAINS, TOLERANCE
 from sven_ppl.mcmc.starts import distinct_modes
 from sven_ppl.mcmc.verdict import LEAST_LENGTH, Remedy, Verdict, judge
 from sven_ppl.model.spike_slab import SpikeSlab
@@ -101,7 +101,7 @@ def fit(
         "seed": seed_or_fresh(seed),
         "tolerance": number("tolerance", tolerance),
         "budget": number("budget", budget),
-        "chains": whole_number("chains", chains, most=1024),
+        "chains": whole_number("chains", chains, most=MOST_CHAINS),
     }
     if np.count_nonzero(model.feature_terms.bias > -np.inf) <= _enumerated(model):
         enumerated = exact(model, checks=checks, threads=threads, progress=progress)

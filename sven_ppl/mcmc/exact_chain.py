@@ -19,6 +19,8 @@ from sven_ppl.support.compiled import Floats, Ints
 
 
 class ExactChain(Chain):
+    """It carries no hyperparameters, so a subclass draws them when they are asked for."""
+
     scorer: CorrectedScorer
 
     def _adopt(self, scorer: Scorer) -> None:
@@ -44,9 +46,11 @@ class ExactChain(Chain):
     def asked_scores(self, toggles: Ints) -> Floats:
         return self.of_changes(np.array(self.members, np.int64), toggles)
 
+
+class LaplaceChain(ExactChain):
+    scorer: LaplaceScorer
+
     def drawn_nodes(self, rng: np.random.Generator) -> Ints:
-        """The chain carries none, so they are drawn now."""
-        assert isinstance(self.scorer, LaplaceScorer)
         return self.scorer.draw_nodes(tuple(self.members), rng)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from sven_ppl.mcmc.informed.plan import STEPS_PER_ROUND
 from sven_ppl.mcmc.informed.sampler import Informed
 from sven_ppl.mcmc.resuming import earlier_settings, model_to_continue
-from sven_ppl.mcmc.sampler import TOLERANCE
+from sven_ppl.mcmc.sampler import MOST_CHAINS, STEPS_PER_WARM_UP_STEP, TOLERANCE
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.scoring.pilot import piloted_scorer
@@ -53,10 +53,10 @@ def gibbs(
     checks = flag("checks", checks)
     steps = whole_number("steps", steps, most=10**12)
     if warmup is None:
-        warmup = min(steps // 5, _LONGEST_WARM_UP)
+        warmup = min(steps // STEPS_PER_WARM_UP_STEP, _LONGEST_WARM_UP)
     settings: dict[str, Any] = {
         "steps": steps,
-        "chains": whole_number("chains", chains, most=1024),
+        "chains": whole_number("chains", chains, most=MOST_CHAINS),
         "warmup": whole_number("warmup", warmup, least=0, most=10**12),
         "seed": seed_or_fresh(seed),
     }

@@ -32,7 +32,9 @@ class GroupChain(ExactChain):
 
     def drawn_nodes(self, rng: np.random.Generator) -> Ints:
         columns = self.scorer.of_columns
-        chain = self._of_columns = self._of_columns or self._chain_for(columns, np.random.default_rng(0))
+        if self._of_columns is None:
+            self._of_columns = self._chain_for(columns, np.random.default_rng(0))
+        chain = self._of_columns
         chain.nodes[:] = columns.first_nodes
         chain.move_to(self.scorer.groups.columns_of(self.members))
         for _ in range(_TURNS):

@@ -16,7 +16,7 @@ from sven_ppl.mcmc.resuming import (
     saved_nodes,
     unpadded_rows,
 )
-from sven_ppl.mcmc.sampler import TOLERANCE, Sampler
+from sven_ppl.mcmc.sampler import MOST_CHAINS, STEPS_PER_WARM_UP_STEP, TOLERANCE, Sampler
 from sven_ppl.mcmc.trace import NO_DRAWS, Trace, rescore
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.result import Posterior
@@ -102,18 +102,12 @@ class Metropolis(Sampler):
         return found
 
     def state(self) -> dict[str, Array]:
-        return (
-            super().state()
-            | {
-                "rng": np.concatenate([chain.rng for chain in self.chains]),
-                "members": padded_rows([chain.members for chain in self.chains]),
-            }
-            | (
-                {"nodes": np.array([chain.nodes for chain in self.chains])}
-                if len(self.scorer.first_nodes)
-                else {}
-            )
-        )
+        state = super().state()
+        state["rng"] = np.concatenate([chain.rng for chain in self.chains])
+        state["members"] = padded_rows([chain.members for chain in self.chains])
+        if len(self.scorer.first_nodes):
+            state["nodes"] = np.array([chain.nodes for chain in self.chains])
+        return state
 
     def restore(self, earlier: Posterior) -> None:
         super().restore(earlier)
@@ -161,10 +155,12 @@ def metropolis(
     with use_threads(threads):
         scorer = scorer_of(model)
     steps = _default_steps(scorer) if steps is None else whole_number("steps", steps, most=10**15)
+    if warmup is None:
+        warmup = steps // STEPS_PER_WARM_UP_STEP
     settings: dict[str, Any] = {
         "steps": steps,
-        "chains": whole_number("chains", chains, most=1024),
-        "warmup": steps // 5 if warmup is None else whole_number("warmup", warmup, least=0, most=10**15),
+        "chains": whole_number("chains", chains, most=MOST_CHAINS),
+        "warmup": whole_number("warmup", warmup, least=0, most=10**15),
         "thin": None if thin is None else whole_number("thin", thin, most=steps),
         "seed": seed_or_fresh(seed),
     }

@@ -23,6 +23,10 @@ from sven_ppl.support.progress import Progress
 
 #: The default largest Monte Carlo error: a probability is then good to about two decimals.
 TOLERANCE = 0.01
+#: Each chain keeps several numbers for every feature, so a larger count is a slip.
+MOST_CHAINS = 1024
+#: By default a warm-up has one step for so many that count.
+STEPS_PER_WARM_UP_STEP = 5
 
 
 class Sampler(ABC):

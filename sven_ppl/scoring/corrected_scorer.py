@@ -34,6 +34,8 @@ _SURVEYED_LEADERS = 8
 _SURVEYED_SAMPLE = 8
 #: In that sample no feature counts as having higher odds than these.
 _SAMPLED_ODDS = 1e-3
+#: Shifts of the working terms keep so many decimals, so that they are the same however X is stored.
+SHIFT_DECIMALS = 4
 
 
 class CorrectedScorer(Scorer, ABC):
@@ -59,8 +61,7 @@ class CorrectedScorer(Scorer, ABC):
 
     @abstractmethod
     def hold_for(self, model: Model) -> None:
-        """Make a working model that suits a model's neighbourhood, by `_work_with`, and note it as `_held`.
-        """
+        """Make a working model for a model's neighbourhood, by `_work_with`, and note it as `_held`."""
 
     @abstractmethod
     def log_prior(self, model: Model) -> float:
@@ -112,12 +113,9 @@ class CorrectedScorer(Scorer, ABC):
         return self._rescored(models, list(map(self._with_held_members, models, lists)))
 
     def _with_held_members(self, model: Model, listed: Neighbours) -> Neighbours:
-        """Far from the held model the working one may overlook anything, so the way back is
-        always proposed.
-        """
-        absent = sorted(
-            set(self._held) - set(model) - set(listed.features[listed.positions == NONE].tolist())
-        )
+        """Far from the held model the working one may overlook anything, so the way back is proposed too."""
+        additions = listed.features[listed.positions == NONE].tolist()
+        absent = sorted(set(self._held) - set(model) - set(additions))
         return Neighbours(
             scores=np.append(listed.scores, np.zeros(len(absent))),
             positions=np.append(listed.positions, np.full(len(absent), NONE)),
@@ -166,6 +164,7 @@ class CorrectedScorer(Scorer, ABC):
 
 
 def odds_by(scores_of: Callable[[list[Model]], Floats], model: Model, features: Ints) -> Floats:
+    """The log odds of adding each of some features to a model."""
     scores = scores_of([model, *((*model, j) for j in features.tolist())])
     with np.errstate(invalid="ignore"):
         return scores[1:] - scores[0]

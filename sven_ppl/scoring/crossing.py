@@ -27,6 +27,7 @@ class Crossings:
         self._strength = strength.astype(np.float32)
 
     def neighbour(self, model: Model, position: int, feature: int) -> Model:
+        """As `neighbour_of`, but orphans leave with the member, and ancestors come with the feature."""
         rule = self._rule
         kept = rule.without_orphans(neighbour_of(model, position, NONE))
         return tuple(sorted(kept if feature == NONE else rule.completed([*kept, feature], self._strength)))
@@ -53,11 +54,11 @@ class Crossings:
     ) -> Alternatives:
         """A feature that may not join alone is of as much interest as its lineage is probable."""
         may_join = self._rule.may_join(model)
-        barred = self.promising(model, free.log_odds, _SURVEYED + int(np.count_nonzero(free.log_odds > 0)))
-        barred = barred[~may_join[barred]][:_SURVEYED]
-        present, *grown = scores_of(
-            [model, *(self.neighbour(model, NONE, j) for j in barred.tolist())]
-        ).tolist()
+        favoured = int(np.count_nonzero(free.log_odds > 0))
+        leaders = self.promising(model, free.log_odds, _SURVEYED + favoured)
+        barred = leaders[~may_join[leaders]][:_SURVEYED]
+        with_lineages = [self.neighbour(model, NONE, j) for j in barred.tolist()]
+        present, *grown = scores_of([model, *with_lineages]).tolist()
         replacing = free.replacing * may_join
         with np.errstate(invalid="ignore"):
             replacing[barred] = np.nan_to_num(expit(np.array(grown) - present))

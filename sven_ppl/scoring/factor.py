@@ -72,6 +72,14 @@ def new_factor(terms: ScoreTerms, capacity: int | None = None) -> Factor:
     )
 
 
+def unpacked_inverse(factor: Factor) -> Floats:
+    """L⁻¹ of A, as a square matrix."""
+    k = factor.k[0]
+    inverse = np.zeros((k, k))
+    inverse[np.tril_indices(k)] = factor.inverse[0, : k * (k + 1) // 2]
+    return inverse
+
+
 @inlined
 def row_start(row: int) -> int:
     """Where a row of a packed lower triangle begins."""

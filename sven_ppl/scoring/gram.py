@@ -73,9 +73,8 @@ class GramCache:
     def rows_at(self, rows: Sequence[int], columns: Ints) -> Floats:
         """As `between`, but from the rows' own Gram columns if those are at hand."""
         if self._whole is None and all(map(self.__contains__, rows)):
-            return np.array([column[columns] for column in self.columns(rows)]).reshape(
-                len(rows), len(columns)
-            )
+            entries = [column[columns] for column in self.columns(rows)]
+            return np.array(entries).reshape(len(rows), len(columns))
         return self.between(np.array(rows, np.int64), columns)
 
     def columns(self, features: Sequence[int]) -> list[Floats]:

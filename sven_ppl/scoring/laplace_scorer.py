@@ -17,8 +17,9 @@ from sven_ppl.data.families.working import linearised
 from sven_ppl.model.direct import gram_logdet
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import score_constants
-from sven_ppl.scoring.corrected_scorer import CorrectedScorer, odds_by
-from sven_ppl.scoring.neighbours import Model
+from sven_ppl.scoring.corrected_scorer import SHIFT_DECIMALS, CorrectedScorer, odds_by
+from sven_ppl.scoring.neighbours import Model, deletions_of
+from sven_ppl.scoring.scorer import prior_keys_of
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.ranking import largest
 
@@ -80,10 +81,10 @@ class LaplaceScorer(CorrectedScorer):
             gaps = self._exact_odds(model, new) - self._working_odds(model, new)
             shifts[new] = np.nan_to_num(gaps, neginf=0.0, posinf=0.0)
             typical = float(np.median(shifts[new]))
-        shifts = np.round(np.nan_to_num(shifts, nan=typical), 4)  # the same however X is stored
+        shifts = np.round(np.nan_to_num(shifts, nan=typical), SHIFT_DECIMALS)
         # The shifts hold near the model. In far larger ones a gain for each member could outweigh the prior.
         excess = np.maximum(np.arange(len(self.terms.size)) - _NEAR_GROWTH * (len(model) + 1), 0)
-        size = self.terms.size - max(round(typical, 4), 0.0) * excess
+        size = self.terms.size - max(round(typical, SHIFT_DECIMALS), 0.0) * excess
         self._hold(self.terms._replace(bias=self.terms.bias + shifts, size=size))
 
     def _working_odds(self, model: Model, features: Ints) -> Floats:
@@ -101,7 +102,7 @@ class LaplaceScorer(CorrectedScorer):
         if not model:
             return
         members = np.array(model)
-        smaller = [*(model[:i] + model[i + 1 :] for i in range(len(model))), ()]
+        smaller = [*deletions_of(model), ()]
         exact = self.plain_scores([model, *smaller])
         working = self.working_block(members).scores([model, *smaller])
         enough = _HARD_TO_DROP * np.append(np.ones(len(model)), len(model))
@@ -118,9 +119,8 @@ class LaplaceScorer(CorrectedScorer):
 
     @cached_property
     def prior_keys(self) -> list[Array]:
-        problem = self.problem
-        groups = [] if problem.learned is None else [problem.learned.slab_of, problem.learned.odds_of]
-        return [problem.terms.ridge, problem.terms.bias, *groups]
+        """The problem's own, as the working model's terms are shifted."""
+        return prior_keys_of(self.problem.terms, self.problem.learned)
 
     def log_prior(self, model: Model) -> float:
         terms = self.problem.terms

@@ -38,6 +38,11 @@ def neighbour_of(model: Model, position: int, feature: int) -> Model:
     return rest if feature == NONE else tuple(sorted((*rest, feature)))
 
 
+def deletions_of(model: Model) -> list[Model]:
+    """The model less each of its members in turn."""
+    return [neighbour_of(model, position, NONE) for position in range(len(model))]
+
+
 # A sweep keeps its best neighbours in a heap, with the worst of them first.
 
 

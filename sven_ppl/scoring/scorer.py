@@ -14,9 +14,10 @@ from scipy.special import expit
 
 from sven_ppl.data.design import Design
 from sven_ppl.data.gram_source import GramSource
+from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.parentage import Parentage
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
-from sven_ppl.model.terms import MAX_MODEL_SIZE, ScoreTerms
+from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.alternatives import Alternatives, weigh_alternatives
 from sven_ppl.scoring.cluster import ClusterSweeper
 from sven_ppl.scoring.crossing import Crossings
@@ -24,14 +25,15 @@ from sven_ppl.scoring.exact_scores import FeatureBlock, GramBlock, corrected
 from sven_ppl.scoring.factor import NONE, Factor, load, new_factor
 from sven_ppl.scoring.gram import GramCache
 from sven_ppl.scoring.neighbours import Model, Neighbours, best_neighbours, neighbour_of
+from sven_ppl.scoring.size_limit import require_small_models
 from sven_ppl.scoring.sweeper import GramCounts, LocalSweeper, Sweeper
 from sven_ppl.support.compiled import Array, Floats, Ints
-from sven_ppl.support.messages import Argument, Cure, InputError, Kind
 
 #: The most indicator cells that one neighbourhood may show to a custom prior: about a second of its time.
 _CUSTOM_PRIOR_CELLS = 10**8
 #: The same for the alternatives to a model, which a sampler asks for far more often.
 _CUSTOM_PRIOR_SURVEY_CELLS = 4 * 10**6
+#: However wide X is, such a prior is shown so many additions, whose median then stands for the rest.
 _LEAST_SHORTLIST = 64
 #: From these sizes on, the paper's 1,800 steps would take many seconds.
 _COSTLY_COLUMN = 2e7
@@ -64,7 +66,7 @@ class Scorer:
 
     def __init__(self, problem: SpikeSlab, source: GramSource | None = None) -> None:
         self.problem = require_model(problem)
-        _require_small_models(problem)
+        require_small_models(problem)
         assert source is not None or problem.dataset.random is None
         source = source or problem.dataset.gram_source
         self.terms = problem.terms._replace(diagonal=source.diagonal, cross_y=source.cross_y)
@@ -135,9 +137,7 @@ class Scorer:
 
     @cached_property
     def prior_keys(self) -> list[Array]:
-        """Features that are equal in all of these have the same prior and slab."""
-        groups = [] if self.learned is None else [self.learned.slab_of, self.learned.odds_of]
-        return [self.terms.ridge, self.terms.bias, *groups]
+        return prior_keys_of(self.terms, self.learned)
 
     @cached_property
     def selectable(self) -> Ints:
@@ -177,9 +177,9 @@ class Scorer:
             self.entries.read_ahead(features)
 
     def score_cost(self, size: float) -> float:
-        """About the nanoseconds that the exact score of a model of that size takes, if it is asked for alone.
-        """
-        return _CALL_COST + size**3 + self.cache.reads_blocks * self.entries.shape[0] * size * (4 + size / 10)
+        """About the nanoseconds that the exact score of one model of that size takes."""
+        gram_block = self.entries.shape[0] * size * (4 + size / 10) if self.cache.reads_blocks else 0.0
+        return _CALL_COST + size**3 + gram_block
 
     def score(self, model: Sequence[int]) -> float:
         return float(self.scores([model])[0])
@@ -294,9 +294,9 @@ class Scorer:
 
     def neighbour(self, model: Model, position: int, feature: int) -> Model:
         """The model that one of its `neighbours` stands for."""
-        return (neighbour_of if self.crossings is None else self.crossings.neighbour)(
-            model, position, feature
-        )
+        if self.crossings is None:
+            return neighbour_of(model, position, feature)
+        return self.crossings.neighbour(model, position, feature)
 
     def _corrected(self, models: Sequence[Model], lists: list[Neighbours]) -> list[Neighbours]:
         """With exact scores for their working ones."""
@@ -322,6 +322,7 @@ class Scorer:
     def _working_neighbours(
         self, models: Sequence[Model], count: int, likely: Iterable[int]
     ) -> list[Neighbours]:
+        """Under the working model and any custom prior but heredity, which `crossings` applies."""
         if self.custom_prior is None or self.heredity is not None:
             return [
                 best_neighbours(lists, count) for lists in self._sweeper.neighbours(models, likely, count)
@@ -353,29 +354,7 @@ def _in_blocks(models: Sequence[Sequence[int]]) -> Iterator[tuple[Ints, list[Seq
     yield np.array(sorted(features), np.int64), run
 
 
-def _require_small_models(problem: SpikeSlab) -> None:
-    """Refuse where even features that explain nothing would fill a model past the limit."""
-    if problem.groups is not None:  # the terms of its columns do not say
-        return
-    terms = problem.terms
-    constants = terms.constants
-    is_capped = terms.limit == MAX_MODEL_SIZE < problem.space.largest
-    has_rows_to_spare = problem.dataset.response.baseline.rows_left > MAX_MODEL_SIZE
-    if not (is_capped and has_rows_to_spare) or problem.custom_prior is not None or constants.repulsion:
-        return
-    last_step = terms.size[-2] - terms.size[-3]
-    # A bound on each feature's odds settles most cases without a pass over the features.
-    highest_log_odds = last_step + terms.bias.max() + constants.logdet * np.log(problem.n)
-    if highest_log_odds < np.log(MAX_MODEL_SIZE / problem.p):
-        return
-    log_odds = last_step + terms.bias + constants.logdet * np.log(problem.n + terms.ridge)
-    if expit(log_odds).sum() > MAX_MODEL_SIZE:
-        raise InputError(
-            Kind.LIMIT,
-            f"Whatever the data, this prior and slab favour models beyond the limit of {MAX_MODEL_SIZE} "
-            "features. Use a sparser prior, such as ",
-            Cure.SET_EXPECTED_SIZE,
-            " with a small size, or set ",
-            Argument("max_size"),
-            ".",
-        )
+def prior_keys_of(terms: ScoreTerms, learned: Learned | None) -> list[Array]:
+    """Features that are equal in all of these have the same prior and slab."""
+    hyperparameters = [] if learned is None else [learned.slab_of, learned.odds_of]
+    return [terms.ridge, terms.bias, *hyperparameters]

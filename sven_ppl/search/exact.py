@@ -76,21 +76,21 @@ def exact(
         inclusion[features] = np.minimum(averages[:p], 1.0)
         mean = np.zeros(scorer.width)
         mean[features] = scorer.terms.constants.shrink * averages[p:]
-        but = "" if model.marginal is None else ", but for the Laplace approximation"
-        is_posteriors_own = scorer.is_closed_form and model.dataset.random is None
+        caveat = "" if model.marginal is None else ", but for the Laplace approximation"
+        has_exact_mean = scorer.is_closed_form and model.dataset.random is None
         return assemble(
             model,
             _listed(sums, features),
             method="exact",
             settings={},
             verdict=Message(
-                Kind.VERDICT, f"The probabilities are exact{but}: all {2**p:,} models were scored."
+                Kind.VERDICT, f"The probabilities are exact{caveat}: all {2**p:,} models were scored."
             ),
             started=started,
             converged=True,
             inclusion=inclusion,
             error=np.zeros(scorer.width),
-            exact_mean=mean if is_posteriors_own else None,
+            exact_mean=mean if has_exact_mean else None,
             checks=checks,
             diagnostics={"log_total": sums.shift + math.log(sums.totals[0])},
         )

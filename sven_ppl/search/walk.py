@@ -48,9 +48,11 @@ Path = list[Node]
 
 
 class Explorer:
-    """Args:
-    screen: The most neighbours that pass step 2.
-    window: How far below the best neighbour's score those may be.
+    """The graph that all walks share.
+
+    Args:
+        screen: The most neighbours that pass step 2.
+        window: How far below the best neighbour's score those may be.
     """
 
     def __init__(self, scorer: Scorer, screen: int, window: float) -> None:

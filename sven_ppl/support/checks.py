@@ -28,8 +28,7 @@ def whole_number(name: str, value: Any, *, least: int = 1, most: float = math.in
 
 def number(name: str, value: Any, *, above: float = 0.0, below: float = math.inf) -> float:
     """A number strictly between two bounds."""
-    if getattr(value, "shape", None) == ():  # a scalar of NumPy or JAX
-        value = value.item()
+    value = _unwrapped(value)
     if not (isinstance(value, numbers.Real) and above < float(value) < below):
         raise _refusal(name, f"a number {between(above, below)}", value)
     return float(value)
@@ -37,8 +36,7 @@ def number(name: str, value: Any, *, above: float = 0.0, below: float = math.inf
 
 def share(name: str, value: Any, *, below: float = 1.0) -> float:
     """As `number`, but 0 is allowed."""
-    if getattr(value, "shape", None) == ():
-        value = value.item()
+    value = _unwrapped(value)
     if not (isinstance(value, numbers.Real) and 0 <= float(value) < below):
         raise _refusal(name, f"a number that is at least 0 and below {below:g}", value)
     return float(value)
@@ -78,6 +76,11 @@ def byte_count(name: str, value: Any) -> int:
     if count < _LEAST_BYTES:
         raise _refusal(name, "a size of at least 1 MB, such as '2GB' or 500_000_000", value)
     return int(count)
+
+
+def _unwrapped(value: Any) -> Any:
+    """A scalar of NumPy or JAX becomes one of Python."""
+    return value.item() if getattr(value, "shape", None) == () else value
 
 
 def _refusal(name: str, accepted: str, value: Any) -> InputError:

@@ -11,7 +11,7 @@ import numpy as np
 #: Looking for a near name among more than these would hold an error back for seconds.
 _NAMES_SEARCHED = 50_000
 _NAMES_OFFERED = 3
-
+#: A ratio that is closer to 1 than these show is 1 for any reader.
 _MOST_DECIMALS = 8
 
 

@@ -6,11 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from sven_ppl.mcmc.informed.plan import RELATED
 from sven_ppl.mcmc.moves.jump import Archive
 from sven_ppl.support.compiled import Array, Floats, Ints
 
-#: Candidates that correlate this much can stand in for each other, and share a region.
-_RELATED = 0.3
 #: Besides the region of all, there are at most so many, of three features or more. Flips serve smaller ones.
 _MOST_REGIONS = 16
 _SMALLEST_REGION = 3
@@ -27,7 +26,7 @@ class Visits(NamedTuple):
 
 def choose_regions(closeness: Floats, interest: Floats, eligible: Array) -> Array:
     """All eligible candidates, and then the most probable groups of related ones."""
-    linked = (closeness > _RELATED) & eligible & eligible[:, None]
+    linked = (closeness > RELATED) & eligible & eligible[:, None]
     _, group = connected_components(sparse.csr_array(linked), directed=False)
     sizes = np.bincount(group)
     heaviest = np.argsort(-np.bincount(group, interest), kind="stable")

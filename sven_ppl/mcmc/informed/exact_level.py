@@ -6,7 +6,8 @@ working model is good, each round brings a new draw for the price of one exact s
 has any λ integrated out, which is right because level 0 begins its next turn by drawing λ anew.
 
 Where it is poor, the level has Metropolis moves of its own, which use the exact score alone: an addition, a
-deletion, a swap for a related feature, or a jump to a core of the archive.
+deletion, a swap for a related feature, or a jump to a core of the archive. Each is accepted with the
+Metropolis-Hastings probability, so detailed balance holds.
 """
 
 import math
@@ -161,9 +162,9 @@ class ExactLevel:
 
     def _boost_gain(self, present: Places, other: Places, held: Places) -> float:
         boost = self._boost
-        return sum([boost[j] for j in other - present - held]) - sum(
-            [boost[j] for j in present - other - held]
-        )
+        gained = sum([boost[j] for j in other - present - held])
+        lost = sum([boost[j] for j in present - other - held])
+        return gained - lost
 
     def _visit(self, places: Places, weight: float) -> None:
         if weight > _LEAST_WEIGHT:
@@ -220,10 +221,10 @@ class ExactLevel:
         if here == stop or archive.keys[here] != key:
             return None
         there = first + int(archive.running[first : stop - 1].searchsorted(self._random(), side="right"))
-        other = present.difference(core).union(
-            archive.members[slice(*archive.edges[there : there + 2])].tolist()
-        )
-        return other, archive.log_weights[here] - archive.log_weights[there]
+        new_core = archive.members[archive.edges[there] : archive.edges[there + 1]].tolist()
+        return present.difference(core).union(new_core), archive.log_weights[here] - archive.log_weights[
+            there
+        ]
 
     # What it noted
 

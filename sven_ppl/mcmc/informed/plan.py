@@ -17,6 +17,8 @@ from sven_ppl.support.ranking import largest
 
 #: A round counts as so many steps of `gibbs`.
 STEPS_PER_ROUND = 8
+#: The window of a problem that has no share of random effects to draw.
+NO_WINDOW = range(0)
 #: An outsider's chance is its interest over this, so it has about this probability when it is in a pool.
 POOL_PROBABILITY = 0.01
 #: That is raised until a pool has no more features than this, as every flip weighs them all.
@@ -33,7 +35,9 @@ _NEAR_COPY = 0.97
 _MOST_BLOCKS = 64
 #: A block has up to so many of its centre's most probable relatives, before the closest ones.
 _RIVALS = 8
-_RELATED = 0.3
+#: Features that correlate this much can stand in for each other.
+RELATED = 0.3
+#: A ladder has the posterior and two hotter levels.
 _LEVELS = 3
 #: The log posterior spreads as the root of the size, and a step of the ladder is this over that root.
 _LADDER_STEP = 0.8
@@ -53,6 +57,7 @@ _LEAST_HOT_FLIPS = 4
 _LEAST_SIZE = 0.25
 _MEMBERS_PER_REDRAW = 4
 _MOST_JUMPS_PER_REGION = 8
+#: A turn tries only a few lineages, so among more than these each would seldom be met.
 _MOST_LINEAGES = 32
 
 
@@ -65,7 +70,7 @@ class Plan(NamedTuple):
     archive: Archive
     size: float  #: the mean size of a model
     epoch: int  #: its rounds
-    window: range = range(0)  #: the nodes of the share of any random effects
+    window: range = NO_WINDOW  #: the nodes of the share of any random effects
     #: For an `ExactLevel`, if there is one: its own moves in a round, and about each candidate's probability.
     exact_moves: float = 0.0
     interest: Floats | None = None
@@ -105,8 +110,8 @@ def choose_blocks(closeness: Floats, interest: Floats, together: list[list[int]]
     blocks = []
     for start in starts:
         close = closeness[start[0]]
-        rivals = largest(close * interest * (close > _RELATED), _RIVALS)
-        others = [*rivals[close[rivals] > _RELATED].tolist(), *largest(close, BLOCK).tolist()]
+        rivals = largest(close * interest * (close > RELATED), _RIVALS)
+        others = [*rivals[close[rivals] > RELATED].tolist(), *largest(close, BLOCK).tolist()]
         blocks.append(list(dict.fromkeys(start + others))[:BLOCK])
     return np.array(blocks, np.int64)
 
@@ -116,7 +121,7 @@ def relatives_of(scorer: Scorer, centres: Ints) -> Ints:
     lengths = np.sqrt(np.maximum(scorer.terms.diagonal, scorer.terms.constants.tiny))
     found = [centres]
     for centre, column in zip(centres, scorer.cache.columns(centres.tolist()), strict=True):
-        related = np.flatnonzero(abs(column) > _RELATED * lengths[centre] * lengths)
+        related = np.flatnonzero(abs(column) > RELATED * lengths[centre] * lengths)
         found.append(related[largest(np.round(abs(column[related]) / lengths[related], 6), BLOCK)])
     return np.concatenate(found)
 

@@ -27,7 +27,7 @@ from sven_ppl.support.compiled import Floats, Ints, inlined, kernel, routine
 from sven_ppl.support.records import own_copy, record
 from sven_ppl.support.rng import below
 
-#: About one in four of them turns just the ancestors that a child lacks.
+#: A turn tries up to so many lineages. With two parents, one try in four turns just those that are lacking.
 _LINEAGES_IN_A_TURN = 8
 
 

@@ -164,9 +164,8 @@ class Informed(Sampler):
         size = experience.mean_size if experience.rounds else len(best)
         shortest = _SHORTEST_LAYERED_EPOCH if isinstance(self.scorer, SharingScorer) else _SHORTEST_EPOCH
         epoch = int(np.clip(_EPOCH_SHARE * self._all_rounds, shortest, _LONGEST_EPOCH))
-        self._adopt(
-            *self._planner.plan(experience, self.known, self._scout.pairs, size, epoch, explores), explores
-        )
+        plan, gram = self._planner.plan(experience, self.known, self._scout.pairs, size, epoch, explores)
+        self._adopt(plan, gram, explores)
         drawn = max((draws.scores.max(initial=-np.inf) for draws in experience.cold_draws), default=np.inf)
         if self.known.get(best, -np.inf) > drawn + _WORTH_A_MOVE:
             self._levels[0][0] = np.array(best, np.int64)
@@ -218,9 +217,8 @@ class Informed(Sampler):
         outsiders = self.plan.chances < 1
         self._faint = np.zeros((self.chain_count, self.scorer.width))
         if outsiders.any() and self._all_rounds:
-            for faint, survey in zip(
-                self._faint, self._surveyor.survey(_cold_places(levels, nodes)), strict=True
-            ):
+            surveys = self._surveyor.survey(_cold_places(levels, nodes))
+            for faint, survey in zip(self._faint, surveys, strict=True):
                 np.multiply(survey.faint, outsiders, out=faint)
         for pool in self._pools:
             drawn = len(pool.features) - len(self.plan.candidates)
@@ -239,16 +237,12 @@ class Informed(Sampler):
         if not self._pools:
             self._begin_epoch(self._levels, self._nodes, np.concatenate(self._rngs))
         faint_odds = self._surveyor.faint_odds
-        outcomes = self._run_anywhere(
-            [
-                Stretch(
-                    self._moves, pool, faint_odds, levels, np.array(nodes, order="C"), rng, done, rounds, thin
-                )
-                for pool, levels, nodes, rng in zip(
-                    self._pools, self._levels, self._nodes, self._rngs, strict=True
-                )
-            ]
-        )
+        chains = zip(self._pools, self._levels, self._nodes, self._rngs, strict=True)
+        stretches = [
+            Stretch(self._moves, pool, faint_odds, levels, nodes.copy(order="C"), rng, done, rounds, thin)
+            for pool, levels, nodes, rng in chains
+        ]
+        outcomes = self._run_anywhere(stretches)
         self._pool_source.rescore(self._pools, [outcome.trace for outcome in outcomes])
         tallies = rounds * self._faint
         for chain, (pool, outcome) in enumerate(zip(self._pools, outcomes, strict=True)):

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sven_ppl.mcmc.informed.archive import archive_of
-from sven_ppl.mcmc.informed.plan import Plan
-from sven_ppl.mcmc.informed.window import NO_WINDOW
+from sven_ppl.mcmc.informed.plan import NO_WINDOW, Plan
 from sven_ppl.mcmc.resuming import padded_rows, require_sound, require_within, saved_nodes, unpadded_rows
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.scoring.sharing_scorer import SharingScorer
@@ -24,30 +23,31 @@ class Position(NamedTuple):
 
 def write(plan: Plan, position: Position) -> dict[str, Array]:
     archive = plan.archive
-    nodes = {"nodes": position.nodes.copy(), "epoch_nodes": position.epoch_nodes.copy()}
-    window = {"window": np.array([plan.window.start, plan.window.stop])} if plan.window else {}
-    exact = {"exact_moves": np.array([plan.exact_moves]), "interest": np.asarray(plan.interest)}
-    return (
-        (nodes if position.nodes.size else {})
-        | window
-        | (exact if plan.exact_moves else {})
-        | {
-            "chances": plan.chances,
-            "candidates": plan.candidates,
-            "blocks": plan.blocks,
-            "size_and_epoch": np.array([plan.size, plan.epoch]),
-            "regions": archive.regions.astype(np.int8),
-            "region_edges": archive.first,
-            "core_log_weights": archive.log_weights,
-            "core_edges": archive.edges,
-            "core_members": archive.members,
-            "levels": padded_rows([level.tolist() for levels in position.levels for level in levels]),
-            "epoch_start": padded_rows(
-                [level.tolist() for levels in position.epoch_start for level in levels]
-            ),
-            "epoch_seeds": position.epoch_seeds,
-        }
-    )
+    state: dict[str, Array] = {}
+    if position.nodes.size:
+        state |= {"nodes": position.nodes.copy(), "epoch_nodes": position.epoch_nodes.copy()}
+    if plan.window:
+        state["window"] = np.array([plan.window.start, plan.window.stop])
+    if plan.exact_moves:
+        state |= {"exact_moves": np.array([plan.exact_moves]), "interest": np.asarray(plan.interest)}
+    return state | {
+        "chances": plan.chances,
+        "candidates": plan.candidates,
+        "blocks": plan.blocks,
+        "size_and_epoch": np.array([plan.size, plan.epoch]),
+        "regions": archive.regions.astype(np.int8),
+        "region_edges": archive.first,
+        "core_log_weights": archive.log_weights,
+        "core_edges": archive.edges,
+        "core_members": archive.members,
+        "levels": _padded_levels(position.levels),
+        "epoch_start": _padded_levels(position.epoch_start),
+        "epoch_seeds": position.epoch_seeds,
+    }
+
+
+def _padded_levels(by_chain: list[list[Ints]]) -> Ints:
+    return padded_rows([level.tolist() for levels in by_chain for level in levels])
 
 
 def has_plan(state: dict[str, Array]) -> bool:

@@ -50,9 +50,7 @@ class Scout:
                 break
             model, score = climb(self._scorer, pairs[0].model, pairs[0].score)
             found[model] = score
-            if not set(pairs[0].features) <= set(
-                model
-            ):  # single flips lead away from it, so it is not hidden
-                break
+            if not set(pairs[0].features) <= set(model):
+                break  # single flips lead away from it, so it is not hidden
             paired.update(pairs[0].features)
         return found

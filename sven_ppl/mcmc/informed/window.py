@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sven_ppl.data.random.whitened import without_rounding
-from sven_ppl.mcmc.informed.plan import Plan
+from sven_ppl.mcmc.informed.plan import NO_WINDOW, Plan
 from sven_ppl.mcmc.informed.pool import Pool, Pools
 from sven_ppl.mcmc.moves.share import Layers
 from sven_ppl.mcmc.trace import Trace, rescore
@@ -25,7 +25,6 @@ _FEW_FEATURES = 64
 _MARGIN = 3
 #: So many evenly spread draws show where the share lies.
 DRAWS = 64
-NO_WINDOW = range(0)
 
 
 def choose_window(scorer: Scorer, models: Sequence[Model], weights: Floats) -> range:

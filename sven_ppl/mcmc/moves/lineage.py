@@ -2,6 +2,8 @@
 
 The lineage and the ancestors are drawn whatever the model is, and turning them twice changes nothing. So the
 proposal is symmetric, and is accepted with the Metropolis probability.
+
+All of m ancestors turn only once in 2^m tries. `Sampler` therefore checks by a climb that no mode was missed.
 """
 
 import math
@@ -12,7 +14,7 @@ from sven_ppl.scoring.factor import NONE, Factor, extend, position_of, remove
 from sven_ppl.support.compiled import Ints, inlined, routine
 from sven_ppl.support.rng import below, uniform
 
-#: Bits say which of a lineage turn, so its further ancestors stay as they are.
+#: The bits of one random number say which of a lineage turn. Ancestors past so many stay as they are.
 _LONGEST = 30
 
 
@@ -47,7 +49,7 @@ def turn_lineage(
     """A step for the posterior to a power. Returns whether the model changed."""
     row = below(rng, len(lineages))
     length = min(lineages.shape[1], _LONGEST)
-    bits = below(rng, 1 << length) | 1
+    bits = below(rng, 1 << length) | 1  # the feature itself always turns
     size = factor.k[0]
     for place in range(length):
         j = _turning(lineages, row, bits, place)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sven_ppl.model.terms import LEAST_RESIDUAL, score
+from sven_ppl.scoring.factor import unpacked_inverse
 from sven_ppl.scoring.neighbours import Model
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Array, Floats
@@ -71,8 +72,7 @@ def remainders(scorer: Scorer, products: Array, model: Model, rng: np.random.Gen
     k = len(model)
     members = np.array(model, np.int64)
     factor, columns = scorer.factor_of(model)
-    inverse = np.zeros((k, k))  # L⁻¹
-    inverse[np.tril_indices(k)] = factor.inverse[0, : k * (k + 1) // 2]
+    inverse = unpacked_inverse(factor)
     variance = factor.variance[0, :k]
     beta = np.append(0.0, factor.beta[:k] / np.sqrt(variance))
     residual = factor.residual[k] + beta**2

@@ -21,11 +21,10 @@ from sven_ppl.data.random.whitened import WhitenedDesign
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import ScoreTerms
 from sven_ppl.scoring.alternatives import Alternatives
-from sven_ppl.scoring.corrected_scorer import CorrectedScorer
-from sven_ppl.scoring.factor import NONE
+from sven_ppl.scoring.corrected_scorer import SHIFT_DECIMALS, CorrectedScorer
 from sven_ppl.scoring.groups.stand_ins import StandIns
 from sven_ppl.scoring.groups.sweep import GroupSweeper, Moves
-from sven_ppl.scoring.neighbours import Model, neighbour_of
+from sven_ppl.scoring.neighbours import Model, deletions_of, neighbour_of
 from sven_ppl.scoring.scorer import Scorer
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.ranking import largest
@@ -118,29 +117,26 @@ class GroupScorer(CorrectedScorer):
         self._stand_in(self.groups.at_unit_length(moves.coefficients))
         singles = Groups.of_one_each(self.groups.labels)
         working = GroupSweeper(self.cache, self.terms, singles, self._size).moves(model)
-        self._hold(self.terms._replace(bias=self.terms.bias + self._shifts(model, moves, working)))
-        self._hold(self.terms._replace(size=self._size + self._shifts_by_size(model)))
+        self._hold(self.terms._replace(bias=self.terms.bias + self._bias_shifts(model, moves, working)))
+        self._hold(self.terms._replace(size=self._size + self._size_shifts(model)))
 
-    def _shifts_by_size(self, model: Model) -> Array:
+    def _size_shifts(self, model: Model) -> Array:
         """Members share a learned λ, so the first pays more for it than the next. Two paths show how much."""
-        smaller = [neighbour_of(model, position, NONE) for position in range(len(model))]
-        weakest = np.array(model, np.int64)[largest(self.plain_scores(smaller).astype(np.float32), _PATH)]
-        odds = Scorer._alternatives(self, self.terms, model).log_odds
+        without_each = self.plain_scores(deletions_of(model))
+        weakest = np.array(model, np.int64)[largest(without_each.astype(np.float32), _PATH)]
+        odds = super()._alternatives(self.terms, model).log_odds  # of the stand-ins, not of whole groups
         leaders = largest(odds.astype(np.float32), min(_PATH, int(np.isfinite(odds).sum())))
         path = [sorted(set(model) - set(weakest[:count].tolist())) for count in range(len(weakest), 0, -1)]
         path += [[*model, *leaders[:count].tolist()] for count in range(len(leaders) + 1)]
         working = self.working_block(np.append(model, leaders).astype(np.int64)).scores(path)
         with np.errstate(invalid="ignore"):
-            steps = np.clip(
-                np.nan_to_num(np.diff(self.plain_scores(path) - working), posinf=0, neginf=0),
-                -_STEEPEST,
-                _STEEPEST,
-            )
-        return np.round(
-            np.interp(np.arange(len(self._size)), list(map(len, path)), np.append(0, np.cumsum(steps))), 4
-        )
+            steps = _finite_or_zero(np.diff(self.plain_scores(path) - working))
+        along_path = np.append(0, np.cumsum(np.clip(steps, -_STEEPEST, _STEEPEST)))
+        shifts = np.interp(np.arange(len(self._size)), list(map(len, path)), along_path)
+        return np.round(shifts, SHIFT_DECIMALS)
 
     def _stand_in(self, weights: Floats) -> None:
+        """Make the working model that of each group's weighted sum. `weights` go by column."""
         groups = self.groups
         columns = self.of_columns
         assert isinstance(columns.entries, Design | WhitenedDesign)
@@ -156,28 +152,33 @@ class GroupScorer(CorrectedScorer):
         source = self.problem.dataset.gram_source
         self._work_with(GramSource(entries, terms.diagonal, terms.cross_y, source.n, source.dof), terms, None)
 
-    def _shifts(self, model: Model, moves: Moves, working: Moves) -> Array:
-        """Those of the biases, which give each member's deletion and each other's best move its exact score.
+    def _bias_shifts(self, model: Model, moves: Moves, working: Moves) -> Array:
+        """They give each member's deletion, and each other group's best move, its exact score.
+
+        `moves` are those of whole groups, and `working` those of their stand-ins.
         """
         everyone = np.arange(self.width)
-        best = moves.scores.astype(np.float32).argmax(axis=0)
-        gains = moves.scores[best, everyone] - moves.bases[0]
+        best_base = moves.scores.astype(np.float32).argmax(axis=0)
+        gains = moves.scores[best_base, everyone] - moves.bases[0]
         checked = largest(gains.astype(np.float32), _CHECKED)
         checked = checked[gains[checked] > -np.inf]
-        smaller = [neighbour_of(model, position, NONE) for position in range(len(model))]
-        moved = [neighbour_of(model, int(best[group]) - 1, group) for group in checked.tolist()]
-        present, *exact = self.plain_scores([model, *smaller, *moved]).tolist()
+        moved = [neighbour_of(model, int(best_base[group]) - 1, group) for group in checked.tolist()]
+        present, *exact = self.plain_scores([model, *deletions_of(model), *moved]).tolist()
         with np.errstate(invalid="ignore"):
-            of_smaller, of_moved = np.split(np.array(exact) - present, [len(model)])
-            gains += _typical(of_moved - gains[checked])
-            gains[checked] = of_moved
-            of_members = np.nan_to_num(working.bases[1:] - working.bases[0] - of_smaller, posinf=0, neginf=0)
-            shifts = (
-                gains - (working.scores[best, everyone] - working.bases[0]) + np.append(0, of_members)[best]
-            )
+            deletion_gains, checked_gains = np.split(np.array(exact) - present, [len(model)])
+            gains += _typical(checked_gains - gains[checked])
+            gains[checked] = checked_gains
+            member_shifts = _finite_or_zero(working.bases[1:] - working.bases[0] - deletion_gains)
+            working_gains = working.scores[best_base, everyone] - working.bases[0]
+            # A swap loses the shift of the member that leaves, so the group that enters makes up for it.
+            shifts = gains - working_gains + np.append(0, member_shifts)[best_base]
         shifts = np.where(np.isfinite(shifts), shifts, _typical(shifts))
-        shifts[list(model)] = of_members
-        return np.round(shifts, 4)  # the same however X is stored
+        shifts[list(model)] = member_shifts
+        return np.round(shifts, SHIFT_DECIMALS)
+
+
+def _finite_or_zero(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def _typical(values: Floats) -> float:

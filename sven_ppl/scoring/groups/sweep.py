@@ -15,7 +15,7 @@ import numpy as np
 
 from sven_ppl.data.grouping.groups import Groups
 from sven_ppl.model.terms import ScoreConstants, ScoreTerms, score
-from sven_ppl.scoring.factor import NONE, load, new_factor, pivot, row_start
+from sven_ppl.scoring.factor import NONE, load, new_factor, pivot, row_start, unpacked_inverse
 from sven_ppl.scoring.gram import GramCache
 from sven_ppl.scoring.neighbours import TIE, Model, Neighbours
 from sven_ppl.scoring.sweeper import GramCounts
@@ -28,8 +28,7 @@ from sven_ppl.support.threads import in_parallel, spans
 
 #: A piece of a sweep has about so many columns, whose projections then stay in the processor's cache.
 _PIECE_COLUMNS = 2048
-#: The groups' own Gram matrices are cut from blocks of about so many columns. Wider ones would be mostly
-#: waste.
+#: The groups' own Gram matrices are cut from blocks of about so many columns. A wider one is mostly waste.
 _BLOCK_COLUMNS = 96
 #: So many pivots are multiplied before a logarithm is taken. More could overflow.
 _PIVOTS_PER_LOG = 8
@@ -172,6 +171,7 @@ class GroupSweeper:
         return Moves(kept_bias + self._size[sizes] + fits, scores, coefficients)
 
     def _bases(self, model: Model, members: Ints, at: list[int]) -> tuple[Floats, _Bases]:
+        """After their projection. `members` are columns, and `at` has their Gram columns' addresses."""
         count = len(members)
         factor = new_factor(self._terms, count)
         load(
@@ -181,18 +181,17 @@ class GroupSweeper:
             np.array(at, np.int64),
             np.empty(0),
         )
-        inverse = np.zeros((count, count))
-        inverse[np.tril_indices(count)] = factor.inverse[0, : count * (count + 1) // 2]
+        inverse = unpacked_inverse(factor)
         ends = np.cumsum(self._groups.widths[list(model)], dtype=np.int64)
         spanned = [np.linalg.qr(own) for own in np.split(inverse, ends, axis=1)[:-1]]
         rotation = np.vstack([np.eye(count), *(basis.T for basis, _ in spanned)])
         solved = rotation @ factor.solved[:count]
         given_back = [own @ own for own in np.split(solved[count:], ends)[:-1]]
+        logdet_changes = [2 * np.log(abs(np.diag(triangle))).sum() for _, triangle in spanned]
         bases = _Bases(
             edges=np.concatenate([[0, count], count + ends]),
             solved=solved,
-            logdet=factor.logdet[0, count]
-            + np.array([0.0, *(2 * np.log(abs(np.diag(r))).sum() for _, r in spanned)]),
+            logdet=factor.logdet[0, count] + np.array([0.0, *logdet_changes]),
             residual=factor.residual[count] + np.array([0.0, *given_back]),
         )
         return rotation @ inverse, bases
@@ -223,8 +222,8 @@ def _coefficients(
     return np.asarray(np.linalg.solve(schur, t.T[:, :, None])[:, :, 0].T, np.float64)
 
 
-# The kernel takes a vector of groups at a time. Its scratch is a packed lower triangle: S, with t as a last
-# row.
+# The kernel takes a vector of groups at a time. Each layer of its scratch is a packed lower triangle: S, with
+# t as a last row. Layer 0 keeps those given the whole model, and layer 1 is eliminated for each base in turn.
 
 
 @inlined
