@@ -78,9 +78,13 @@ class _Estimator(SelectorMixin, BaseEstimator):
         self.threads = threads
 
     def fit(self, X: Any, y: Any, *, row_weight: Any = None) -> Self:
-        """Rows are paired by position. `row_weight` is the `weights` of `SpikeSlab`.
+        """Compute the posterior, and return the estimator.
 
-        scikit-learn's `sample_weight` means repeating rows, which is another model, so that name is not used.
+        Args:
+            X: Finite numbers in an array, a frame or a sparse matrix. Columns need no scaling.
+            y: The response, paired with the rows of X by position.
+            row_weight: The `weights` of `SpikeSlab`: relative precisions of the rows, or for counts factors
+                of their log likelihoods. scikit-learn's `sample_weight` repeats rows, which is another model.
         """
         declaration = self._declaration()
         backend = self._backend()
@@ -127,7 +131,7 @@ class _Estimator(SelectorMixin, BaseEstimator):
         return self.posterior_.predict(values, interval=interval, model=self._model, random=random)
 
     def transform(self, X: Any) -> Any:
-        """The selected features."""
+        """Keep only the selected columns of X."""
         check_is_fitted(self)
         return super().transform(self._features_of(X))
 
@@ -215,24 +219,34 @@ class _Estimator(SelectorMixin, BaseEstimator):
 class SvenRegressor(RegressorMixin, _Estimator):
     """Spike-and-slab regression as a scikit-learn regressor and feature selector.
 
+    The default search is fast enough for cross-validation, but its probabilities have no error estimate. Use
+    `method="auto"` for a fit whose `pip_` you report.
+
     Args:
         family: "gaussian", or for counts "poisson" or "negative-binomial".
-        precision: λ of the ridge slab: short for `slab=Ridge(precision)`.
-        w: The prior inclusion probability: short for `prior=Bernoulli(w)`.
-        prior, slab, learn, groups, max_size: As for `SpikeSlab`.
-        random: As for `SpikeSlab`. To follow the rows through cross-validation, an effect names columns of X,
-            or holds a pandas object that has the index of X.
+        precision: λ of the ridge slab. It is short for `slab=Ridge(precision)`.
+        w: The prior inclusion probability. It is short for `prior=Bernoulli(w)`.
+        prior: The prior over models, as for `SpikeSlab`. Give this or `w`, not both.
+        slab: The prior of the coefficients, `Ridge` or `GPrior`. Give this or `precision`, not both.
+        learn: Whether to learn from the data the priors that are not given. The default is True with
+            `groups`, `random` or a family that is not Gaussian, and otherwise False.
+        random: Random effects, as for `SpikeSlab`. To follow the rows through cross-validation, an effect
+            names columns of X, or holds a pandas object that has the index of X.
+        groups: Columns that enter the model together, as for `SpikeSlab`.
+        max_size: Models with more features have probability 0.
         method: "sven", "gibbs", "metropolis", "exact", or "auto" for `fit`, which checks its probabilities.
-        options: Further arguments of that backend, such as {"runs": 5}.
-        model: What predicts: the "average" over models, the "map" or the "wam" model. The features
-            selected are those of the MAP model for "map", and else those with probability above ½.
+        options: Further arguments of that backend, such as `{"runs": 5}`.
+        model: What predicts: the "average" over models, the most probable model ("map"), or the model of the
+            features with probability above ½ ("wam"). "map" selects its own features, and the others select
+            those above ½.
         random_state: A seed, a `RandomState`, or None for NumPy's global one.
-        threads: The default is all cores. The result does not depend on it.
+        threads: How many to use. The default is all cores, and the result does not depend on it.
 
     Attributes:
-        coef_, intercept_: Posterior means, on the scale of X, and of y or the log of a count.
+        coef_: The posterior mean of each coefficient, on the scale of X, and of y or the log of a count.
+        intercept_: The posterior mean of the intercept.
         pip_: The inclusion probability of each column, which with groups is that of its group.
-        posterior_: The `Posterior`, for intervals and summaries. It does not hold the training data.
+        posterior_: The `Posterior`, for intervals and summaries. It holds X only with `Polygenic`.
     """
 
     _families = (GAUSSIAN, POISSON.name, NEGATIVE_BINOMIAL.name)
@@ -275,9 +289,13 @@ class SvenRegressor(RegressorMixin, _Estimator):
     def predict(
         self, X: Any, *, return_std: bool = False, random: Any = None
     ) -> Floats | tuple[Floats, Floats]:
-        """The predictive means, and with `return_std` the standard deviations of new observations.
+        """The predictive mean of each row.
 
-        `random` is as for `Posterior.predict`.
+        Args:
+            X: New rows, with the columns of the fit in the same order.
+            return_std: Whether to return the standard deviations of new observations too.
+            random: The new rows' random effects, as for `Posterior.predict`. It is not needed where the
+                effects name columns of X, or go by its index.
         """
         table = self._predicted(X, random, "z" if return_std else None)
         if return_std:
@@ -288,19 +306,28 @@ class SvenRegressor(RegressorMixin, _Estimator):
 class SvenClassifier(ClassifierMixin, _Estimator):
     """Spike-and-slab logistic regression as a scikit-learn classifier of two classes, and feature selector.
 
-    Its arguments are those of `SvenRegressor`, without `family`.
+    Its arguments are those of `SvenRegressor`, without `family`. For more classes, wrap it in
+    `OneVsRestClassifier`.
 
     Attributes:
         classes_: The two labels, in order. Odds are those of the second.
-        coef_, intercept_: Posterior means for the log odds, with the shapes (1, p) and (1,).
-        pip_, posterior_: As for `SvenRegressor`.
+        coef_: The posterior mean of each coefficient of the log odds, with the shape (1, p).
+        intercept_: The posterior mean of the intercept, with the shape (1,).
+        pip_: The inclusion probability of each column, which with groups is that of its group.
+        posterior_: The `Posterior`, for intervals and summaries.
     """
 
     family = BINOMIAL.name
     _families = (BINOMIAL.name,)
 
     def fit(self, X: Any, y: Any, *, row_weight: Any = None) -> Self:
-        """Rows are paired by position. `row_weight` multiplies their log likelihoods, at a mean of 1."""
+        """Compute the posterior, and return the estimator.
+
+        Args:
+            X: Finite numbers in an array, a frame or a sparse matrix. Columns need no scaling.
+            y: Labels of two classes, paired with the rows of X by position.
+            row_weight: Factors of the rows' log likelihoods. They are scaled to a mean of 1.
+        """
         super().fit(X, y, row_weight=row_weight)
         self.coef_ = self.coef_[None]
         self.intercept_ = np.array([self.intercept_])
@@ -316,19 +343,26 @@ class SvenClassifier(ClassifierMixin, _Estimator):
         return codes
 
     def predict_proba(self, X: Any, *, random: Any = None) -> Floats:
-        """Rows by `classes_`, averaged over models. `random` is as for `Posterior.predict`."""
+        """The predictive probabilities, with a row for each row of X and a column for each of `classes_`.
+
+        Args:
+            X: New rows, with the columns of the fit in the same order.
+            random: The new rows' random effects, as for `Posterior.predict`. It is not needed where the
+                effects name columns of X, or go by its index.
+        """
         second = np.clip(self._predicted(X, random)["mean"].to_numpy(), _SUREST, 1 - _SUREST)
         return np.column_stack([1 - second, second])
 
     def predict_log_proba(self, X: Any, *, random: Any = None) -> Floats:
+        """The logarithm of `predict_proba`, whose arguments it takes."""
         return np.log(self.predict_proba(X, random=random))
 
     def decision_function(self, X: Any, *, random: Any = None) -> Floats:
-        """The log odds of the averaged probability."""
+        """The log odds of the second class, from `predict_proba`, whose arguments it takes."""
         return logit(self.predict_proba(X, random=random)[:, 1])
 
     def predict(self, X: Any, *, random: Any = None) -> Array:
-        """The more probable class."""
+        """The more probable class of each row, from `predict_proba`, whose arguments it takes."""
         chosen = self.predict_proba(X, random=random).argmax(axis=1)
         return self.classes_[chosen]
 

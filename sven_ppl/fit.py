@@ -83,16 +83,27 @@ def fit(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
-    """The recommended backend. It enumerates where that is quick, and otherwise searches and then samples.
+    """Compute the posterior over models. This is the recommended backend.
+
+    It scores every model where that is quick: up to 22 features, or fewer with learned priors, groups, random
+    effects or another family. Otherwise it searches as `sven` does, and then samples as `gibbs` does until
+    the probabilities are accurate.
 
     Args:
-        tolerance: Sampling stops once no inclusion probability has a larger Monte Carlo error.
+        model: The `SpikeSlab` to fit.
+        seed: The same seed gives the same result. None draws one, which the result keeps in `settings`.
+        tolerance: Sampling stops once no inclusion probability has a larger Monte Carlo standard error.
         budget: Sampling also stops, with a warning, after this multiple of the default amount of work,
             which is about five minutes of one core. Work is counted, not timed.
-        resume: An earlier result of `fit` or `gibbs` to continue, with a new budget.
+        chains: The number of independent chains. Half start at modes of the search, and the rest at random.
+        resume: An earlier result of `fit` or `gibbs` to continue, with its chains and seed and a new budget.
         checks: Whether to check that the model fits the data. A failed check warns.
-        threads: The default is all cores. The result does not depend on it.
-        progress: The default shows a bar during long work, on a terminal or in a notebook.
+        threads: How many to use. The default is all cores, and the result does not depend on it.
+        progress: Whether to show a bar. The default shows one during long work, on a terminal or in a
+            notebook.
+
+    Returns:
+        The posterior. Its `verdict` says whether the probabilities can be trusted, and what to do if not.
     """
     started = time.perf_counter()
     model = model_to_continue(model, resume)

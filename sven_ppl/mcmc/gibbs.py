@@ -36,17 +36,28 @@ def gibbs(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
-    """Sample models by flips that weigh many features at once, from dispersed starts.
+    """Sample models with the sampler of `fit`, for a set number of steps.
+
+    It is the weighted tempered Gibbs sampler of Zanella and Roberts (2019), which weighs many features at
+    once, with further moves that cross between modes.
 
     Args:
-        steps: For each chain after warm-up. Eight make a round, which gives one draw. It has eight to sixteen
-            informed flips, or one for each member of a large model, and the moves between modes.
-        warmup: Steps in which those moves adapt. The default is a fifth of `steps`, up to 8,000.
-        tolerance: The largest Monte Carlo error that counts as converged.
-        resume: An earlier result of `gibbs` or `fit` to continue for `steps` more, with its chains.
-        checks: Whether to check that the model fits the data, as `fit` does.
-        threads: The default is all cores. The result does not depend on it.
-        progress: The default shows a bar during long work, on a terminal or in a notebook.
+        model: The `SpikeSlab` to fit.
+        steps: The length of each chain after its warm-up. Eight steps make a round, which has some additions
+            and deletions of features and the moves between modes, and gives one draw.
+        chains: The number of independent chains. Each starts from a random model.
+        warmup: The steps in which the moves adapt, which are discarded. The default is a fifth of `steps`, up
+            to 8,000.
+        seed: The same seed gives the same result. None draws one, which the result keeps in `settings`.
+        tolerance: The largest Monte Carlo standard error of a probability that counts as converged.
+        resume: An earlier result of `gibbs` or `fit` to continue for `steps` more, with its chains and seed.
+        checks: Whether to check that the model fits the data. A failed check warns.
+        threads: How many to use. The default is all cores, and the result does not depend on it.
+        progress: Whether to show a bar. The default shows one during long work, on a terminal or in a
+            notebook.
+
+    Returns:
+        The posterior, with Monte Carlo errors and a `verdict` on convergence.
     """
     started = time.perf_counter()
     model = model_to_continue(model, resume)

@@ -31,16 +31,20 @@ class AddDeleteSwapState(NamedTuple):
 
 
 class AddDeleteSwap(MCMCKernel):
-    """The sampler of `metropolis`, for `numpyro.infer.MCMC`. Chains start from dispersed models.
+    """The sampler of `metropolis`, as a kernel for `numpyro.infer.MCMC`.
 
-    Whatever is learned is drawn once for each draw of the model, and returned beside it.
+    Each chain starts from a random model, unless `run` is given `init_params`. A draw holds a 0 or a 1 for
+    each feature, and a value of each hyperparameter that is learned. Unlike `metropolis`, the kernel does not
+    judge its own convergence.
 
-    The `extra_fields` are "potential_energy", "accept_prob" and "size".
+    The `extra_fields` are "potential_energy", which is minus the log posterior; "accept_prob", the share of
+    the draw's steps that were accepted; and "size", the number of features in the model.
 
     Args:
         model: A `SpikeSlab`, or a function that `SpikeSlab.from_numpyro` takes. Its arguments go to `run`.
-        steps: Metropolis steps for each draw. The default is 5 p, between 100 and 100,000; under a prior
-            known only by its `log_prob`, it is p, between 10 and 2,000.
+        steps: The Metropolis steps for each draw. The default is 5 p, between 100 and 100,000, or with groups
+            or another family between 10 and 2,000. Under a prior known only by its `log_prob` it is p,
+            between 10 and 2,000.
     """
 
     sample_field = "z"
@@ -101,6 +105,7 @@ class AddDeleteSwap(MCMCKernel):
     def init(
         self, rng_key: Any, num_warmup: int, init_params: Any, model_args: Any, model_kwargs: Any
     ) -> AddDeleteSwapState:
+        """The first state of each chain. `MCMC` calls this."""
         walk = self._prepare(model_args or (), model_kwargs or {})
         given = None if init_params is None else self._given(init_params, rng_key, walk.width)
 
@@ -144,6 +149,7 @@ class AddDeleteSwap(MCMCKernel):
         )
 
     def sample(self, state: AddDeleteSwapState, model_args: Any, model_kwargs: Any) -> AddDeleteSwapState:
+        """The next draw, which is `steps` Metropolis steps on. `MCMC` calls this."""
         _require_fixed(model_args, model_kwargs)
         walk = self._walk or self._prepare(model_args or (), model_kwargs or {})
 
@@ -155,6 +161,8 @@ class AddDeleteSwap(MCMCKernel):
         return advance(state) if is_prng_key(state.rng_key) else jax.lax.map(advance, state)
 
     def postprocess_fn(self, model_args: Any, model_kwargs: Any) -> Callable[[Any], Any]:
+        """A function that adds the model's deterministic sites to a draw. `MCMC` calls this."""
+
         def with_deterministic_sites(z: dict[str, Any]) -> dict[str, Any]:
             sites = tracing.sites_of(
                 partial(self._run_model, *(model_args or ()), **(model_kwargs or {})),
@@ -167,6 +175,7 @@ class AddDeleteSwap(MCMCKernel):
         return with_deterministic_sites
 
     def get_diagnostics_str(self, state: AddDeleteSwapState) -> str:
+        """The text beside the progress bar of `MCMC`."""
         return f"{state.size} features. acc. prob={state.accept_prob:.3f}"
 
     def __getstate__(self) -> dict[str, Any]:

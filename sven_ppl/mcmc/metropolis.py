@@ -135,19 +135,30 @@ def metropolis(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
-    """Sample models by add, delete and swap moves, from dispersed starts.
+    """Sample models by proposing to add, delete or swap one feature at random.
+
+    This plain sampler is an independent check of `fit` on problems with one mode. It cannot cross between
+    distant modes.
 
     Args:
-        steps: For each chain, after warm-up. The default is 20,000 p, between 200,000 and 25 million;
-            under a prior known only by its `log_prob`, with groups or another family, it is 200,000.
-        warmup: Steps that are discarded. The default is a fifth of `steps`.
-        thin: Steps between the draws that are kept. The default keeps about 2,500 a chain.
+        model: The `SpikeSlab` to fit.
+        steps: The length of each chain after its warm-up. The default is 20,000 p, between 200,000 and 25
+            million. It is 200,000 with groups, another family, or a prior known only by its `log_prob`.
+        chains: The number of independent chains. Each starts from a random model.
+        warmup: The steps that are discarded. The default is a fifth of `steps`.
+        thin: The steps between the draws that are kept. The default keeps about 2,500 of each chain.
             Inclusion probabilities use every step.
-        tolerance: The largest Monte Carlo error that counts as converged.
-        resume: An earlier result to continue for `steps` more, with its chains, thinning and seed.
-        checks: Whether to check that the model fits the data, as `fit` does.
-        threads: The default is all cores. The result does not depend on it.
-        progress: The default shows a bar during long work, on a terminal or in a notebook.
+        seed: The same seed gives the same result. None draws one, which the result keeps in `settings`.
+        tolerance: The largest Monte Carlo standard error of a probability that counts as converged.
+        resume: An earlier result of `metropolis` to continue for `steps` more, with its chains, thinning and
+            seed.
+        checks: Whether to check that the model fits the data. A failed check warns.
+        threads: How many to use. The default is all cores, and the result does not depend on it.
+        progress: Whether to show a bar. The default shows one during long work, on a terminal or in a
+            notebook.
+
+    Returns:
+        The posterior, with Monte Carlo errors and a `verdict` on convergence.
     """
     started = time.perf_counter()
     model = model_to_continue(model, resume)

@@ -51,10 +51,21 @@ class _Sums(NamedTuple):
 def exact(
     model: SpikeSlab, *, checks: bool = False, threads: int | None = None, progress: bool | None = None
 ) -> Posterior:
-    """Score every model of up to 25 features, or 20 with groups, random effects or another family.
+    """Compute the posterior by scoring all 2^p models.
+
+    It takes up to 25 features, or 20 with groups, random effects or another family. Inclusion probabilities
+    sum over all models. Of more than 32,768 models the result lists the best 2,048 and a weighted sample of
+    the rest, and intervals and credible sets use that list.
 
     Args:
-        checks: Whether to check that the model fits the data, as `fit` does.
+        model: The `SpikeSlab` to fit.
+        checks: Whether to check that the model fits the data. A failed check warns.
+        threads: How many to use. The default is all cores, and the result does not depend on it.
+        progress: Whether to show a bar. The default shows one during long work, on a terminal or in a
+            notebook.
+
+    Returns:
+        The posterior, whose inclusion probabilities have no Monte Carlo error.
     """
     started = time.perf_counter()
     scorer = scorer_of(model)

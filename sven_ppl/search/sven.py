@@ -48,20 +48,34 @@ def sven(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Posterior:
-    """Search for the most probable models. The probabilities are shares among those found, without errors.
+    """Search for the most probable models, by the method of Li, Dutta and Roy (2023).
+
+    At each temperature T a walk starts from the empty model. A step scores every model that is one addition,
+    deletion or swap away, screens the best few, and moves to one of those in proportion to its posterior
+    probability to the power 1/T.
+
+    The probabilities are shares among the models found. They have no error estimate, and with correlated
+    features they can be far off, so use `fit` for any that you report.
 
     Args:
-        temperatures: How many, equally spaced from 1 to `max_temperature`, or the values themselves.
-        steps: At each temperature, from the empty model.
-        runs: Independent repeats, which are pooled.
-        max_temperature: The default is log p + log log p.
+        model: The `SpikeSlab` to fit.
+        temperatures: How many there are, equally spaced from 1 to `max_temperature`, or else their values.
+        steps: The length of the walk at each temperature.
+        runs: The number of independent searches, whose models are pooled.
+        seed: The same seed gives the same result. None draws one, which the result keeps in `settings`.
+        max_temperature: The highest temperature. The default is log p + log log p.
         screen: The most neighbours that a step chooses among.
         screen_window: How far below the best neighbour's log posterior those may be.
         keep_window: How far below the best log posterior a kept model may be.
-        keep: "screened" also keeps the neighbours that were not stepped to; "visited" is the paper's rule.
-        checks: Whether to check that the model fits the data, as `fit` does.
-        threads: The default is all cores. The result does not depend on it.
-        progress: The default shows a bar during long work, on a terminal or in a notebook.
+        keep: "visited" keeps the models that a walk stepped to, as the paper does. "screened" also keeps the
+            others that it chose among.
+        checks: Whether to check that the model fits the data. A failed check warns.
+        threads: How many to use. The default is all cores, and the result does not depend on it.
+        progress: Whether to show a bar. The default shows one during long work, on a terminal or in a
+            notebook.
+
+    Returns:
+        The posterior among the models that were kept.
     """
     started = time.perf_counter()
     model = require_model(model)

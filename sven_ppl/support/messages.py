@@ -145,7 +145,11 @@ class InputError(ValueError):
 
 
 class SvenWarning(UserWarning):
-    """Something about the data or the fit that the user should know."""
+    """A warning about the data or the fit, such as rows that were dropped or chains that did not converge.
+
+    Every warning of this package has this category, so `warnings.filterwarnings` can hide them or turn them
+    into errors.
+    """
 
     #: Set on the warnings that this package gives.
     message: Message | None = None
