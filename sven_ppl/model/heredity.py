@@ -31,12 +31,12 @@ _Key = frozenset[str]
 class Heredity(ModelPrior):
     """Another prior, over only those models in which each feature has its parents.
 
-    The parents of a:b are a and b, and those of a:b:c are its three pairs. That of s(x), I(x**2) or x^2 is x.
-    One that is a covariate is always there.
+    The parents of `a:b` are `a` and `b`, and those of `a:b:c` are its three pairs. That of `s(x)`, `I(x**2)`
+    or `x^2` is `x`. A parent that is a covariate is always there.
 
     Args:
         kind: "strong" asks for all of a feature's parents, and "weak" for one.
-        prior: A `ModelPrior`. The default is that of the model.
+        prior: The `ModelPrior` that is restricted. The default is the one that `SpikeSlab` would choose.
         parents: A dict from a feature's label to its parents' labels, in place of what the labels say.
     """
 
@@ -65,9 +65,11 @@ class Heredity(ModelPrior):
         return BetaBinomial() if self.prior is None else self.prior
 
     def log_size(self, k: Ints, space: Space) -> Any:
+        """That of `prior`."""
         return self._inner.log_size(k, space)
 
     def log_odds(self, space: Space) -> Any:
+        """Those of `prior`."""
         return self._inner.log_odds(space)
 
     def _hyperparameters(self, space: Space) -> list[Hyperparameter]:

@@ -33,12 +33,18 @@ LogLikelihood = Callable[[Ints, Slab], float]
 
 
 class MarginalLinear(Distribution):
-    """p(y | γ), for the site `y` of a NumPyro model: in closed form, or under a `family` by Laplace's method.
+    """The likelihood p(y | γ) as a NumPyro distribution, with the coefficients and σ integrated out.
 
-    `gamma` has a 0 or 1 for each column of X or each group, and `validate_args` checks that. The other
-    options are those of `SpikeSlab`. All of y is one event, and batches of gamma and of y broadcast against
-    each other. It cannot be sampled, because the intercept and σ have improper priors. The slab's parameter
-    may be a sampled value, or a distribution, under which it is integrated out.
+    It is in closed form, or under another `family` by Laplace's method. All of y is one event, and batches
+    of gamma and of y broadcast against each other. It cannot be sampled, because the intercept and σ have
+    improper priors. The arguments that are not listed here are those of `SpikeSlab`.
+
+    Args:
+        X: The features, as for `SpikeSlab`. They must be fixed data, which JAX does not trace.
+        gamma: A 0 or 1 for each column of X, or for each group.
+        slab: `Ridge()`, the default, or `GPrior()`. Its parameter may be a sampled value, or a distribution,
+            under which it is integrated out.
+        validate_args: Whether to check that `gamma` holds only zeros and ones.
     """
 
     arg_constraints = {"gamma": INDICATORS}  # noqa: RUF012
@@ -93,7 +99,7 @@ class MarginalLinear(Distribution):
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
-        """It is read from gamma, to which `vmap` may have added an axis, or from which it has taken one."""
+        """The shape of `gamma` without its last axis. It follows any axis that `vmap` adds or takes away."""
         return np.shape(self.gamma)[:-1]
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
@@ -131,6 +137,14 @@ class MarginalLinear(Distribution):
         return self.X if is_own else with_response(self.X, y.astype(np.float64))
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Any:
+        """The log marginal likelihood. It has no gradient.
+
+        It is computed in float64, and returned in JAX's width.
+
+        Args:
+            value: The response y, or a batch of responses with the rows along the last axis.
+            intermediates: NumPyro's argument, which is not used.
+        """
         responses = self._batch_shape_of(value)
         result = (np.broadcast_shapes(self.batch_shape, responses), float)
         sampled, layout = jax.tree.flatten(self.slab.given if has_tracers(self.slab.given) else None)
@@ -154,6 +168,7 @@ class MarginalLinear(Distribution):
         )
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+        """Raise a `ValueError`, as y has an improper prior. Use `Posterior.predictive_draws`."""
         raise InputError(
             Kind.UNAVAILABLE,
             "y cannot be drawn from the prior, which is improper for the intercept and σ. Pass obs=y, and "

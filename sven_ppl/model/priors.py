@@ -27,28 +27,46 @@ if TYPE_CHECKING:
 
 
 class ModelPrior:
-    """The base of priors with log p(γ) = log_size(k) + Σ log_odds_j, up to a constant.
+    """The base of priors on models with log p(γ) = log_size(k) + Σ log_odds_j, up to a constant.
 
-    Override either method or both. Such a prior runs at full speed in every backend.
+    Here k is the model's size, and the sum is over its features. Override either method or both. Such a prior
+    runs at full speed in every backend.
+
+    The methods are given a `space`. It has `n`, the rows in use; `p`, the features that are not constant;
+    `labels`, the names of all features; and `log_choose(k)`, the log of the number of models of size k.
     """
 
     #: The power of det X_γ'X_γ in the prior.
     _repulsion = 0.0
 
     def log_size(self, k: Ints, space: Space) -> Any:
-        """The log probability of one model of each size in the array `k`. Minus infinity forbids a size."""
+        """The log probability of one model of each size. Minus infinity forbids a size.
+
+        Args:
+            k: An array of sizes.
+            space: The features. Subtract `space.log_choose(k)` from the log probability of a size to get that
+                of one model.
+        """
         return 0.0
 
     def log_odds(self, space: Space) -> Any:
-        """What including each feature adds: a number, one for each of `space.labels`, or a Series."""
+        """What including each feature adds to the log probability. Minus infinity forbids a feature.
+
+        Return a number, one for each of `space.labels`, or a Series or dict by label.
+        """
         return 0.0
 
     def describe(self, space: Space) -> str:
-        """The prior in a summary."""
+        """The prior as a summary names it, with its defaults filled in."""
         return repr(self)
 
     def distribution(self, X: Any, *, validate_args: bool | None = None) -> "ModelDistribution":
-        """The prior as a NumPyro distribution, over the columns of X or over a number of features."""
+        """The prior as a NumPyro distribution over vectors of zeros and ones, which can be sampled.
+
+        Args:
+            X: The matrix of features. Their number will do, if the prior does not depend on the data.
+            validate_args: Whether `log_prob` checks that its argument holds only zeros and ones.
+        """
         from sven_ppl.model.distribution import ModelDistribution, space_of  # imports JAX
 
         return ModelDistribution(self, space_of(X), validate_args=validate_args)
@@ -100,11 +118,13 @@ def _default_w(space: Space) -> float:
 
 
 class Bernoulli(ModelPrior):
-    """Each feature is in the model with probability `w`, independently.
+    """The prior under which each feature is in the model with probability `w`, independently.
 
-    `w` is a number, one for each feature, or a NumPyro `Beta` distribution under which it is learned. A dict
-    gives any of these by label or block. `expected_size` sets w to that size over p. The default is
-    min(√n / p, ½).
+    Args:
+        w: A number, one for each feature, or a NumPyro `Beta` distribution under which it is learned. A dict
+            gives any of these by label or block, and the features that it leaves out keep the default, which
+            is min(√n / p, ½).
+        expected_size: The mean number of features in a model, in place of `w`. It sets w to that over p.
     """
 
     _read: Any = None  # for a subclass that has an __init__ of its own
@@ -142,6 +162,7 @@ class Bernoulli(ModelPrior):
         return self._learned_w(space).learned if is_learned(self._read) else []
 
     def log_odds(self, space: Space) -> Floats:
+        """The logit of each feature's `w`."""
         return logit(self._probabilities(space))
 
     def describe(self, space: Space) -> str:
@@ -151,18 +172,26 @@ class Bernoulli(ModelPrior):
 
 
 class BetaBinomial(ModelPrior):
-    """A common inclusion probability w ~ Beta(a, b), integrated out. `b` is p by default."""
+    """The prior under which all features share one probability w ~ Beta(a, b), which is integrated out.
+
+    Use it when the number of features that matter is unknown. `BetaBinomial(1, 1)` favours no size.
+
+    Args:
+        a: The first shape of the Beta distribution.
+        b: The second shape. The default is p, under which about `a` features are expected.
+    """
 
     def __init__(self, a: float = 1.0, b: float | None = None) -> None:
         self.a = number("a", a)
         self.b = None if b is None else number("b", b)
 
     def shapes(self, space: Space) -> tuple[float, float]:
-        """a and b, with the default filled in."""
+        """The shapes a and b, with the default filled in."""
         b = float(space.p) if self.b is None else self.b
         return self.a, b
 
     def log_size(self, k: Ints, space: Space) -> Floats:
+        """The log of the beta function B(k + a, p − k + b)."""
         a, b = self.shapes(space)
         return betaln(k + a, space.p - k + b)
 
@@ -180,9 +209,11 @@ def in_closed_form(prior: Any, space: Space) -> Any:
 
 
 class SizePrior(ModelPrior):
-    """`probabilities[k]` for the size k, from 0 up, shared equally by the models of that size.
+    """The prior that gives each model size a probability, which the models of that size share equally.
 
-    Sizes past its end have probability 0, and it need not sum to 1.
+    Args:
+        probabilities: One for each size, from 0 up. Sizes past its end have probability 0, and it need not
+            sum to 1.
     """
 
     def __init__(self, probabilities: Any) -> None:
@@ -196,6 +227,7 @@ class SizePrior(ModelPrior):
         self.probabilities = values
 
     def log_size(self, k: Ints, space: Space) -> Floats:
+        """The log of each size's probability over its number of models."""
         given = len(self.probabilities)
         width = len(space.labels)
         if given > width + 1:
@@ -237,10 +269,13 @@ class Weighted(ModelPrior):
 
 
 class Determinantal(ModelPrior):
-    """p(γ) ∝ omega^k det(X_γ'X_γ), which keeps correlated features out of one model.
+    """The prior p(γ) ∝ ωᵏ det(X_γ'X_γ), which keeps correlated features out of one model.
 
-    Columns have X_j'X_j = n, so a feature alone has prior odds omega · n. By default those are the
-    odds of `Bernoulli()`.
+    It cannot be used with groups, a formula or random effects.
+
+    Args:
+        omega: The factor ω for each of a model's k features. Columns are scaled to a sum of squares of n, so
+            a feature alone has the prior odds ω · n. By default those are the odds of `Bernoulli()`.
     """
 
     _repulsion = 1.0
@@ -255,6 +290,7 @@ class Determinantal(ModelPrior):
         return w / (1 - w) / space.n
 
     def log_odds(self, space: Space) -> float:
+        """The log of `omega`."""
         return math.log(self._omega(space))
 
     def describe(self, space: Space) -> str:

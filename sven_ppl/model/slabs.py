@@ -52,10 +52,15 @@ class Slab(ABC):
 
 
 class Ridge(Slab):
-    """Independent normal coefficients of variance σ² / precision, for standardised columns.
+    """The slab of independent normal coefficients with variance σ² / precision, for standardised columns.
 
-    `precision` (λ) is a number, one for each feature, or a NumPyro distribution under which it is learned.
-    A dict gives any of these by label, group or block. The default is n / max(n, p²), for p columns.
+    `Ridge(1 / s**2)` expects effects of about s residual standard deviations for each standard deviation of
+    a feature. It allows any model, even one with identical columns.
+
+    Args:
+        precision: The paper's λ: a number, one for each feature, or a NumPyro distribution under which it is
+            learned. A dict gives any of these by label, group or block. The default is n / max(n, p²), for p
+            columns.
     """
 
     parameter = "precision"
@@ -67,6 +72,7 @@ class Ridge(Slab):
             as_floats("precision", precision, above=0)
 
     def default(self, space: Space) -> float:
+        """The precision of a feature that is given none."""
         return space.n / max(space.n, space.p**2)
 
     def by_feature(self, space: Space) -> Parameter:
@@ -90,10 +96,14 @@ class FirstRidge(Ridge):
 
 
 class GPrior(Slab):
-    """Zellner's prior, with covariance g σ² (X_γ'X_γ)⁻¹. The default g is max(n, p²).
+    """Zellner's slab, under which the coefficients have the covariance g σ² (X_γ'X_γ)⁻¹.
 
-    `g` is a number; or it is learned, under a NumPyro distribution, "hyper-g", "hyper-g/n" or "zellner-siow".
-    A model whose columns are linearly dependent has probability 0.
+    A model whose columns are linearly dependent has probability 0. It needs the Gaussian family, without
+    random effects.
+
+    Args:
+        g: A number, or a prior under which it is learned: a NumPyro distribution, "hyper-g", "hyper-g/n" or
+            "zellner-siow". The default is max(n, p²).
     """
 
     parameter = "g"

@@ -58,12 +58,13 @@ class SpikeSlab:
         family: "gaussian", "binomial", "poisson", "negative-binomial", or "cox", for which y is the time.
         trials: For the binomial family, where y counts the successes in several.
         event: For the Cox family: 1 or True where the time is that of an event, and not of censoring.
-        prior: A `ModelPrior`, or any NumPyro distribution over {0,1}^p. The default is `Bernoulli()`.
-        slab: `Ridge()`, the default, or `GPrior()`.
+        prior: The prior on which features are in the model: a `ModelPrior`, or any NumPyro distribution over
+            vectors of p zeros and ones. The default is `Bernoulli()`.
+        slab: The prior on the coefficients in a model: `Ridge()`, the default, or `GPrior()`.
         learn: True learns from the data what is left open: λ, and by `BetaBinomial()` the number of
             features. "blocks" learns a λ and a w for each block. A prior or value that is given wins.
             The default is True with `groups`, `random` or another family, and otherwise False.
-        random: `Polygenic`, `Kernel`, `Grouped` or `Spatial`, or a dict of several by name.
+        random: Random effects: `Polygenic`, `Kernel`, `Grouped` or `Spatial`, or a dict of several by name.
         offset: A known part of y or of the linear predictor, such as the log of an exposure.
         groups: Columns that enter together: a dict from each group's name to its labels, a group's name for
             each column, or "factors" for the text columns. A list may hold both a dict and "factors".
@@ -183,6 +184,7 @@ class SpikeSlab:
         return other
 
     def __call__(self) -> None:
+        """Run the NumPyro model, with the latent site "gamma" and the observed site "y"."""
         import numpyro
 
         from sven_ppl.model.likelihood import MarginalLinear
@@ -219,10 +221,15 @@ class SpikeSlab:
 
     @classmethod
     def from_numpyro(cls, model: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Self:
-        """From a NumPyro function and its arguments, with a site for γ and one for `MarginalLinear`.
+        """Read the model from a NumPyro function with a site for γ and an observed `MarginalLinear` site.
 
-        It may sample λ, g or a Beta-distributed w, and have deterministic sites.
-        Anything else that changes the posterior is a `ValueError`.
+        The function may also sample λ, g or a Beta-distributed w, which are then learned, and it may have
+        deterministic sites. Anything else that changes the posterior is a `ValueError`.
+
+        Args:
+            model: The NumPyro function. Its sites can have any names.
+            *args: The function's arguments, such as X and y.
+            **kwargs: Its keyword arguments.
         """
         from sven_ppl.model import tracing
         from sven_ppl.model.sampled_sites import with_sampled_sites
@@ -247,15 +254,15 @@ class SpikeSlab:
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **options: Any) -> Self:
-        """From a formula, such as "y ~ a*b + C(site) + s(age) + (1 | ward)". Each term is one feature.
+        """Declare the model by a formula, such as `y ~ a*b + C(site) + s(age) + (1 | ward)`.
 
-        `s(x)` gives two: the line x, and the curve around it. Terms within `always()` are in every model.
-        New rows for a prediction have the raw columns.
+        Each term is one feature, but `s(x)` gives two: the line x, and the curve around it. Terms within
+        `always()` are in every model. New rows for a prediction have the raw columns.
 
         Args:
             formula: Text, which may call a fixed list of transforms and nothing else.
             data: A pandas or Polars frame, or a dict of columns.
-            options: Those of `SpikeSlab`, but `groups`. `covariates`, `weights`, `offset`, `trials` and
+            **options: Those of `SpikeSlab`, except `groups`. `covariates`, `weights`, `offset`, `trials` and
                 `event` may name columns of the data.
         """
         from sven_ppl.data.formula.building import build  # imports formulaic
@@ -283,12 +290,16 @@ class SpikeSlab:
         memory: int | str = DEFAULT_MEMORY,
         threads: int | None = None,
     ) -> Self:
-        """From each marker's statistic alone, and the markers' correlations.
+        """Declare the model from each marker's association statistic, and the markers' correlations (LD).
+
+        The arguments that are not listed here are those of `SpikeSlab`.
 
         Args:
             statistics: A table or a file, as for `read_summary`. Its alleles are matched with a panel's.
             ld: A panel as `Genotypes`, or a matrix of signed correlations, with the markers' names or not.
-            z, beta, se: In place of a table: the t statistics, or else the effects and their errors.
+            z: The markers' t statistics, in place of a table.
+            beta: The markers' effects, with `se`, in place of a table or of `z`.
+            se: The standard errors of `beta`.
             n: The people in the study, or those of each marker. For cases and controls give
                 4 / (1/cases + 1/controls). The default is the table's.
             ld_samples: The people whom a matrix is from, or "same" if the LD is the study's own. The default
@@ -296,8 +307,6 @@ class SpikeSlab:
             prior_weights: Factors on the markers' prior odds, or the name of their column. The default is
                 the table's `prior_weight`, if it has one.
             keep_suspects: Keep the markers whose z contradicts the LD, or whose n is much smaller.
-
-        The other arguments are those of `SpikeSlab`.
         """
         notes = Notes()
         if isinstance(z, pd.DataFrame) and statistics is None:
@@ -324,16 +333,18 @@ class SpikeSlab:
 
     @property
     def groups(self) -> Groups | None:
-        """None where each feature is one column."""
+        """Which columns enter together, or None where each feature is one column."""
         groups = self.dataset.schema.groups
         return None if groups is None or groups.are_single else groups
 
     @property
     def family(self) -> str:
+        """The name of the likelihood, such as "gaussian"."""
         return self.dataset.schema.family
 
     @property
     def labels(self) -> pd.Index:
+        """The names of all features, constant ones too. Columns without names are numbered from 0."""
         return self.space.labels
 
     @property
@@ -342,9 +353,13 @@ class SpikeSlab:
         return [str(note) for note in self.dataset.notes]
 
     def log_posterior(self, features: Iterable[Hashable]) -> float:
-        """log p(γ | y) for the model with these labels, relative to the empty model.
+        """The log posterior probability of one model, relative to the empty model.
 
-        Whatever is learned, and the share of any random effects, is integrated out.
+        Whatever is learned, and the share of any random effects, is integrated out. A model that is not
+        allowed gets minus infinity.
+
+        Args:
+            features: The labels of the model's features, or a boolean mask over `labels`.
         """
         chosen = np.sort(self.space.positions(features))
         if len(chosen) > self.space.largest:

@@ -19,7 +19,13 @@ _FAINT = 0.001
 
 
 def compare(**posteriors: Posterior) -> "Comparison":
-    """Set fits of one model side by side, under names of your choice: `compare(sven=a, metropolis=b)`."""
+    """Set several fits of one model side by side, to see whether their backends agree.
+
+    Fits of different data or priors are a `ValueError`.
+
+    Args:
+        **posteriors: Two or more fits, under names of your choice: `compare(sven=a, metropolis=b)`.
+    """
     if len(posteriors) < 2:
         raise InputError(
             Kind.ARGUMENT, "compare needs two or more posteriors, each with a name: compare(sven=a, fit=b)."
@@ -44,7 +50,7 @@ def compare(**posteriors: Posterior) -> "Comparison":
 
 
 class Comparison:
-    """What `compare` returns. Print it for a summary."""
+    """Several fits of one model side by side, as `compare` returns them. Print it for a summary."""
 
     def __init__(self, fits: dict[str, Posterior]) -> None:
         self._fits = {name: posterior._record for name, posterior in fits.items()}
@@ -74,7 +80,7 @@ class Comparison:
 
     @property
     def pip_error(self) -> pd.DataFrame:
-        """Their Monte Carlo standard errors. A search has NaN."""
+        """The Monte Carlo standard errors of `pip`. A search has NaN."""
         errors = {name: np.nan if fit.error is None else fit.error for name, fit in self._fits.items()}
         return pd.DataFrame(errors, index=self._labels)
 
@@ -113,7 +119,13 @@ class Comparison:
         return agreement.top_model_overlap(self._fits)
 
     def disagreements(self, count: int = 10) -> pd.DataFrame:
-        """The features whose probabilities differ most: between which fits, by how much, with what error."""
+        """The features whose probabilities differ most between the fits.
+
+        Each row names the `higher` and the `lower` fit, with the `difference` and its Monte Carlo `error`.
+
+        Args:
+            count: How many features to list.
+        """
         features = agreement.most_disputed(self._fits, whole_number("count", count))
         return pd.DataFrame([self._disagreement(feature) for feature in features], self._labels[features])
 

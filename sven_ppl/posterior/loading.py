@@ -11,5 +11,8 @@ def load(path: str | os.PathLike[str]) -> Posterior:
 
     Loading runs no code from the file. One that is cut short, damaged, foreign or of a newer format
     raises a `ValueError` that says which.
+
+    Args:
+        path: The netCDF file.
     """
     return Posterior(read_record(path))

@@ -33,9 +33,9 @@ from sven_ppl.support.messages import Argument, Cure, InputError, Kind
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior:
-    """Weighted models, and the answers that follow from them. Print it for a summary.
+    """The result of a fit: weighted models, and the answers that follow from them. Print it for a summary.
 
-    Where a method takes `model`, that is "average" for the average over models, "map" or "wam".
+    Every backend returns one, and `load` reads one from a file.
     """
 
     _record: FitRecord
@@ -66,12 +66,12 @@ class Posterior:
 
     @property
     def map(self) -> list[Hashable]:
-        """The most probable model found."""
+        """The features of the most probable model that was found."""
         return self._record.names(self._record.best_model)
 
     @property
     def map_log_posterior(self) -> float:
-        """Relative to the empty model."""
+        """The log posterior of `map`, relative to the empty model."""
         return self._record.best_log_posterior
 
     @property
@@ -81,18 +81,22 @@ class Posterior:
 
     @property
     def method(self) -> str:
+        """The backend that was run: "fit", "sven", "gibbs", "metropolis" or "exact"."""
         return self._record.description.method
 
     @property
     def family(self) -> str:
+        """The name of the likelihood, such as "gaussian"."""
         return self._record.schema.family
 
     @property
     def n(self) -> int:
+        """The number of rows that were used."""
         return self._record.description.n
 
     @property
     def p(self) -> int:
+        """The number of features, without constant ones. A group counts as one."""
         return self._record.description.p
 
     @property
@@ -102,6 +106,7 @@ class Posterior:
 
     @property
     def seconds(self) -> float:
+        """How long the backend took, by the wall clock."""
         return self._record.description.seconds
 
     @property
@@ -165,21 +170,39 @@ class Posterior:
         return check_table(checks or {})
 
     def top_models(self, count: int | None = 10) -> pd.DataFrame:
-        """The most probable models, or for None all those kept. A sampler's `weight` is a share of draws."""
+        """The most probable models, with their `features`, `log_posterior` and `weight`.
+
+        The log posterior is relative to the empty model. A sampler's weight is the model's share of the draws.
+
+        Args:
+            count: How many to list. None lists all that were kept.
+        """
         return tables.top_models(self._record, None if count is None else whole_number("count", count))
 
     def coef(self, model: str = "average") -> pd.Series:
-        """Posterior mean coefficients, on the scale of the user's X, and of y or the linear predictor.
+        """The posterior mean coefficients, in the units of your X, and of y or the linear predictor.
 
         They go by column. A factor that is a group has one for each level, against the average row.
+
+        Args:
+            model: "average" for the average over models, or "map" or "wam" for that one model.
         """
         return coefficients.mean_coefficients(self._record, self._mixture(model))
 
     def intercept(self, model: str = "average") -> float:
+        """The posterior mean intercept, which goes with `coef` and `covariate_coef`.
+
+        Args:
+            model: "average" for the average over models, or "map" or "wam" for that one model.
+        """
         return float(coefficients.mean_baseline_coefficients(self._mixture(model)).intercept)
 
     def covariate_coef(self, model: str = "average") -> pd.Series:
-        """The covariates' coefficients. Collinear ones share an effect, in the least-norm way."""
+        """The covariates' mean coefficients. Collinear ones share an effect, in the least-norm way.
+
+        Args:
+            model: "average" for the average over models, or "map" or "wam" for that one model.
+        """
         baseline = coefficients.mean_baseline_coefficients(self._mixture(model))
         return pd.Series(baseline.covariates, self._record.schema.covariates, name="coef")
 
@@ -191,9 +214,14 @@ class Posterior:
         features: Iterable[Hashable] | None = None,
         given_included: bool = False,
     ) -> pd.DataFrame:
-        """The mean, standard deviation and equal-tailed credible interval of each coefficient.
+        """The `mean`, `sd` and equal-tailed credible interval, `lower` to `upper`, of each coefficient.
 
-        The average counts a feature's absence as a coefficient of 0, unless `given_included`.
+        Args:
+            model: "average" for the average over models, or "map" or "wam" for that one model.
+            level: The probability of each interval.
+            features: The labels to report. A group's name stands for all its columns. The default is all.
+            given_included: Whether to condition on each feature being in the model. Otherwise its absence
+                counts as a coefficient of 0.
         """
         wanted = coefficients.column_positions(self._record.schema, features)
         level = number("level", level, below=1)
@@ -207,6 +235,12 @@ class Posterior:
         """Odds, rate or hazard ratios for one unit, with intervals: of the features, and then the covariates.
 
         A feature's `ratio` is the exponential of its mean coefficient, given that it is in the model.
+        A Gaussian fit has no ratios.
+
+        Args:
+            model: "average" for the average over models, or "map" or "wam" for that one model.
+            level: The probability of each interval.
+            features: The labels to report. A group's name stands for all its columns. The default is all.
         """
         wanted = coefficients.column_positions(self._record.schema, features)
         return ratio_table(self._record, self._mixture(model), wanted, number("level", level, below=1))
@@ -216,12 +250,14 @@ class Posterior:
     ) -> pd.DataFrame:
         """What a term adds to the linear predictor, against its average in the training rows, with a band.
 
-        Under a formula that is the sum of all terms with the same inputs, such as x and s(x), over a grid of
-        those inputs. Otherwise it is the coefficient of each of a group's columns. Models without it count as
-        0.
+        Under a formula that is the sum of all terms with the same inputs, such as `x` and `s(x)`, over a grid
+        of those inputs. Otherwise it is the coefficient of each of a group's columns. Models without the term
+        count as 0.
 
         Args:
             term: A feature, or an input of the formula.
+            level: The probability of the band at each point.
+            model: "average" for the average over models, or "map" or "wam" for that one model.
             at: A table of the inputs' values, or the values of the only input, in place of the grid.
         """
         return effect_of(self._record, self._mixture(model), term, number("level", level, below=1), at)
@@ -244,12 +280,14 @@ class Posterior:
         draws: int = 10_000,
         seed: int | None = 0,
     ) -> pd.DataFrame:
-        """The predictive mean, sd, lower and upper for each new row.
+        """The predictive `mean`, `sd` and interval, `lower` to `upper`, of each new row.
 
         Args:
             X_new: Any kind of X, or one row. Columns are found by name where both have names.
             interval: "z" for mean ± z · sd, "mc" for quantiles of `draws` draws, "exact" for the
                 quantiles of the mixture of t distributions, or None for the mean alone.
+            level: The probability of each interval.
+            model: "average" for the average over models, or "map" or "wam" for that one model.
             noise: False gives the interval of the mean response, not of a new observation.
             covariates: Those of the new rows, unless X_new has their columns.
             weights: Precisions of the new rows, on the scale of the fit's. The default is their mean.
@@ -261,6 +299,8 @@ class Posterior:
                 to the mean training row. "link" predicts the linear predictor.
             times: For a Cox fit, predict the probability of surviving past each of these, or past each of
                 the "events". The result has a row for each new row and time.
+            draws: How many draws a simulated interval takes.
+            seed: The seed of those draws. None takes a fresh one.
         """
         if one_of("interval", interval, INTERVALS):
             require_rows(self._record.schema, "An interval", " For scores, give ", Cure.PREDICT_MEANS, ".")
@@ -293,7 +333,17 @@ class Posterior:
         scale: str = "response",
         seed: int | None = 0,
     ) -> Floats:
-        """Joint draws of the new rows' responses, with a row for each draw. The options are `predict`'s."""
+        """Joint draws of the new rows' responses, as an array of draws by rows.
+
+        Sums and differences of its columns have the right spread. The arguments that are not listed here are
+        those of `predict`.
+
+        Args:
+            X_new: Any kind of X, or one row.
+            draws: How many to make.
+            noise: False draws the mean response, not a new observation.
+            seed: The seed of the draws. None takes a fresh one.
+        """
         require_rows(self._record.schema, "Drawing new responses")
         draws = whole_number("draws", draws, most=MOST_DRAWS)
         request = Request(X_new, noise, covariates, weights, offset, random, missing, scale)
@@ -305,22 +355,35 @@ class Posterior:
     ) -> pd.DataFrame:
         """The mean, sd and normal interval of each training row's or group's random effect, in y's units.
 
-        Effects that were given in a dict, or several, come one below the other, unless `name` picks one.
+        Args:
+            name: The effect to report. By default, effects that were given in a dict, or several, come one
+                below the other.
+            level: The probability of each interval.
+            model: "average" for the average over models, or "map" or "wam" for that one model.
         """
         return effect_table(self._mixture(model), name, number("level", level, below=1))
 
     def credible_sets(self, level: float = 0.95, *, min_correlation: float = 0.3) -> pd.DataFrame:
         """For each signal, a smallest set of correlated features that holds an included one.
 
-        `probability` is that of at least one being in the model. `min_correlation` is the lowest
-        absolute correlation within a set, once the covariates are projected out.
+        The table has each set's `features` and `size`, the `probability` that at least one is in the model,
+        and the `min_correlation` within it.
+
+        Args:
+            level: The probability that a set must reach.
+            min_correlation: The lowest absolute correlation allowed within a set, once the covariates are
+                projected out.
         """
         level = number("level", level, below=1)
         min_correlation = share("min_correlation", min_correlation)
         return credible.credible_sets(self._record, level, min_correlation)
 
     def run_analysis(self) -> RunAnalysis:
-        """Which features the best models of a search's runs have, and which stand in for each other."""
+        """Which features the best models of a search's runs have, and which stand in for each other.
+
+        It needs a search with several runs, such as `sven(model, runs=50)`. The result has the tables `runs`,
+        `features`, `groups` and `partial_correlations`.
+        """
         return analyse_runs(self._record)
 
     def to_arviz(
@@ -341,8 +404,9 @@ class Posterior:
                 the best model's and the 100 most probable of those that reach 0.01.
             rows: How many rows, chosen at random, get a log likelihood and predictions. The default
                 is all of up to 2,500, and 0 leaves those groups out.
-            draws: For each chain. The default is 1,000, or with over four chains 4,000 in all.
+            draws: How many for each chain. The default is 1,000, or with over four chains 4,000 in all.
             model: The `SpikeSlab` that was fitted. A loaded fit needs it for the groups by row.
+            seed: The seed of the draws. None takes a fresh one.
         """
         rng = _generator(seed)
         problem = self._problem if model is None else fitted_problem(self._record, model)
@@ -351,16 +415,25 @@ class Posterior:
         return to_container(self._record, drawn)
 
     def summary(self) -> str:
+        """The text that `print` shows: the leading features, the best models and the verdict."""
         return summary.as_text(self._record, mixture=self._mixture("average"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, atomically. `load` reads it."""
+        """Write the fit to one netCDF file, which `load` reads.
+
+        Args:
+            path: The file. One that exists is replaced only once the new one is whole.
+        """
         write_record(self._record, path)
 
     def write_score(self, path: str | os.PathLike[str], *, model: str = "average") -> float:
-        """Write the markers' effects for plink2 --score. Returns the constant that its sums lack.
+        """Write the markers' effects for `plink2 --score`, and return the constant that its sums lack.
 
         They include the small effects of `Polygenic()`. Covariates and other random effects are left out.
+
+        Args:
+            path: The file to write, with the columns ID, A1 and BETA.
+            model: "average" for the average over models, or "map" or "wam" for that one model.
         """
         return write_score(self._record, self._mixture(model), self.coef(model), self.intercept(model), path)
 

@@ -21,15 +21,19 @@ _PRINTED_ROWS = 40
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunAnalysis:
-    """Tables about the features that are in the best model of at least one run."""
+    """Tables about the features that are in the best model of at least one run.
 
-    #: For each run: its best model's `features` and `log_posterior`.
+    Attributes:
+        runs: For each run, its best model's `features` and `log_posterior`.
+        features: For each feature, how many `runs` have it in their best model, and its `group`, or -1.
+        groups: Features that stand in for each other, as no best model has two, and how many `runs` have one.
+        partial_correlations: Those of each two features, given the others and the covariates. They are NaN
+            where those leave nothing of a feature.
+    """
+
     runs: pd.DataFrame
-    #: For each feature: how many `runs` have it in their best model, and its `group`, or -1.
     features: pd.DataFrame
-    #: Features that stand in for each other, as no best model has two; and how many `runs` have one.
     groups: pd.DataFrame
-    #: Of each two features, given the others and the covariates. NaN where those leave nothing of one.
     partial_correlations: pd.DataFrame
 
     def __repr__(self) -> str:
