@@ -264,6 +264,9 @@ class Weighted(ModelPrior):
     def _hyperparameters(self, space: Space) -> list[Hyperparameter]:
         return self._prior._hyperparameters(space)
 
+    def _rule(self, space: Space) -> "Parentage | None":
+        return self._prior._rule(space)
+
     def describe(self, space: Space) -> str:
         return f"{self._prior.describe(space)} with weights"
 

@@ -314,12 +314,11 @@ class SpikeSlab:
         table = as_table(statistics, notes, z=z, beta=beta, se=se, n=n, prior_weight=prior_weights)
         with use_threads(threads):
             dataset = prepare_summary(table, ld, ld_samples, flag("keep_suspects", keep_suspects), notes)
-        problem = cls(dataset, None, prior=prior, slab=slab, learn=learn, max_size=max_size, memory=memory)
         markers = dataset.schema.markers
-        if markers is None or "prior_weight" not in markers:
-            return problem
-        weights = markers["prior_weight"].to_numpy(np.float64)
-        return problem._with_priors(Weighted(problem.prior, weights), problem.slab)
+        if markers is not None and "prior_weight" in markers:
+            unweighted = settled_prior(prior, require_learn(learn), Space.of(dataset))
+            prior = Weighted(unweighted, markers["prior_weight"].to_numpy(np.float64))
+        return cls(dataset, None, prior=prior, slab=slab, learn=learn, max_size=max_size, memory=memory)
 
     @property
     def n(self) -> int:

@@ -133,3 +133,12 @@ def test_bad_options_are_named(named, options, message):
 def test_bad_labels_are_named(named, features, message):
     with pytest.raises(ValueError, match=message):
         sv.SpikeSlab(*named).log_posterior(features)
+
+
+def test_prior_weights_keep_heredity():
+    options = {"z": np.array([1.0, 4.0, 0.5]), "ld": np.eye(3), "n": 200, "slab": sv.Ridge(5.0)}
+    prior = sv.Heredity(prior=sv.Bernoulli(0.2), parents={1: [0]})
+    plain = sv.SpikeSlab.from_summary(prior=prior, **options)
+    weighted = sv.SpikeSlab.from_summary(prior=prior, prior_weights=np.array([1.0, 4.0, 1.0]), **options)
+    assert plain.log_posterior([1]) == weighted.log_posterior([1]) == -np.inf
+    assert weighted.log_posterior([0]) == pytest.approx(plain.log_posterior([0]) + np.log(0.5))
