@@ -65,8 +65,9 @@ def learned_for(dataset: Dataset, slab: SlabTerms, parameters: list[Hyperparamet
 
 
 def marginal_for(dataset: Dataset, slab: SlabTerms, learned: Learned | None) -> Marginal | None:
-    if dataset.regression is None or not dataset.needs_laplace:
+    if not dataset.needs_laplace:
         return None
+    assert dataset.regression is not None
     return Marginal(dataset.regression, slab.ridge, learned)
 
 

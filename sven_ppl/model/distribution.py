@@ -20,7 +20,7 @@ from sven_ppl.model.direct import gram_logdet
 from sven_ppl.model.host import on_host, require_fixed
 from sven_ppl.model.parentage import Parentage
 from sven_ppl.model.space import Space
-from sven_ppl.model.subsets import GroupedSubsets, RepellingSubsets, WeightedSubsets
+from sven_ppl.model.subsets import GroupedSubsets, RepellingSubsets, Subsets, WeightedSubsets
 from sven_ppl.model.terms import PriorTerms
 from sven_ppl.support.checks import whole_number
 from sven_ppl.support.compiled import Array, Ints
@@ -44,7 +44,7 @@ class _PriorOnSpace:
         return self.prior.terms(self.space, self.space.largest)
 
     @cached_property
-    def subsets(self) -> WeightedSubsets | RepellingSubsets | GroupedSubsets:
+    def subsets(self) -> Subsets:
         if learned := self.prior._hyperparameters(self.space):
             return GroupedSubsets(self.terms, self.space, learned)
         if self.terms.repulsion:
@@ -98,7 +98,7 @@ class ModelDistribution(Distribution):
         size = jnp.minimum(included.sum(-1), len(by_size) - 1)
         odds = np.where(self.space.varies, terms.odds, -np.inf)
         total = by_size[size] + jnp.where(included, odds, 0.0).sum(-1)
-        for group in subsets.groups if isinstance(subsets, GroupedSubsets) else ():
+        for group in subsets.groups:
             total += jnp.asarray(group.gains)[(included & group.features).sum(-1)]
         if terms.repulsion:
             total += terms.repulsion * on_host(self._gram_logdets, (included.shape[:-1], float), included)

@@ -18,7 +18,7 @@ from sven_ppl.model.host import is_traced, on_host, require_fixed
 from sven_ppl.model.laplace.marginal import Marginal
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.slabs import Slab, as_slab, require_ridge
-from sven_ppl.model.space import Space, has_tracers
+from sven_ppl.model.space import Space
 from sven_ppl.model.static import Static
 from sven_ppl.model.terms import SlabTerms
 from sven_ppl.support.compiled import Array, Ints
@@ -104,7 +104,7 @@ class MarginalLinear(Distribution):
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         arguments = {name: getattr(self, name) for name in FIXED_ARGUMENTS}
-        sampled = self.slab.given if has_tracers(self.slab.given) else None
+        sampled = self.slab._traced
         if sampled is not None:
             arguments["slab"] = type(self.slab)()
         fixed = Static(arguments, self._identity)
@@ -147,7 +147,7 @@ class MarginalLinear(Distribution):
         """
         responses = self._batch_shape_of(value)
         result = (np.broadcast_shapes(self.batch_shape, responses), float)
-        sampled, layout = jax.tree.flatten(self.slab.given if has_tracers(self.slab.given) else None)
+        sampled, layout = jax.tree.flatten(self.slab._traced)
 
         def slab_with(values: Sequence[Array]) -> Slab:
             return type(self.slab)(jax.tree.unflatten(layout, values)) if values else self.slab  # type: ignore[call-arg]
@@ -218,7 +218,7 @@ class MarginalLinear(Distribution):
                 return -np.inf
             return empty + log_bayes_factor(dataset, *read(slab), dataset.schema.columns_of(features))
 
-        if not has_tracers(self.slab.given):
+        if self.slab._traced is None:
             read(self.slab)  # so that its errors come from this call
         return log_likelihood
 

@@ -184,7 +184,6 @@ def _transformed(
     kept_weights: Array = np.bincount(np.clip(np.arange(len(values)), kept[0], kept[-1]) - kept[0], weights)
     slopes = abs(np.gradient(values[kept], at_site[kept]))
     log_densities = density(at_site[kept]) - np.log(np.maximum(slopes, np.finfo(float).tiny))
-    order = slice(None, None, 1 if steps.sum() > 0 else -1)
-    return Hyperprior(text, values[kept][order], kept_weights[order], log_densities[order]), at_site[kept][
-        order
-    ]
+    increasing = slice(None, None, 1 if steps.sum() > 0 else -1)
+    prior = Hyperprior(text, values[kept][increasing], kept_weights[increasing], log_densities[increasing])
+    return prior, at_site[kept][increasing]

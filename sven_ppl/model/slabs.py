@@ -39,6 +39,11 @@ class Slab(ABC):
         """The parameter as the user gave it."""
         return getattr(self, self.parameter)
 
+    @property
+    def _traced(self) -> Any:
+        """The parameter if it is a sampled value that JAX is tracing, and else None."""
+        return self.given if has_tracers(self.given) else None
+
     def terms(self, space: Space) -> SlabTerms:
         """Where the parameter is learned, those of the working model."""
         return self.terms_at(self.by_feature(space).values, space)

@@ -40,11 +40,9 @@ class Space:
         space = cls(schema.labels, varies, p, p, schema.blocks, dataset, _groups=schema.groups)
         if schema.groups is not None:
             space = space._of_groups(schema.groups)
-        return (
-            space
-            if max_size is None
-            else replace(space, largest=min(space.p, whole_number("max_size", max_size)))
-        )
+        if max_size is None:
+            return space
+        return replace(space, largest=min(space.p, whole_number("max_size", max_size)))
 
     def _of_groups(self, groups: Groups) -> "Space":
         """A group belongs to the block of its first column."""

@@ -111,8 +111,9 @@ class SpikeSlab:
         slab = as_slab(slab)
         require_ridge(slab, random, family)
         _require_no_repulsion(prior, random, groups)
-        is_the_papers = family == GAUSSIAN and groups is None and not Effects.of(random).by_name
-        self.learn = require_learn(not is_the_papers if learn is None else learn)
+        if learn is None:  # the paper's fixed priors are made for its plain linear model
+            learn = family != GAUSSIAN or groups is not None or bool(Effects.of(random).by_name)
+        self.learn = require_learn(learn)
         self.max_size = None if max_size is None else whole_number("max_size", max_size)
         self.memory = byte_count("memory", memory)
         with use_threads(threads):
@@ -157,9 +158,8 @@ class SpikeSlab:
         #: By feature. With groups it holds only the prior, whose odds `terms` has too.
         self.feature_terms: ScoreTerms
         if (groups := self.groups) is None:
-            self.terms = self.feature_terms = combine(
-                source, self.space.varies, prior_terms, self._slab_terms
-            )
+            self.terms = combine(source, self.space.varies, prior_terms, self._slab_terms)
+            self.feature_terms = self.terms
         else:
             self.terms = column_terms(groups, self.space, prior_terms, self._slab_terms)
             self.feature_terms = group_terms(groups, self.space, prior_terms, self.terms)

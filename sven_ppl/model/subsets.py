@@ -1,5 +1,7 @@
 """Normalising constants and exact draws for the built-in forms of prior."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
@@ -18,7 +20,30 @@ _BLOCK_CELLS = 2**22
 _LEAST_EIGENVALUE = 1e-12
 
 
-class WeightedSubsets:
+class _Group(NamedTuple):
+    features: Array  #: a mask
+    log_sizes: Floats  #: by k: the log probability that it has k members
+    gains: Floats  #: by k: the log probability of one such subset, less the working model's odds
+
+
+class Subsets(ABC):
+    """The models of one form of prior, which can be summed over and drawn from."""
+
+    size: Floats  #: the size terms, for the sizes that the sum covers
+    #: The features that share a learned w, whose `gains` are added to a model's log probability.
+    groups: Sequence[_Group] = ()
+
+    @property
+    @abstractmethod
+    def log_total(self) -> float:
+        """The log of the normalising constant."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> Ints:
+        """The features of one model."""
+
+
+class WeightedSubsets(Subsets):
     """p(γ) ∝ exp(size(k) + Σ odds_j).
 
     The sum over the models of size k is an elementary symmetric polynomial of the odds. It has a closed form
@@ -80,25 +105,22 @@ class WeightedSubsets:
         return self._features[chosen]
 
 
-class _Group(NamedTuple):
-    features: Array  #: a mask
-    log_sizes: Floats  #: by k: the log probability that it has k members
-    gains: Floats  #: by k: the log probability of one such subset, less the working model's odds
-
-
-class GroupedSubsets:
+class GroupedSubsets(Subsets):
     """Independent groups of features, each with its own w ~ Beta(a, b). Any other feature has fixed odds."""
 
     def __init__(self, terms: PriorTerms, space: Space, learned: list[Hyperparameter]) -> None:
         self.size = terms.size
         self._largest = space.largest
+        self._is_limited = space.largest < space.p
         self.groups = [_group(one, terms, space) for one in learned]
         self._odds = np.where(space.varies, terms.odds, -np.inf)
         for group in self.groups:
             self._odds[group.features] = -np.inf
-        self.log_total = float(np.logaddexp(0, self._odds).sum())
-        if space.largest < space.p:
-            self.log_total += np.log(self._sizes().sum())
+
+    @cached_property
+    def log_total(self) -> float:
+        total = float(np.logaddexp(0, self._odds).sum())
+        return total + np.log(self._sizes().sum()) if self._is_limited else total
 
     def _sizes(self) -> Floats:
         """The probability of each size up to the largest, if there were no such limit."""
@@ -128,7 +150,7 @@ def _group(w: Hyperparameter, terms: PriorTerms, space: Space) -> _Group:
     return _Group(features, one_subset + log_subsets, one_subset - k * terms.odds[w.features][0])
 
 
-class RepellingSubsets:
+class RepellingSubsets(Subsets):
     """p(γ) ∝ det L_γ with L = ω X'X, up to a largest size.
 
     This is a mixture of projection processes. A draw picks k eigenvectors of L, with its eigenvalues as their
@@ -156,7 +178,10 @@ class RepellingSubsets:
             PriorTerms(size=terms.size[: rank + 1], odds=level + np.log(self._values)),
             Space.without_data(space.labels[:rank]),
         )
-        self.log_total = self._directions.log_total
+
+    @property
+    def log_total(self) -> float:
+        return self._directions.log_total
 
     def _scaled_columns(self, features: Ints) -> Floats:
         """As rows."""

@@ -74,7 +74,7 @@ def read(
         latent.append(site["name"])
         if len(latent) > 1:
             raise refusal(f"The model has another latent site beside the indicators: {listing(latent)}.")
-        return fill(site["fn"].shape(site["kwargs"].get("sample_shape", ())))
+        return fill(_shape_of(site))
 
     trace = sites_of(function, fix)
     observed = [site for site in trace.values() if site["type"] == "sample" and site["is_observed"]]
@@ -140,8 +140,12 @@ def unused_site(name: str) -> InputError:
     )
 
 
+def _shape_of(site: Site) -> tuple[int, ...]:
+    return site["fn"].shape(site["kwargs"].get("sample_shape", ()))
+
+
 def _require_one_number(site: Site) -> None:
-    shape = site["fn"].shape(site["kwargs"].get("sample_shape", ()))
+    shape = _shape_of(site)
     if shape != ():
         raise refusal(
             f"The model has another latent site beside the indicators: {site['name']!r}, of the shape "
