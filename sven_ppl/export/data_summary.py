@@ -14,6 +14,7 @@ from sven_ppl.export.modes import Modes
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreConstants, ScoreTerms
 from sven_ppl.support.compiled import Array, Floats, Ints
+from sven_ppl.support.ranking import largest
 from sven_ppl.support.threads import spans
 
 #: The size of the core. Its Gram matrix then takes 3 MB at most.
@@ -60,6 +61,10 @@ class DataSummary:
     def places(self, features: Ints) -> Ints:
         return np.searchsorted(self.features, features)
 
+    def in_places(self, models: WeightedModels) -> WeightedModels:
+        """The same models, with places as their members."""
+        return models._replace(members=self.places(models.members))
+
     def gram(self, places: Ints) -> Floats:
         """The k × k Gram matrix of each row of places."""
         position = self._position_in_core[places]
@@ -76,11 +81,6 @@ class DataSummary:
     def entries(self, smaller: Ints, larger: Ints) -> Floats:
         """Of the Gram matrix, for pairs of places that share a model."""
         return self.gram(np.column_stack([smaller, larger]))[:, 0, 1]
-
-    def correlations(self) -> Floats:
-        """Among the core, with the covariates projected out."""
-        lengths = np.sqrt(np.maximum(np.diag(self.core_gram), self.constants.tiny))
-        return np.clip(self.core_gram / np.outer(lengths, lengths), -1, 1)
 
     @cached_property
     def _position_in_core(self) -> Ints:
@@ -100,11 +100,12 @@ def summarise_data(
     """For the models of some lists. The core is the features of highest `priority`."""
     design = dataset.design
     features = np.unique(np.concatenate([models.members for models in lists]))
-    core = np.sort(np.argsort(-priority[features], kind="stable")[:_CORE_SIZE])
+    core = np.sort(largest(priority[features], _CORE_SIZE))
     is_rare = np.ones(len(features), bool)
     is_rare[core] = False
     pair_keys = _needed_pairs(lists, features, is_rare)
     pair_values = _pair_values(dataset, features, pair_keys, is_rare)
+    random = None if dataset.random is None else RandomSummary(dataset.random, dataset.rotated.of(features))
     return DataSummary(
         constants=terms.constants,
         baseline=dataset.response.baseline,
@@ -121,9 +122,7 @@ def summarise_data(
         pair_values=pair_values,
         dispersion=dataset.dispersion,
         learned=learned and learned.take(features),
-        random=None
-        if dataset.random is None
-        else RandomSummary(dataset.random, dataset.rotated.of(features)),
+        random=random,
     )
 
 

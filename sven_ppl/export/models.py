@@ -47,6 +47,10 @@ class WeightedModels(NamedTuple):
     def features(self, m: int) -> Ints:
         return self.members[self.edges[m] : self.edges[m + 1]]
 
+    def cells(self, numbers: Ints, size: int) -> Ints:
+        """For some models of one size, a row each: where its features stand in `members`."""
+        return self.edges[numbers, None] + np.arange(size)
+
     def tuples(self) -> list[tuple[int, ...]]:
         members = self.members.tolist()
         return [tuple(members[start:stop]) for start, stop in pairwise(self.edges.tolist())]
@@ -95,17 +99,28 @@ class WeightedModels(NamedTuple):
         totals = np.bincount(self.members, np.repeat(self.weight, self.sizes), width)
         return np.minimum(totals, 1.0)
 
-    def by_size(self) -> list[tuple[Ints, Ints]]:
-        """Groups of models of one size above 0: their numbers, and a row of members for each."""
+    def by_size(self, with_empty: bool = False) -> list[tuple[Ints, Ints]]:
+        """Groups of models of one size: their numbers, and a row of members for each.
+
+        Size 0 has a group only `with_empty`. That comes first, and may have no models.
+        """
         groups = []
         sizes = self.sizes
+        if with_empty:
+            empty = np.flatnonzero(sizes == 0)
+            groups.append((empty, np.zeros((len(empty), 0), np.int64)))
         for size in np.unique(sizes[sizes > 0]):
             same_size = np.flatnonzero(sizes == size)
             group_count = min(len(same_size), 1 + len(same_size) * size**2 // _GROUP_CELLS)
             for numbers in np.array_split(same_size, group_count):
-                cells = self.edges[numbers, None] + np.arange(size)
-                groups.append((numbers, self.members[cells]))
+                groups.append((numbers, self.members[self.cells(numbers, size)]))
         return groups
+
+
+def evenly_spread(weights: Floats, count: int) -> Ints:
+    """So many positions, each about as often as its weight says."""
+    running = np.cumsum(weights)
+    return np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)
 
 
 def ranking(models: Sequence[tuple[int, ...]], scores: Floats) -> Ints:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sven_ppl.data.families.hazards import Hazards
 from sven_ppl.data.families.regression import Regression
-from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.models import WeightedModels, evenly_spread
 from sven_ppl.model.laplace.marginal import Component, Marginal
 from sven_ppl.model.learning.integral import GOLDEN
 from sven_ppl.support.compiled import Array, Floats, Ints
@@ -21,6 +21,7 @@ from sven_ppl.support.threads import in_parallel, spans
 #: The models share about so many draws. Each has at least one, and the best and the average one so many.
 _DRAWS = 512
 _LEAST_FOR_AN_ESTIMATE = 32
+#: A thread takes so many models at a time.
 _MODELS_IN_A_JOB = 16
 #: Survival curves are averaged over so many components, which adds under a hundredth to their error.
 _CURVES = 96
@@ -94,11 +95,12 @@ def summarise_modes(marginal: Marginal, models: WeightedModels, average_model: I
     estimates = next(iter(weights)), tuple(average_model.tolist())
     weights.setdefault(estimates[1], 0.0)
     listed = list(weights)
+    listed_weights = np.array(list(weights.values()))
+    of_estimates = [listed.index(model) for model in estimates]
     counts = np.ones(len(listed), np.int64)
     if marginal.axes > 1 or marginal.dispersion is not None:
-        counts = np.maximum(np.round(_DRAWS * np.array(list(weights.values()))), 1).astype(np.int64)
-        numbers = [listed.index(model) for model in estimates]
-        counts[numbers] = np.maximum(counts[numbers], _LEAST_FOR_AN_ESTIMATE)
+        counts = np.maximum(np.round(_DRAWS * listed_weights), 1).astype(np.int64)
+        counts[of_estimates] = np.maximum(counts[of_estimates], _LEAST_FOR_AN_ESTIMATE)
     regression = marginal.regression
     regression.read_ahead(np.union1d(models.members, average_model).tolist())
 
@@ -127,9 +129,8 @@ def summarise_modes(marginal: Marginal, models: WeightedModels, average_model: I
     if regression.has_intercept:
         return modes
     middles = np.cumsum(counts) - (counts + 1) // 2
-    running = np.cumsum((np.array(list(weights.values())) / counts)[origins])
-    sample = np.searchsorted(running, running[-1] * (np.arange(_CURVES) + 0.5) / _CURVES)
-    chosen = np.append(middles[[listed.index(model) for model in estimates]], sample)
+    sample = evenly_spread((listed_weights / counts)[origins], _CURVES)
+    chosen = np.append(middles[of_estimates], sample)
     return replace(modes, curves=_curves(regression, modes, chosen))
 
 
@@ -155,8 +156,7 @@ def _projected(
     cells = widths * (widths + 1) // 2
     means = np.empty(widths.sum())
     roots = np.empty(cells.sum(), np.float32)
-    empty = np.flatnonzero(models.sizes == 0)
-    for numbers, members in [(empty, np.zeros((len(empty), 0), np.int64)), *models.by_size()]:
+    for numbers, members in models.by_size(with_empty=True):
         width = fixed + members.shape[1]
         both = np.zeros((len(numbers), 1 + width, width))  # the mean, and then the root
         for own, m in zip(both, numbers.tolist(), strict=True):
@@ -170,7 +170,7 @@ def _projected(
     return means, roots
 
 
-def columns_of(regression: Regression, features: Ints) -> Floats:
+def _columns_of(regression: Regression, features: Ints) -> Floats:
     """Those that a component's coefficients multiply, as rows."""
     design = regression.design
     return np.vstack([design.fixed_basis, design.projected(features)]) / np.sqrt(design.weights)
@@ -179,12 +179,11 @@ def columns_of(regression: Regression, features: Ints) -> Floats:
 def _curves(regression: Regression, modes: Modes, components: Ints) -> Curves:
     parts = {}
     for component in np.unique(components).tolist():
-        columns = columns_of(regression, modes.features_of(component))
+        columns = _columns_of(regression, modes.features_of(component))
         hazards = Hazards(regression, regression.offset + modes.means_of(np.array([component]))[0] @ columns)
         last_of_tie = np.flatnonzero(np.diff(hazards.times, append=np.inf))
-        kept = last_of_tie[
-            np.unique(np.linspace(0, len(last_of_tie) - 1, _MOST_TIMES).round().astype(np.int64))
-        ]
+        ranks = np.linspace(0, len(last_of_tie) - 1, _MOST_TIMES).round().astype(np.int64)
+        kept = last_of_tie[np.unique(ranks)]
         own = hazards.centres(columns)[:, kept].astype(np.float32)
         parts[component] = hazards.log_cumulative[kept], hazards.log_variances[kept], own
     log_hazards, log_variances, centres = zip(*map(parts.__getitem__, components.tolist()), strict=True)

@@ -11,6 +11,7 @@ from sven_ppl.export.record import FitRecord
 from sven_ppl.posterior.mass import Share, exact_share, missed_share, sampled_share
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import Kind, Message
+from sven_ppl.support.ranking import largest
 
 #: Probabilities this close lead to the same conclusions.
 CLOSE = 0.05
@@ -109,7 +110,7 @@ def known_scores(fits: Iterable[FitRecord]) -> dict[tuple[int, ...], float]:
 def most_disputed(fits: Fits, count: int) -> Ints:
     """The features whose probabilities range most widely over the fits."""
     ranges = np.ptp([fit.inclusion for fit in fits.values()], axis=0)
-    return np.argsort(-ranges, kind="stable")[:count]
+    return largest(ranges, count)
 
 
 def top_model_overlap(fits: Fits) -> pd.DataFrame:

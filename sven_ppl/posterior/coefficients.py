@@ -11,6 +11,7 @@ from sven_ppl.data.schema import Schema
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.record import FitRecord
 from sven_ppl.model.space import positions
+from sven_ppl.posterior.forecast import COLUMNS
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.quantiles import t_quantiles
 from sven_ppl.support.compiled import Floats, Ints
@@ -118,7 +119,7 @@ def coefficient_intervals(
     record: FitRecord, mixture: Mixture, columns: Ints, level: float, given_included: bool
 ) -> pd.DataFrame:
     """The mean, standard deviation and equal-tailed interval of each column's coefficient."""
-    table = np.zeros((len(columns), 4))
+    table = np.zeros((len(columns), len(COLUMNS)))
     used = np.isin(columns, record.data.features)
     groups = record.schema.groups
     if groups is not None and (is_level := groups.is_recoded[columns]).any():
@@ -129,13 +130,13 @@ def coefficient_intervals(
     if given_included:
         in_no_model = table[:, 1] == 0
         table[in_no_model] = np.nan
-    return pd.DataFrame(table, record.schema.labels[columns], ["mean", "sd", "lower", "upper"])
+    return pd.DataFrame(table, record.schema.labels[columns], COLUMNS)
 
 
 def _intervals_by_place(mixture: Mixture, places: Ints, level: float, given_included: bool) -> Floats:
     beta = mixture.beta.tocsc()
     beta_variance = mixture.beta_variance.tocsc()
-    table = np.zeros((len(places), 4))
+    table = np.zeros((len(places), len(COLUMNS)))
     for row, place in zip(table, places, strict=True):
         cells = slice(beta.indptr[place], beta.indptr[place + 1])
         given = _Given(beta.indices[cells], beta.data[cells], beta_variance.data[cells])
@@ -157,7 +158,7 @@ def _intervals_of_sums(
         owners = group.numbers[whitened.row // group.roots.shape[1]]
         np.add.at(variances, (owners, whitened.col), whitened.data**2)
     centres = (mixture.beta @ weights).toarray()
-    table = np.zeros((weights.shape[1], 4))
+    table = np.zeros((weights.shape[1], len(COLUMNS)))
     for row, own_centres, own_variances in zip(table, centres.T, variances.T, strict=True):
         having = np.flatnonzero(own_variances)
         row[:] = _interval(
@@ -169,7 +170,7 @@ def _intervals_of_sums(
 def _interval(mixture: Mixture, given: _Given, level: float, given_included: bool) -> Floats:
     included = min(1.0, mixture.weight[given.components].sum())
     if not included > 0:
-        return np.zeros(4)
+        return np.zeros(len(COLUMNS))
     scales = mixture.sigma[given.components] / mixture.unit * np.sqrt(given.variances)
     marginal = _Marginal(
         centres=given.centres / mixture.unit,

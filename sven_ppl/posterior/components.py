@@ -80,18 +80,25 @@ def components_of(data: DataSummary, models: WeightedModels, draws: int) -> Comp
         origins = origins[chosen]
         shares = shares[chosen]
 
-    ridge = data.ridge[models.members]
     shrink = np.full(len(origins), data.constants.shrink)
     floor = np.full(len(origins), data.constants.floor)
     if learned is not None and learned.kinds[0] == G:
         g = learned.values[0, nodes[:, 0]]
         shrink = g / (1 + g)
         floor = 1 / (1 + g)
-    elif learned is not None and nodes.size:
-        groups = learned.slab_of[models.members]
-        own_nodes = nodes[np.repeat(np.arange(len(origins)), models.sizes), groups]
-        ridge = np.where(groups == FIXED, ridge, learned.values[groups, own_nodes])
+    ridge = ridge_at(data, models, nodes)
     return Components(models, origins, nodes, shares, ridge, shrink, floor, entries, share_probabilities)
+
+
+def ridge_at(data: DataSummary, models: WeightedModels, nodes: Ints) -> Floats:
+    """λ for each member of some models, each of which has a row of `nodes`. Their members are places."""
+    learned = data.learned
+    fixed = data.ridge[models.members]
+    if learned is None or learned.kinds[0] == G or not nodes.size:
+        return fixed
+    groups = learned.slab_of[models.members]
+    own_nodes = nodes[np.repeat(np.arange(len(nodes)), models.sizes), groups]
+    return np.where(groups == FIXED, fixed, learned.values[groups, own_nodes])
 
 
 def share_integral(data: DataSummary, models: WeightedModels) -> ShareIntegral:
@@ -126,13 +133,11 @@ def _spread_slab(
 ) -> _Spread:
     assert data.learned is not None
     counts = _counts(models.weight, draws)
-    empty = np.flatnonzero(models.sizes == 0)
     rows = []
-    for numbers, places in [(empty, np.zeros((len(empty), 0), np.int64)), *models.by_size()]:
+    for numbers, places in models.by_size(with_empty=True):
         grams = entries.gram(places, shares[numbers])
-        cells = cells_of(data, places, grams)._replace(
-            cross_y=entries.cross_y(places, shares[numbers]).ravel()
-        )
+        cross_y = entries.cross_y(places, shares[numbers])
+        cells = cells_of(data, places, grams)._replace(cross_y=cross_y.ravel())
         drawn = draw_nodes(data.learned.tables, cells, data.learned.held, counts[numbers])
         rows.append(np.column_stack([np.repeat(numbers, counts[numbers]), drawn]))
     distinct, repeats = np.unique(np.vstack(rows), axis=0, return_counts=True)

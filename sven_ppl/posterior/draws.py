@@ -15,7 +15,7 @@ from sven_ppl.model.signature import as_it_was_fitted
 from sven_ppl.model.space import positions
 from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.posterior.coefficients import baseline_coefficients, columns_named, to_users_scale
-from sven_ppl.posterior.laplace_mixture import mixture_of
+from sven_ppl.posterior.estimates import mixture_of
 from sven_ppl.posterior.mixture import Parameters
 from sven_ppl.posterior.prior_draws import draw_priors
 from sven_ppl.posterior.row_draws import draw_rows
@@ -23,6 +23,7 @@ from sven_ppl.posterior.sameness import is_fit_of
 from sven_ppl.support.checks import whole_number
 from sven_ppl.support.compiled import Ints
 from sven_ppl.support.messages import Argument, InputError, Kind, Message, warn
+from sven_ppl.support.ranking import largest
 
 #: More draws than this are surely a slip, and would exhaust the memory.
 MOST_DRAWS = 10**7
@@ -118,7 +119,7 @@ def _default_features(record: FitRecord) -> Ints:
     if len(inclusion) <= _DEFAULT_FEATURES:
         return np.arange(len(inclusion))
     count = int(np.clip((inclusion >= _LEAST_PIP).sum(), 1, _DEFAULT_FEATURES))
-    return np.union1d(np.argsort(-inclusion, kind="stable")[:count], record.best_model)
+    return np.union1d(largest(inclusion, count), record.best_model)
 
 
 def _chosen_rows(dataset: Dataset | None, rows: Any) -> Ints:

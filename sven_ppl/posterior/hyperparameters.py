@@ -12,9 +12,8 @@ from sven_ppl.export.record import FitRecord
 from sven_ppl.model.learning import grid
 from sven_ppl.model.learning.conditional import G
 from sven_ppl.model.learning.learned import Learned
-from sven_ppl.posterior.laplace_mixture import LaplaceMixture
 from sven_ppl.posterior.mixture import Mixture
-from sven_ppl.posterior.variance import COLUMNS, LEVELS, variance_rows
+from sven_ppl.posterior.variance import COLUMNS, LEVELS, held_row, variance_rows
 from sven_ppl.support.compiled import Array, Floats, Ints
 
 #: A quantile of w is found by halving this range of logits so many times.
@@ -75,11 +74,11 @@ def hyperparameter_table(record: FitRecord, mixture: Mixture) -> pd.DataFrame:
             )
             for name, values in shown_as(learned, number, learned.values[number]).items():
                 rows[name] = _summary_of_nodes(values, weights)
-    if isinstance(mixture, LaplaceMixture) and len(values := mixture.modes.dispersions):
-        weights = np.bincount(mixture.dispersion_nodes, mixture.weight, len(values))
-        rows["dispersion"] = _summary_of_nodes(values, weights)
+    if (dispersion := mixture.learned_dispersion) is not None:
+        weights = np.bincount(dispersion.nodes, mixture.weight, len(dispersion.values))
+        rows["dispersion"] = _summary_of_nodes(dispersion.values, weights)
     if held := record.data.dispersion:
-        rows["dispersion"] = [held, np.nan, held, np.nan, np.nan]
+        rows["dispersion"] = held_row(held)
     models = record.models.with_weight()
     for group in beta_groups(record, models):
         rows[group.name] = _summary_of_w(group, models.weight)

@@ -11,10 +11,8 @@ from scipy import sparse
 
 from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.models import WeightedModels
-from sven_ppl.export.record import FitRecord, weighted_average_model
-from sven_ppl.model.learning.conditional import FIXED
-from sven_ppl.posterior.components import DRAWS, Components, PlainEntries
-from sven_ppl.posterior.mixture import Block, Group, Mixture, Parameters, Slots
+from sven_ppl.posterior.components import Components, PlainEntries, ridge_at
+from sven_ppl.posterior.mixture import Block, Group, LearnedDispersion, Mixture, Parameters, Slots
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.threads import spans
 
@@ -36,34 +34,34 @@ class LaplaceMixture(Mixture):
         #: Each component's number in `Modes`.
         self.stored = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(len(origins))
         self.weight = (models.weight / counts)[origins]
-        self._models = (
-            models._replace(members=data.places(models.members)).take(origins)._replace(weight=self.weight)
-        )
+        self._models = data.in_places(models).take(origins)._replace(weight=self.weight)
         self.components = self._components(origins)
         self.dof = _NORMAL_DOF
         self.unit = 1.0
         self.sigma = np.ones(len(origins))
         self.share_nodes = np.zeros(1, np.int64)
         self.strata = np.zeros(len(origins), np.int64)
-        self.dispersion_nodes = modes.nodes[self.stored, 0]
-        self.dispersion = modes.dispersions[self.dispersion_nodes] if len(modes.dispersions) else self.sigma
+        self.dispersion = np.ones(len(origins))
+        if len(modes.dispersions):
+            nodes = modes.nodes[self.stored, 0]
+            self.learned_dispersion = LearnedDispersion(modes.dispersions, modes.dispersion_weights, nodes)
+            self.dispersion = modes.dispersions[nodes]
         used, self._slot_of_cell = np.unique(self._models.members, return_inverse=True)
         self.slots = Slots(np.zeros(len(used), np.int64), used)
         self._read_moments()
 
     def _components(self, origins: Ints) -> Components:
-        data = self.data
-        members = self._models.members
         nodes = self.modes.nodes[self.stored, 1:]
-        ridge = data.ridge[members]
-        if data.learned is not None and nodes.size:
-            groups = data.learned.slab_of[members]
-            own_nodes = nodes[np.repeat(np.arange(len(origins)), self._models.sizes), groups]
-            ridge = np.where(groups == FIXED, ridge, data.learned.values[groups, own_nodes])
-        ones = np.ones(len(origins))
-        shares = np.zeros(len(origins), np.int64)
         return Components(
-            self._models, origins, nodes, shares, ridge, ones, 0 * ones, PlainEntries(data), ones[:1]
+            models=self._models,
+            origins=origins,
+            nodes=nodes,
+            shares=np.zeros(len(origins), np.int64),
+            ridge=ridge_at(self.data, self._models, nodes),
+            shrink=np.ones(len(origins)),
+            floor=np.zeros(len(origins)),
+            entries=PlainEntries(self.data),
+            share_probabilities=np.ones(1),
         )
 
     def _read_moments(self) -> None:
@@ -85,9 +83,6 @@ class LaplaceMixture(Mixture):
     def _by_slot(self, beta: sparse.csr_array, fixed: Floats) -> sparse.csr_array:
         return sparse.hstack([beta[:, self.slots.places], sparse.csr_array(fixed)], format="csr")
 
-    def _cells(self, group: Group) -> Ints:
-        return self._models.edges[group.numbers, None] + np.arange(group.places.shape[1])
-
     def groups(self) -> Iterator[Group]:
         """The empty model too. Roots begin with the fixed columns."""
         sizes = self._models.sizes
@@ -95,7 +90,7 @@ class LaplaceMixture(Mixture):
             same_size = np.flatnonzero(sizes == size)
             for part in spans(len(same_size), _GROUP_CELLS // (size + self.modes.fixed_count) ** 2):
                 numbers = same_size[part]
-                places = self._models.members[self._models.edges[numbers, None] + np.arange(size)]
+                places = self._models.members[self._models.cells(numbers, size)]
                 yield Group(numbers, places, self.modes.roots_of(self.stored[numbers]))
 
     def slots_of(self, group: Group) -> Ints:
@@ -130,19 +125,3 @@ class LaplaceMixture(Mixture):
     @property
     def mean_fixed_changes(self) -> Floats:
         return self.weight @ self._fixed_means
-
-
-def mixture_of(
-    data: DataSummary, models: WeightedModels, exact_mean: Floats | None = None, draws: int = DRAWS
-) -> Mixture:
-    return Mixture(data, models, exact_mean, draws) if data.modes is None else LaplaceMixture(data, models)
-
-
-def mixture_for(record: FitRecord, estimate: str) -> Mixture:
-    """For one of `ESTIMATES`."""
-    if estimate == "average":
-        return mixture_of(
-            record.data, record.models.with_weight().in_columns(record.schema.groups), record.exact_mean
-        )
-    model = record.best_model if estimate == "map" else weighted_average_model(record.inclusion)
-    return mixture_of(record.data, WeightedModels.one(record.schema.columns_of(model)))

@@ -6,6 +6,7 @@ from collections.abc import Collection, Hashable, Sequence
 import numpy as np
 
 from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.ranking import largest
 
 _PARAGRAPH_WIDTH = 100
 #: A summary lists the features that reach this probability, and at least a few in any case.
@@ -16,7 +17,7 @@ _FEWEST_FEATURES = 5
 def notable_features(inclusion: Floats, most: int) -> Ints:
     """The most probable first."""
     count = int(np.clip((inclusion >= _NOTABLE).sum(), _FEWEST_FEATURES, most))
-    return np.argsort(-inclusion, kind="stable")[:count]
+    return largest(inclusion, count)
 
 
 def joined(labels: Sequence[Hashable], most: int) -> str:

@@ -15,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.export.data_summary import DataSummary
-from sven_ppl.export.models import WeightedModels
+from sven_ppl.export.models import WeightedModels, evenly_spread
 from sven_ppl.model.terms import LEAST_RESIDUAL
 from sven_ppl.posterior.components import DRAWS, components_of
 from sven_ppl.support.compiled import Floats, Ints
+from sven_ppl.support.messages import Argument, InputError, Kind
 
 #: What can be asked of a fit: the average over its models, its best model, or its weighted average model.
 ESTIMATES = ("average", "map", "wam")
@@ -56,6 +58,10 @@ class Parameters(NamedTuple):
     errors: Floats  #: the standard normal numbers behind those
     dispersion: Floats  #: the negative binomial's θ, or 1
 
+    def in_sigmas(self, draws: Ints, size: int) -> Floats:
+        """For some draws whose models have one size, a row each: the members' β over σ."""
+        return self.beta.data[self.beta.indptr[draws, None] + np.arange(size)] / self.sigma[draws, None]
+
 
 class Slots(NamedTuple):
     strata: Ints
@@ -86,7 +92,17 @@ class Block(NamedTuple):
         return self.noise + (self.fixed**2).sum(axis=2)
 
 
+class LearnedDispersion(NamedTuple):
+    """The negative binomial's θ, where it is integrated out."""
+
+    values: Floats  #: at its nodes
+    prior_weights: Floats
+    nodes: Ints  #: by component
+
+
 class Mixture:
+    learned_dispersion: LearnedDispersion | None = None
+
     def __init__(
         self, data: DataSummary, models: WeightedModels, exact_mean: Floats | None = None, draws: int = DRAWS
     ) -> None:
@@ -95,7 +111,7 @@ class Mixture:
         The models share about so many `draws` of a learned λ or g.
         """
         self.data = data
-        self.components = components_of(data, models._replace(members=data.places(models.members)), draws)
+        self.components = components_of(data, data.in_places(models), draws)
         models = self.components.models
         self.weight = models.weight
         self.dof = data.baseline.dof
@@ -106,50 +122,64 @@ class Mixture:
         self._kept_groups: list[Group] | None = None
         if (models.sizes**2).sum() <= _KEPT_CELLS:
             self._kept_groups = list(self.groups())
+        self.dispersion = np.full(len(self.weight), data.dispersion or 1.0)
+        self._find_moments()
+        #: The mean of β over the models.
+        self.mean: Floats = self.weight @ self.beta if exact_mean is None else self.unit * exact_mean
+        self._assign_slots(has_exact_mean=exact_mean is not None)
 
+    def _find_moments(self) -> None:
+        """Those of σ and β in each component."""
+        data = self.data
+        models = self._models
         shrink = self.components.shrink
         shares = self.components.shares
         means = np.zeros(len(models.members))
         variances = np.zeros(len(models.members))
         residuals = np.ones(len(self.weight))
         for group in self.groups():
-            whitened = np.einsum(
-                "mrq,mq->mr",
-                group.roots,
-                self.components.entries.cross_y(group.places, shares[group.numbers]),
-            )
-            cells = models.edges[group.numbers, None] + np.arange(group.places.shape[1])
+            cross_y = self.components.entries.cross_y(group.places, shares[group.numbers])
+            whitened = np.einsum("mrq,mq->mr", group.roots, cross_y)
+            cells = self._cells(group)
             means[cells] = np.einsum("mrq,mr->mq", group.roots, whitened)
             variances[cells] = (group.roots**2).sum(axis=1)
             residuals[group.numbers] = 1 - (whitened**2).sum(axis=1) / shrink[group.numbers]
         sums_of_squares = self.components.floor + shrink * np.maximum(residuals, LEAST_RESIDUAL)
         units = np.full(len(self.weight), self.unit)
         if data.random is not None:
-            units *= np.array([data.random.covariance.at(node).length for node in self.share_nodes])[
-                self.strata
-            ]
+            lengths = np.array([data.random.covariance.at(node).length for node in self.share_nodes])
+            units *= lengths[self.strata]
 
         #: The square root of each model's sum of squares over ν, which scales its t distributions.
         self.sigma = units * np.sqrt(sums_of_squares / self.dof)
-        self.dispersion = np.full(len(self.weight), data.dispersion or 1.0)
         #: Models by places: the mean of β.
         self.beta = self._by_place(np.repeat(units, models.sizes) * means)
         #: Models by places: the variance of β, over σ².
         self.beta_variance = self._by_place(variances)
-        #: The mean of β over the models.
-        self.mean: Floats = self.weight @ self.beta if exact_mean is None else self.unit * exact_mean
 
-        keys = np.repeat(self.strata, models.sizes) * len(data.features) + models.members
-        slot_keys = np.union1d(keys, np.flatnonzero(self.mean) if exact_mean is not None else keys[:0])
+    def _assign_slots(self, has_exact_mean: bool) -> None:
+        """An exact mean needs slots for the features of models that are not listed, too."""
+        models = self._models
+        place_count = len(self.data.features)
+        keys = np.repeat(self.strata, models.sizes) * place_count + models.members
+        slot_keys = np.union1d(keys, np.flatnonzero(self.mean) if has_exact_mean else keys[:0])
         #: Those that predictions need.
-        self.slots = Slots(*np.divmod(slot_keys, max(1, len(data.features))))
+        self.slots = Slots(*np.divmod(slot_keys, max(1, place_count)))
         self._slot_of_cell = np.searchsorted(slot_keys, keys)
         self.beta_by_slot = sparse.csr_array(
             (self.beta.data, self._slot_of_cell, models.edges), shape=(len(self.weight), len(slot_keys))
         )
         self.mean_by_slot: Floats = (
-            self.weight @ self.beta_by_slot if exact_mean is None else self.mean[slot_keys]
+            self.mean[slot_keys] if has_exact_mean else self.weight @ self.beta_by_slot
         )
+
+    @property
+    def random_covariance(self) -> Covariance:
+        """That of the random effects, for a question that makes no sense without them."""
+        if self.data.random is None:
+            text = "This fit has no random effects. Declare some with "
+            raise InputError(Kind.UNAVAILABLE, text, Argument("random"), "=.")
+        return self.data.random.covariance
 
     def by_stratum(self, values: Floats) -> Floats:
         """The sums of a value of each component."""
@@ -170,16 +200,18 @@ class Mixture:
         for numbers, places in self._models.by_size():
             matrices = self.components.entries.gram(places, self.components.shares[numbers])
             diagonal = np.arange(places.shape[1])
-            ridge = self.components.ridge[self._models.edges[numbers, None] + diagonal]
+            ridge = self.components.ridge[self._models.cells(numbers, len(diagonal))]
             matrices[:, diagonal, diagonal] += ridge
-            roots = np.sqrt(self.components.shrink[numbers, None, None]) * _inverse_roots(
-                matrices, least_pivot
-            )
+            shrink = self.components.shrink[numbers, None, None]
+            roots = np.sqrt(shrink) * _inverse_roots(matrices, least_pivot)
             yield Group(numbers=numbers, places=places, roots=roots)
 
     def slots_of(self, group: Group) -> Ints:
         """Those of the columns of each of a group's roots."""
-        return self._slot_of_cell[self._models.edges[group.numbers, None] + np.arange(group.places.shape[1])]
+        return self._slot_of_cell[self._cells(group)]
+
+    def _cells(self, group: Group) -> Ints:
+        return self._models.cells(group.numbers, group.places.shape[1])
 
     def arranged(self, block: Block) -> Block:
         """With a row of features for each slot."""
@@ -223,8 +255,7 @@ class Mixture:
 
     def evenly_spread(self, count: int) -> Ints:
         """So many components, each about as often as its weight says."""
-        running = np.cumsum(self.weight)
-        return np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)
+        return evenly_spread(self.weight, count)
 
     def draw(self, numbers: Ints, rng: np.random.Generator) -> Parameters:
         """One draw of the parameters for each of some models: σ, and then the coefficients given σ."""
@@ -266,9 +297,8 @@ class Mixture:
         for stratum, node in enumerate(self.share_nodes.tolist()):
             whitening = covariance.at(node)
             own = np.flatnonzero(strata == stratum)
-            left = self.unit * (whitening.loading @ covariance.y) - beta[own] @ (
-                rotated @ whitening.loading.T
-            )
+            explained = beta[own] @ (rotated @ whitening.loading.T)
+            left = self.unit * (whitening.loading @ covariance.y) - explained
             changes[own] = (errors[own] - left) @ whitening.inverse_root
         return changes
 

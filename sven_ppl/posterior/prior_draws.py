@@ -14,7 +14,6 @@ from sven_ppl.model.learning.integral import log_gains
 from sven_ppl.model.terms import LEAST_RESIDUAL
 from sven_ppl.posterior.components import cells_of, share_integral
 from sven_ppl.posterior.hyperparameters import beta_groups, shown_as
-from sven_ppl.posterior.laplace_mixture import LaplaceMixture
 from sven_ppl.posterior.mixture import Mixture, Parameters
 from sven_ppl.posterior.variance import draw_prior_shares, draw_variances
 from sven_ppl.support.compiled import Floats, Ints
@@ -38,27 +37,25 @@ def draw_priors(
     count = len(components)
     posterior: dict[str, Floats] = {}
     prior: dict[str, Floats] = {}
+    log_bayes_factors = _log_bayes_factors(record.data, models.in_columns(record.schema.groups))
     log_prior = {
-        "gamma": models.log_posterior
-        - _log_bayes_factors(record.data, models.in_columns(record.schema.groups)),
+        "gamma": models.log_posterior - log_bayes_factors,
         "beta": _log_slab_densities(mixture, components, parameters),
     }
-    learned = record.data.learned
-    for number in () if learned is None else learned.of_slab:
-        assert learned is not None
-        values = learned.values[number]
-        positions = mixture.components.nodes[components, number] + rng.uniform(-0.5, 0.5, count)
-        prior_positions = rng.choice(len(values), count, p=learned.weights[number]) + rng.uniform(
-            -0.5, 0.5, count
-        )
-        for draws, at in ((posterior, positions), (prior, prior_positions)):
-            drawn = at_positions(values, at)
-            draws |= {learned.names[number]: drawn} | shown_as(learned, number, drawn)
-        log_prior[learned.names[number]] = at_positions(learned.log_densities[number], positions)
-    if isinstance(mixture, LaplaceMixture) and len(values := mixture.modes.dispersions):
-        prior_nodes = rng.choice(len(values), count, p=mixture.modes.dispersion_weights)
-        for draws, nodes in ((posterior, mixture.dispersion_nodes[components]), (prior, prior_nodes)):
-            draws["dispersion"] = at_positions(values, nodes + rng.uniform(-0.5, 0.5, count))
+    if (learned := record.data.learned) is not None:
+        for number in learned.of_slab:
+            name = learned.names[number]
+            values = learned.values[number]
+            positions = _around(mixture.components.nodes[components, number], rng)
+            prior_positions = _around(rng.choice(len(values), count, p=learned.weights[number]), rng)
+            for draws, at in ((posterior, positions), (prior, prior_positions)):
+                drawn = at_positions(values, at)
+                draws |= {name: drawn} | shown_as(learned, number, drawn)
+            log_prior[name] = at_positions(learned.log_densities[number], positions)
+    if (dispersion := mixture.learned_dispersion) is not None:
+        prior_nodes = rng.choice(len(dispersion.values), count, p=dispersion.prior_weights)
+        for draws, nodes in ((posterior, dispersion.nodes[components]), (prior, prior_nodes)):
+            draws["dispersion"] = at_positions(dispersion.values, _around(nodes, rng))
         log_prior["dispersion"] = -np.log(posterior["dispersion"] * np.log(DISPERSIONS[1] / DISPERSIONS[0]))
 
     for group in beta_groups(record, models):
@@ -76,6 +73,11 @@ def draw_priors(
     return PriorDraws(*map(_as_variables, (posterior, prior, log_prior)))
 
 
+def _around(nodes: Ints, rng: np.random.Generator) -> Floats:
+    """For each node, one of the positions that it stands for."""
+    return nodes + rng.uniform(-0.5, 0.5, len(nodes))
+
+
 def _as_variables(draws: dict[str, Floats]) -> dict[str, Drawn]:
     """A slash would name a group of the file."""
     return {name.replace("/", "_"): Drawn(values) for name, values in draws.items()}
@@ -86,7 +88,7 @@ def _log_bayes_factors(data: DataSummary, models: WeightedModels) -> Floats:
     if data.modes is not None:
         return data.modes.log_bayes_factors[data.modes.numbers_of(models)]
     if data.random is not None:
-        return share_integral(data, models._replace(members=data.places(models.members))).terms().totals
+        return share_integral(data, data.in_places(models)).terms().totals
     constants = data.constants
     factors = np.zeros(len(models.weight))
     for numbers, members in models.by_size():
@@ -95,9 +97,8 @@ def _log_bayes_factors(data: DataSummary, models: WeightedModels) -> Floats:
         ridge = data.ridge[places]
         matrices = grams + ridge[:, :, None] * np.eye(places.shape[1])
         cross_y = data.cross_y[places]
-        residuals = 1 - np.einsum(
-            "mk,mk->m", cross_y, np.linalg.solve(matrices, cross_y[:, :, None])[:, :, 0]
-        )
+        beta = np.linalg.solve(matrices, cross_y[:, :, None])[:, :, 0]
+        residuals = 1 - np.einsum("mk,mk->m", cross_y, beta)
         if constants.floor:  # a g-prior
             complexity = places.shape[1] * np.log(constants.floor)
         else:
@@ -118,15 +119,13 @@ def _log_slab_densities(mixture: Mixture, chosen: Ints, parameters: Parameters) 
     for draws, places in components.models.take(chosen).by_size():
         own = chosen[draws]
         size = places.shape[1]
-        cells = np.arange(size)
         if mixture.data.constants.floor:  # a g-prior
             precisions = mixture.data.gram(places) * (components.floor / components.shrink)[own, None, None]
         else:
-            precisions = components.ridge[components.models.edges[own, None] + cells][:, :, None] * np.eye(
-                size
-            )
+            ridge = components.ridge[components.models.cells(own, size)]
+            precisions = ridge[:, :, None] * np.eye(size)
         sigma = parameters.sigma[draws]
-        beta = parameters.beta.data[parameters.beta.indptr[draws, None] + cells] / sigma[:, None]
+        beta = parameters.in_sigmas(draws, size)
         squares = np.einsum("mq,mqr,mr->m", beta, precisions, beta)
         log_scale = size * np.log(np.sqrt(2 * np.pi) * sigma)
         densities[draws] = (np.linalg.slogdet(precisions)[1] - squares) / 2 - log_scale

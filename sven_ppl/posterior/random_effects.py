@@ -126,11 +126,7 @@ def _by_name(given: Any, names: list[str]) -> dict[str, Any]:
 
 def effect_table(mixture: Mixture, name: str | None, level: float) -> pd.DataFrame:
     """Of one effect, or of all. Where results name the effects, all come one below the other."""
-    if mixture.data.random is None:
-        raise InputError(
-            Kind.UNAVAILABLE, "This fit has no random effects. Declare some with ", Argument("random"), "=."
-        )
-    covariance = mixture.data.random.covariance
+    covariance = mixture.random_covariance
     names = list(covariance.kernels)
     if name is None and covariance.is_named:
         tables = {one: _table_of(mixture, covariance, one, level) for one in names}
@@ -163,9 +159,8 @@ def polygenic_effects(mixture: Mixture) -> tuple[Floats | float, float]:
                 variances=lambda some: np.zeros(some.stop - some.start),
                 among=lambda: np.zeros((n, n)),
             )
-            coefficients = kernel.coefficients(
-                _forecast_of(mixture, covariance, name, targets).means()["mean"].to_numpy()
-            )
+            row_weights = _forecast_of(mixture, covariance, name, targets).means()["mean"].to_numpy()
+            coefficients = kernel.coefficients(row_weights)
             return coefficients, -float(coefficients @ kernel.mean)
     return 0.0, 0.0
 

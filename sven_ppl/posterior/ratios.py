@@ -60,8 +60,7 @@ def covariate_intervals(record: FitRecord, mixture: Mixture, level: float) -> pd
 
 def _no_effects(mixture: Mixture, labels: pd.Index) -> Effects:
     """Those of rows that have none. They still change how well the coefficients are known."""
-    assert mixture.data.random is not None
-    covariance = mixture.data.random.covariance
+    covariance = mixture.random_covariance
     targets = Targets(
         labels=labels,
         rotated=lambda some: np.zeros((some.stop - some.start, len(covariance.y))),

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from sven_ppl.export.record import FitRecord
-from sven_ppl.posterior.laplace_mixture import mixture_for
+from sven_ppl.posterior.estimates import mixture_for
 from sven_ppl.support.compiled import Floats, Ints
 
 

@@ -16,9 +16,9 @@ from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior import coefficients, credible, summary, tables
 from sven_ppl.posterior.checks.running import check_table, run_checks
 from sven_ppl.posterior.draws import MOST_DRAWS, draw_hierarchy, fitted_problem, no_training_data
+from sven_ppl.posterior.estimates import mixture_for
 from sven_ppl.posterior.forecast import INTERVALS
 from sven_ppl.posterior.hyperparameters import hyperparameter_table
-from sven_ppl.posterior.laplace_mixture import mixture_for
 from sven_ppl.posterior.mixture import ESTIMATES, Mixture
 from sven_ppl.posterior.prediction import Predictor, Request
 from sven_ppl.posterior.random_effects import effect_table

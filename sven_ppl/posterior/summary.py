@@ -8,8 +8,8 @@ import pandas as pd
 
 from sven_ppl.export.record import FitRecord
 from sven_ppl.posterior import layout
+from sven_ppl.posterior.estimates import mixture_for
 from sven_ppl.posterior.hyperparameters import hyperparameter_table
-from sven_ppl.posterior.laplace_mixture import mixture_for
 from sven_ppl.posterior.mixture import Mixture
 from sven_ppl.posterior.ratios import covariate_intervals
 from sven_ppl.posterior.term_effects import effects_by_feature

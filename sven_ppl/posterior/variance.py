@@ -14,12 +14,16 @@ from sven_ppl.data.random.covariance import Covariance
 from sven_ppl.data.random.kernels import PlaceKernel
 from sven_ppl.posterior.mixture import Mixture, Parameters
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import Argument, InputError, Kind
 
 COLUMNS = ["mean", "sd", "median", "lower", "upper"]
 LEVELS = np.array([0.5, 0.025, 0.975])
 #: Summaries of draws are then right to about a fiftieth of a standard deviation.
 _DRAWS = 4096
+
+
+def held_row(value: float) -> list[Any]:
+    """The `COLUMNS` of a value that is held, which has neither sd nor interval."""
+    return [value, np.nan, value, np.nan, np.nan]
 
 
 def share_names(covariance: Covariance) -> list[str]:
@@ -30,8 +34,7 @@ def draw_variances(
     mixture: Mixture, chosen: Ints, parameters: Parameters, rng: np.random.Generator
 ) -> dict[str, Floats]:
     """Each share, and then `explained`, for draws of some components and their parameters."""
-    assert mixture.data.random is not None
-    covariance = mixture.data.random.covariance
+    covariance = mixture.random_covariance
     components = mixture.components
     nodes = components.shares[chosen]
     # A draw of a node becomes one of a smooth distribution, at the same rank.
@@ -44,8 +47,7 @@ def draw_variances(
 
     by_features = np.zeros(len(chosen))
     for draws, places in components.models.take(chosen).by_size():
-        cells = parameters.beta.indptr[draws, None] + np.arange(places.shape[1])
-        beta = parameters.beta.data[cells] / parameters.sigma[draws, None]
+        beta = parameters.in_sigmas(draws, places.shape[1])
         by_features[draws] = np.einsum("mq,mqr,mr->m", beta, mixture.data.gram(places), beta)
     by_features /= mixture.data.baseline.n - 1
     explained = by_features / (by_features + 1 + covariance.nodes.ratios[nodes])
@@ -61,7 +63,7 @@ def draw_prior_shares(covariance: Covariance, count: int, rng: np.random.Generat
 
 
 def variance_rows(mixture: Mixture) -> dict[str, list[Any]]:
-    """For the table of hyperparameters. What is held has neither sd nor interval."""
+    """For the table of hyperparameters."""
     if mixture.data.random is None:
         return {}
     covariance = mixture.data.random.covariance
@@ -82,20 +84,17 @@ def variance_rows(mixture: Mixture) -> dict[str, list[Any]]:
         rows[share_names(covariance)[0]] = [mean, sd, *covariance.nodes.quantiles(probabilities, LEVELS)]
     for name, kernel in covariance.kernels.items():
         if isinstance(kernel, PlaceKernel) and kernel.is_range_fitted:
-            rows[covariance.row_name("range", name)] = [kernel.range, np.nan, kernel.range, np.nan, np.nan]
+            rows[covariance.row_name("range", name)] = held_row(kernel.range)
     return rows
 
 
 def variance_table(mixture: Mixture) -> pd.DataFrame:
     """The parts of all that the covariates leave: the features', each random effect's, and the noise's."""
-    if mixture.data.random is None:
-        raise InputError(
-            Kind.UNAVAILABLE, "This fit has no random effects. Declare some with ", Argument("random"), "=."
-        )
+    covariance = mixture.random_covariance
     *shares, explained = _draws(mixture).values()
     left = 1 - explained
     parts = [explained, *(left * share for share in shares), left * (1 - sum(shares))]
-    names = ["selected features", *mixture.data.random.covariance.kernels, "noise"]
+    names = ["selected features", *covariance.kernels, "noise"]
     return pd.DataFrame(map(_summary, parts), pd.Index(names, name="source"), COLUMNS)
 
 

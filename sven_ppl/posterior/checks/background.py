@@ -13,7 +13,7 @@ from scipy.special import gammaincc
 
 from sven_ppl.data.families.kinds import COX
 from sven_ppl.export.record import Check
-from sven_ppl.posterior.laplace_mixture import mixture_of
+from sven_ppl.posterior.estimates import mixture_of
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import Cure, Kind, Message, Part
