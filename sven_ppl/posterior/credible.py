@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.export.record import FitRecord
-from sven_ppl.posterior.relatedness import feature_correlations
+from sven_ppl.posterior.relatedness import NEAR_COPY, Relatedness
 from sven_ppl.support.compiled import Array, Floats, Ints
 
 #: Features this correlated are copies, up to rounding.
 _COPY = 1 - 1e-9
-#: A feature this correlated with a member of a set can always stand in for it.
-_NEAR_COPY = 0.9
-#: Another can if at least this share of its probability comes from models without any member. One that is
-#: nearly always in the model beside the set is another signal.
+#: A feature that is no near-copy of a set's member can stand in for it if this share of its probability comes
+#: from models without any member. One that is nearly always in the model beside the set is another signal.
 _ALONE = 0.2
 #: The rounding error of a sum of weights.
 _ROUNDING = 1e-12
@@ -38,8 +36,11 @@ class _Candidates(NamedTuple):
         return min(1.0, float(self.weight[self.in_model[members].any(axis=0)].sum()))
 
 
-def credible_sets(record: FitRecord, level: float, min_correlation: float) -> pd.DataFrame:
-    sets = sorted(_find_sets(record, level, min_correlation), key=lambda found: found.features[0])
+def credible_sets(
+    record: FitRecord, relatedness: Relatedness, level: float, min_correlation: float
+) -> pd.DataFrame:
+    sets = _find_sets(record, relatedness, level, min_correlation)
+    sets.sort(key=lambda found: found.features[0])
     return pd.DataFrame(
         {
             "features": pd.Series([record.names(found.features) for found in sets], dtype=object),
@@ -50,10 +51,12 @@ def credible_sets(record: FitRecord, level: float, min_correlation: float) -> pd
     )
 
 
-def _find_sets(record: FitRecord, level: float, min_correlation: float) -> list[_CredibleSet]:
+def _find_sets(
+    record: FitRecord, relatedness: Relatedness, level: float, min_correlation: float
+) -> list[_CredibleSet]:
     """Disjoint sets. Each grows from the most probable feature that is left, then sheds spare members."""
     models = record.models
-    features, signed = feature_correlations(record)
+    features, signed = relatedness.correlations()
     in_model = models.indicators(len(record.inclusion))[:, features].T.tocsr()
     correlation = abs(signed)
     inclusion = in_model @ models.weight
@@ -95,7 +98,7 @@ def _grow(candidates: _Candidates, seed: int, level: float, min_correlation: flo
     while weight[uncovered].sum() > 1 - level + _ROUNDING:
         gains = candidates.in_model[:, uncovered] @ weight[uncovered]
         with_chosen = candidates.correlation[chosen]
-        stands_in = (gains >= _ALONE * inclusion) | (with_chosen.max(axis=0) >= _NEAR_COPY)
+        stands_in = (gains >= _ALONE * inclusion) | (with_chosen.max(axis=0) >= NEAR_COPY)
         too_distant = with_chosen.min(axis=0) < min_correlation
         gains[~stands_in | too_distant] = 0.0
         shortfall = weight[uncovered].sum() - (1 - level)

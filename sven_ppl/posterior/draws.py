@@ -11,15 +11,12 @@ from sven_ppl.data.schema import require_rows
 from sven_ppl.export.arviz_groups import Drawn, Draws
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord, Sample
-from sven_ppl.model.signature import as_it_was_fitted
 from sven_ppl.model.space import positions
-from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.posterior.coefficients import baseline_coefficients, columns_named, to_users_scale
 from sven_ppl.posterior.estimates import mixture_of
 from sven_ppl.posterior.mixture import Parameters
 from sven_ppl.posterior.prior_draws import draw_priors
 from sven_ppl.posterior.row_draws import draw_rows
-from sven_ppl.posterior.sameness import is_fit_of
 from sven_ppl.support.checks import whole_number
 from sven_ppl.support.compiled import Ints
 from sven_ppl.support.messages import Argument, InputError, Kind, Message, warn
@@ -38,18 +35,6 @@ _FEWEST_DRAWS_PER_CHAIN = 10
 
 #: Enumeration has no chains. Its draws are dealt into as many as R-hat is usually given.
 _EXACT_CHAINS = 4
-
-
-def fitted_problem(record: FitRecord, problem: Any) -> SpikeSlab:
-    """A `SpikeSlab` which the user says was fitted."""
-    problem = as_it_was_fitted(require_model(problem), record.description.signature)
-    if not is_fit_of(record, problem):
-        raise InputError(
-            Kind.OTHER_MODEL,
-            Argument("model"),
-            " is not the one that was fitted. Pass the same data, prior and slab.",
-        )
-    return problem
 
 
 def no_training_data() -> InputError:

@@ -12,11 +12,9 @@ from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import FitRecord, weighted_average_model
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.components import share_integral
-from sven_ppl.posterior.relatedness import effect_shapes, feature_correlations
+from sven_ppl.posterior.relatedness import NEAR_COPY, Relatedness
 from sven_ppl.support.compiled import Floats, Ints
 
-#: Features this correlated share one signal.
-_NEAR_COPY = 0.9
 #: So many signals are examined one by one, the most probable first.
 _MOST_SIGNALS = 100
 #: A direction with less of the columns' length is rounding.
@@ -40,6 +38,7 @@ class BestFit:
     def __init__(self, record: FitRecord, problem: SpikeSlab) -> None:
         self.record = record
         self.problem = problem
+        self._relatedness = Relatedness(record)
         #: `y` is ỹ.
         self.design, self.y, self._whole_dof = self._least_squares()
         _, lengths, directions = np.linalg.svd(
@@ -110,18 +109,18 @@ class BestFit:
         """A row for each feature, from a function of columns. A group's is the shape of its mean effect."""
         if self.problem.groups is None:
             return read(features)
-        weights = effect_shapes(self.record)[features]
+        weights = self._relatedness.effect_shapes[features]
         columns = np.unique(weights.indices).astype(np.int64)
         return weights[:, columns] @ read(columns)
 
     def _signal_features(self) -> Ints:
         record = self.record
-        core, correlations = feature_correlations(record)
+        core, correlations = self._relatedness.correlations()
         inclusion = record.inclusion[core]
         leaders = np.flatnonzero(
             np.isin(core, [*record.best_model, *weighted_average_model(record.inclusion)])
         )
-        is_near = abs(correlations) > _NEAR_COPY
+        is_near = abs(correlations) > NEAR_COPY
         chosen: list[int] = []
         for place in leaders[np.argsort(-inclusion[leaders], kind="stable")]:
             if inclusion[is_near[place]].sum() > 0.5 and not is_near[place, chosen].any():

@@ -15,7 +15,7 @@ from sven_ppl.export.record import FitRecord, weighted_average_model
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior import coefficients, credible, summary, tables
 from sven_ppl.posterior.checks.running import check_table, run_checks
-from sven_ppl.posterior.draws import MOST_DRAWS, draw_hierarchy, fitted_problem, no_training_data
+from sven_ppl.posterior.draws import MOST_DRAWS, draw_hierarchy, no_training_data
 from sven_ppl.posterior.estimates import mixture_for
 from sven_ppl.posterior.forecast import INTERVALS
 from sven_ppl.posterior.hyperparameters import hyperparameter_table
@@ -23,7 +23,9 @@ from sven_ppl.posterior.mixture import ESTIMATES, Mixture
 from sven_ppl.posterior.prediction import Predictor, Request
 from sven_ppl.posterior.random_effects import effect_table
 from sven_ppl.posterior.ratios import ratio_table
+from sven_ppl.posterior.relatedness import Relatedness
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
+from sven_ppl.posterior.sameness import fitted_problem
 from sven_ppl.posterior.score_file import write_score
 from sven_ppl.posterior.term_effects import effect_of
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, share, whole_number
@@ -376,7 +378,7 @@ class Posterior:
         """
         level = number("level", level, below=1)
         min_correlation = share("min_correlation", min_correlation)
-        return credible.credible_sets(self._record, level, min_correlation)
+        return credible.credible_sets(self._record, self._relatedness(), level, min_correlation)
 
     def run_analysis(self) -> RunAnalysis:
         """Which features the best models of a search's runs have, and which stand in for each other.
@@ -384,7 +386,7 @@ class Posterior:
         It needs a search with several runs, such as `sven(model, runs=50)`. The result has the tables `runs`,
         `features`, `groups` and `partial_correlations`.
         """
-        return analyse_runs(self._record)
+        return analyse_runs(self._record, self._relatedness())
 
     def to_arviz(
         self,
@@ -452,6 +454,9 @@ class Posterior:
         if self._problem is None:
             raise no_training_data()
         return self._problem
+
+    def _relatedness(self) -> Relatedness:
+        return Relatedness(self._record, self._mixtures.get("average"))
 
     def _mixture(self, estimate: str) -> Mixture:
         one_of("model", estimate, ESTIMATES)

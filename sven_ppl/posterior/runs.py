@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.export.record import FitRecord
-from sven_ppl.posterior.relatedness import feature_correlations
+from sven_ppl.posterior.relatedness import Relatedness
 from sven_ppl.support.compiled import Array, Floats, Ints
 from sven_ppl.support.messages import Argument, InputError, Kind
 
@@ -48,7 +48,7 @@ class RunAnalysis:
         return "\n".join(lines)
 
 
-def analyse_runs(record: FitRecord) -> RunAnalysis:
+def analyse_runs(record: FitRecord, relatedness: Relatedness) -> RunAnalysis:
     search = record.search
     if search is None or len(search.kept) < 2:
         raise InputError(
@@ -64,7 +64,7 @@ def analyse_runs(record: FitRecord) -> RunAnalysis:
     features = features[np.argsort(-counts, kind="stable")]
     names = labels[features]
     in_best = best.indicators(len(labels))[:, features].T.toarray().astype(bool)
-    correlation = _correlations(record, features)
+    correlation = _correlations(relatedness, features)
     groups = _groups(in_best, np.nan_to_num(abs(correlation)))
     group_of_feature = np.full(len(features), -1)
     for number, group in enumerate(groups):
@@ -89,9 +89,9 @@ def _label_lists(labels: pd.Index, subsets: Iterable[Sequence[int]]) -> pd.Serie
     return pd.Series([labels[list(subset)].tolist() for subset in subsets], dtype=object)
 
 
-def _correlations(record: FitRecord, features: Ints) -> Floats:
+def _correlations(relatedness: Relatedness, features: Ints) -> Floats:
     """NaN for features beyond the few hundred whose correlations a fit keeps."""
-    core, correlations = feature_correlations(record)
+    core, correlations = relatedness.correlations()
     positions = pd.Index(core).get_indexer(features)
     # An absent feature has the position -1, which is this added row and column.
     padded = np.pad(correlations, (0, 1), constant_values=np.nan)

@@ -1,13 +1,15 @@
 """Whether two fits, or a fit and a `SpikeSlab`, are of one posterior."""
 
+from typing import Any
+
 import numpy as np
 
 from sven_ppl.export.record import FitRecord
-from sven_ppl.model.signature import same_signature, signature
-from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.model.signature import as_it_was_fitted, same_signature, signature
+from sven_ppl.model.spike_slab import SpikeSlab, require_model
 from sven_ppl.posterior.agreement import known_scores
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Argument, Kind, Message, Part
+from sven_ppl.support.messages import Argument, InputError, Kind, Message, Part
 
 # Models with near-copies of a column are ill-conditioned, and backends round their scores differently.
 _RELATIVE_SCORE_SLACK = 1e-6
@@ -46,7 +48,19 @@ def _same_scores(first: FitRecord, second: FitRecord) -> bool:
     return np.allclose(by_first[shared], by_second, rtol=_RELATIVE_SCORE_SLACK, atol=_ABSOLUTE_SCORE_SLACK)
 
 
-def is_fit_of(record: FitRecord, problem: SpikeSlab) -> bool:
+def fitted_problem(record: FitRecord, problem: Any) -> SpikeSlab:
+    """A `SpikeSlab` which the user says was fitted."""
+    problem = as_it_was_fitted(require_model(problem), record.description.signature)
+    if not _is_fit_of(record, problem):
+        raise InputError(
+            Kind.OTHER_MODEL,
+            Argument("model"),
+            " is not the one that was fitted. Pass the same data, prior and slab.",
+        )
+    return problem
+
+
+def _is_fit_of(record: FitRecord, problem: SpikeSlab) -> bool:
     """Down to the signs and units of y, which the signature ignores but the likelihood of a row does not."""
     if not problem.labels.equals(record.schema.features):
         return False
