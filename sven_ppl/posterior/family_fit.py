@@ -19,6 +19,7 @@ from sven_ppl.support.compiled import Array, Floats
 
 #: A residual is at most 7 standard deviations, beyond which a tail's probability rounds to 0.
 _LEAST_TAIL = 1e-12
+#: Linear predictors that agree to so many decimals differ by rounding alone.
 _TYING_DIGITS = 9
 
 

@@ -9,23 +9,20 @@ responses that are simulated from the whole fit.
 
 import numpy as np
 from scipy import linalg
-from scipy.special import gammaincc
 
 from sven_ppl.data.families.kinds import COX
 from sven_ppl.export.record import Check
+from sven_ppl.posterior.checks.findings import LEVEL, SIMULATIONS, failed, not_tested, passed, upper_tail
 from sven_ppl.posterior.estimates import mixture_of
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import Cure, Kind, Message, Part
+from sven_ppl.support.messages import Cure, Part
 from sven_ppl.support.threads import spans
 
-_LEVEL = 0.005
 #: With fewer features, the fit itself weighs every effect that a background could be made of.
 _LEAST_FEATURES = 100
 #: So many features, evenly spread, show relatedness about as well as all do.
 _MOST_FEATURES = 512
-#: Enough for three moments, from which the tail is taken.
-_SIMULATIONS = 64
 #: Columns are read so many cells at a time (32 MB).
 _READ_CELLS = 2**22
 
@@ -34,20 +31,16 @@ def background(fit: BestFit) -> Check:
     """Its value is a p-value."""
     dataset = fit.problem.dataset
     if dataset.random is not None and dataset.random.has_polygenic_x:
-        return Check(True, np.nan, Message(Kind.CHECK, "The model has a polygenic effect of all features."))
+        return not_tested("The model has a polygenic effect of all features.")
     varying = np.flatnonzero(dataset.design.varies)
     if len(varying) < _LEAST_FEATURES or not fit.has_residuals:
-        return Check(
-            True, np.nan, Message(Kind.CHECK, "There are too few features or rows to show a background.")
-        )
+        return not_tested("There are too few features or rows to show a background.")
     features = varying[np.linspace(0, len(varying) - 1, min(len(varying), _MOST_FEATURES)).astype(np.int64)]
     residuals = np.vstack([fit.residual, fit.left_of(_simulated(fit))])
     observed, *simulated = _explained(fit, features, residuals)
     p_value = upper_tail(observed, np.array(simulated))
-    if p_value >= _LEVEL:
-        return Check(
-            True, p_value, Message(Kind.CHECK, "No background of small effects or relatedness shows.")
-        )
+    if p_value >= LEVEL:
+        return passed(p_value, "No background of small effects or relatedness shows.")
     text = (
         "Many small effects, or relatedness among the rows, remain beside the best model: the features "
         f"explain {observed / np.mean(simulated):.2f} times as much of its residuals as they should. "
@@ -56,7 +49,7 @@ def background(fit: BestFit) -> Check:
     cure: list[Part] = ["Add a random effect for them, with ", Cure.ADD_POLYGENIC, "."]
     if fit.record.family is COX:
         cure = ["Add the leading principal components as covariates."]
-    return Check(False, p_value, Message(Kind.CHECK, text, *cure))
+    return failed(p_value, text, *cure)
 
 
 def _explained(fit: BestFit, features: Ints, residuals: Floats) -> Floats:
@@ -79,23 +72,12 @@ def _simulated(fit: BestFit) -> Floats:
     rng = np.random.default_rng(0)
     data = fit.record.data
     models = fit.record.models.in_columns(fit.record.schema.groups)
-    numbers = rng.choice(len(models.weight), _SIMULATIONS, p=models.weight)
-    mixture = mixture_of(data, models.drawn(numbers), draws=_SIMULATIONS)
-    parameters = mixture.draw(rng.choice(len(mixture.weight), _SIMULATIONS, p=mixture.weight), rng)
+    numbers = rng.choice(len(models.weight), SIMULATIONS, p=models.weight)
+    mixture = mixture_of(data, models.drawn(numbers), draws=SIMULATIONS)
+    parameters = mixture.draw(rng.choice(len(mixture.weight), SIMULATIONS, p=mixture.weight), rng)
     places = np.unique(parameters.beta.indices)
     effects = parameters.beta[:, places].toarray() / parameters.sigma[:, None]
-    responses = rng.standard_normal((_SIMULATIONS, fit.problem.n))
+    responses = rng.standard_normal((SIMULATIONS, fit.problem.n))
     for part in _parts(fit, places):
         responses += effects[:, part] @ fit.design.projected(data.features[places[part]])
     return responses
-
-
-def upper_tail(observed: float, simulated: Floats) -> float:
-    """By a shifted gamma distribution with the same three moments, and at least the skewness of χ²."""
-    mean = simulated.mean()
-    sd = simulated.std(ddof=1)
-    if not sd > 0:
-        return 1.0
-    skewness = max(np.mean(((simulated - mean) / sd) ** 3), 2 * sd / mean)
-    shape = 4 / skewness**2
-    return float(gammaincc(shape, max(0.0, shape + np.sqrt(shape) * (observed - mean) / sd)))

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sven_ppl.export.record import Check
+from sven_ppl.posterior.checks.findings import LEVEL, failed, not_tested, passed
 from sven_ppl.posterior.family_fit import FamilyFit
-from sven_ppl.support.messages import Kind, Message
 
-_LEVEL = 0.005
 #: With many rows any bend is significant. It matters if it has this share of the χ² of the predictor itself.
 _HARMLESS = 0.02
 #: The predictor is cut off at these quantiles, so that no single row makes the test.
@@ -28,15 +27,15 @@ def calibration(fit: FamilyFit) -> Check:
     has_bend = np.ptp(fit.eta) > _LEAST_LEFT and np.linalg.norm(bend) > _LEAST_LEFT * np.linalg.norm(square)
     # Random effects and their estimates have a spread of their own, which the square would take for a bend.
     if not (fit.has_residuals and has_bend) or fit.spread.any():
-        return Check(True, np.nan, Message(Kind.CHECK, "Calibration is not tested for this model."))
+        return not_tested("Calibration is not tested for this model.")
     excess = max(1.0, float(fit.pearson @ fit.pearson) / fit.dof)
     chi_squared = float((bend @ fit.pearson) ** 2 / (bend @ bend)) / excess
     p_value = float(chdtrc(1, chi_squared))
-    if p_value >= _LEVEL or chi_squared < _HARMLESS * (fit.design_scale * weights) @ centred**2 / excess:
-        return Check(True, p_value, Message(Kind.CHECK, "The outcome follows the best model's predictions."))
+    if p_value >= LEVEL or chi_squared < _HARMLESS * (fit.design_scale * weights) @ centred**2 / excess:
+        return passed(p_value, "The outcome follows the best model's predictions.")
     text = (
         f"The best model is not calibrated: the {fit.outcome.family.scale} bends where the model has a "
         "line, so its lowest and highest predictions are off. Transform skewed features, or add curves or "
         "products."
     )
-    return Check(False, p_value, Message(Kind.CHECK, text))
+    return failed(p_value, text)

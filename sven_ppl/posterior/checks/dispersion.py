@@ -4,14 +4,12 @@ import numpy as np
 
 from sven_ppl.data.families.kinds import NEGATIVE_BINOMIAL, Binomial, RowFamily
 from sven_ppl.export.record import Check
-from sven_ppl.posterior.checks.background import upper_tail
+from sven_ppl.posterior.checks.findings import LEVEL, SIMULATIONS, failed, not_tested, passed, upper_tail
 from sven_ppl.posterior.family_fit import FamilyFit
-from sven_ppl.support.messages import Argument, Cure, Kind, Message, Part
+from sven_ppl.support.messages import Argument, Cure, Part
 
-_LEVEL = 0.005
 #: Each χ² is inflated by the ratio. With less than this, a feature at the threshold gains little.
 _HARMLESS = 1.15
-_SIMULATIONS = 64
 #: Keeps a row whose mean has rounded to 0 or 1 from dividing by 0.
 _LEAST_VARIANCE = 1e-12
 
@@ -20,21 +18,20 @@ def dispersion(fit: FamilyFit) -> Check:
     """Its value is Pearson's statistic over its degrees of freedom, which should be about 1."""
     family, _, trials, _ = fit.outcome
     if family is NEGATIVE_BINOMIAL:
-        return Check(True, np.nan, Message(Kind.CHECK, "The dispersion is learned from the data."))
+        return not_tested("The dispersion is learned from the data.")
     if not (isinstance(family, RowFamily) and fit.outcome.can_be_overdispersed and fit.has_residuals):
-        return Check(True, np.nan, Message(Kind.CHECK, "This response has no dispersion to test."))
+        return not_tested("This response has no dispersion to test.")
     ratio = float(fit.pearson @ fit.pearson) / fit.dof
     rng = np.random.default_rng(0)
     means = family.mean(fit.eta)
-    weights = fit.regression.design.weights / np.maximum(
-        trials * family.variance(means, 1.0), _LEAST_VARIANCE
-    )
+    variances = np.maximum(trials * family.variance(means, 1.0), _LEAST_VARIANCE)
+    weights = fit.regression.design.weights / variances
     simulated = [
         np.mean(weights * (family.draw(trials, fit.eta, 1.0, rng) - trials * means) ** 2)
-        for _ in range(_SIMULATIONS)
+        for _ in range(SIMULATIONS)
     ]
-    if ratio < _HARMLESS or upper_tail(ratio, np.array(simulated)) >= _LEVEL:
-        return Check(True, ratio, Message(Kind.CHECK, "The response varies no more than its family allows."))
+    if ratio < _HARMLESS or upper_tail(ratio, np.array(simulated)) >= LEVEL:
+        return passed(ratio, "The response varies no more than its family allows.")
     cure: list[Part] = ["Use the negative binomial, with ", Argument("family", NEGATIVE_BINOMIAL.name), "."]
     if isinstance(family, Binomial):
         cure = ["Give each row a random effect, with ", Cure.GROUP_BY_ROW, "."]
@@ -42,4 +39,4 @@ def dispersion(fit: FamilyFit) -> Check:
         f"The response is overdispersed: it has {ratio:.3g} times the variance that its family allows, so "
         "the probabilities are far too high. "
     )
-    return Check(False, ratio, Message(Kind.CHECK, text, *cure))
+    return failed(ratio, text, *cure)

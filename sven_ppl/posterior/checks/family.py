@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sven_ppl.export.record import Check
+from sven_ppl.posterior.checks.findings import failed, passed
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Argument, Cure, Kind, Message, Part
+from sven_ppl.support.messages import Argument, Cure, Part
 from sven_ppl.support.phrases import quote
 
 #: That of a binary y with 15% cases, or of counts with the mean ¼.
@@ -29,13 +30,11 @@ def family(fit: BestFit) -> Check:
     skewness = float(np.mean(centred**3) / np.mean(centred**2) ** 1.5)
     is_binary = bool(((y == y.min()) | (y == y.max())).all())
     if not is_binary and (y.min() < 0 or (y != np.round(y)).any()):
-        return Check(True, skewness, Message(Kind.CHECK, "The target is neither binary nor counts."))
+        return passed(skewness, "The target is neither binary nor counts.")
     opening = "The target is binary" if is_binary else "The target may be counts"
     harm = next(_harms(fit, skewness, is_binary), None)
     if harm is None:
-        return Check(
-            True, skewness, Message(Kind.CHECK, f"{opening}, but normal errors serve well enough here.")
-        )
+        return passed(skewness, f"{opening}, but normal errors serve well enough here.")
     cure: list[Part] = ["Fit a logistic regression, with ", Argument("family", "binomial"), "."]
     if not is_binary:
         cure = [
@@ -46,7 +45,7 @@ def family(fit: BestFit) -> Check:
             ".",
         ]
     text = f"{opening}, and {harm}, so normal errors can give far too high probabilities. "
-    return Check(False, skewness, Message(Kind.CHECK, text, *cure))
+    return failed(skewness, text, *cure)
 
 
 def _harms(fit: BestFit, skewness: float, is_binary: bool) -> Iterator[str]:

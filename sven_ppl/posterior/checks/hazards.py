@@ -11,9 +11,9 @@ from scipy.special import chdtrc
 
 from sven_ppl.data.families.hazards import Hazards
 from sven_ppl.export.record import Check
+from sven_ppl.posterior.checks.findings import failed, not_tested, passed
 from sven_ppl.posterior.family_fit import FamilyFit
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Kind, Message
 from sven_ppl.support.phrases import listing
 
 #: For all columns together.
@@ -64,13 +64,13 @@ def hazards(fit: FamilyFit) -> Check:
     """Its value is the least p-value, times their number."""
     found = drifts(fit)
     if not found.labels:
-        return Check(True, np.nan, Message(Kind.CHECK, "The best model has no hazard ratio to test."))
+        return not_tested("The best model has no hazard ratio to test.")
     adjusted = np.minimum(found.p_values * len(found.labels), 1.0)
     changing = [found.labels[j] for j in np.argsort(adjusted, kind="stable") if adjusted[j] < _LEVEL]
     if not changing:
-        return Check(True, float(adjusted.min()), Message(Kind.CHECK, "No hazard ratio changes with time."))
+        return passed(float(adjusted.min()), "No hazard ratio changes with time.")
     text = (
         f"The hazards are not proportional: the ratio of {listing(changing)} changes with time, so it is an "
         "average, and survival curves are off. Fit the early and the late follow-up apart."
     )
-    return Check(False, float(adjusted.min()), Message(Kind.CHECK, text))
+    return failed(float(adjusted.min()), text)

@@ -10,9 +10,10 @@ import numpy as np
 
 from sven_ppl.data.transforms import normal_scores
 from sven_ppl.export.record import Check
+from sven_ppl.posterior.checks.findings import failed, passed
 from sven_ppl.posterior.residuals import BestFit, Signal
 from sven_ppl.support.compiled import Floats
-from sven_ppl.support.messages import Cure, Kind, Message
+from sven_ppl.support.messages import Cure
 from sven_ppl.support.phrases import listing
 
 #: Tails are heavy if the kurtosis is so many standard errors above the normal's.
@@ -35,12 +36,12 @@ def outliers(fit: BestFit) -> Check:
             if _rests_on_one_row(signal) or (has_heavy_tails and _fades_on_ranks(signal, fit)):
                 doubted.append(signal.feature)
     if not doubted:
-        return Check(True, 0.0, Message(Kind.CHECK, "No signal rests on a few extreme rows."))
+        return passed(0.0, "No signal rests on a few extreme rows.")
     text = (
         f"The evidence for {listing(fit.record.names(np.array(doubted)))} rests on a few rows with extreme "
         "residuals, so its probability is far too high. Check those rows, or transform the target with "
     )
-    return Check(False, len(doubted), Message(Kind.CHECK, text, Cure.TRANSFORM, "."))
+    return failed(len(doubted), text, Cure.TRANSFORM, ".")
 
 
 def _rests_on_one_row(signal: Signal) -> bool:
@@ -57,6 +58,5 @@ def _fades_on_ranks(signal: Signal, fit: BestFit) -> bool:
         return float(fit.dof * (signal.direction @ values) ** 2 / (values @ values))
 
     clear = 2 * math.log(fit.problem.p) + _CLEAR_MARGIN
-    return chi_squared(normal_scores(signal.residual)) < min(
-        _FADED_SHARE * chi_squared(signal.residual), clear
-    )
+    on_ranks = chi_squared(normal_scores(signal.residual))
+    return on_ranks < min(_FADED_SHARE * chi_squared(signal.residual), clear)

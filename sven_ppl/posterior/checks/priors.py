@@ -18,12 +18,14 @@ from sven_ppl.model.learning.hyperpriors import default_precision, mixture_of_g
 from sven_ppl.model.priors import Bernoulli
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import LEAST_RESIDUAL
+from sven_ppl.posterior.checks.findings import failed, not_tested, passed
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.compiled import Floats, Ints
-from sven_ppl.support.messages import Argument, Kind, Message
+from sven_ppl.support.messages import Argument
 from sven_ppl.support.phrases import listing
 from sven_ppl.support.ranking import largest
 
+#: Fixed priors that are right pass this on at most one data set in fifty.
 _LOG_BAYES_FACTOR = math.log(50)
 #: Another model is a new finding if it is this much more probable, and its size is this far from the mean.
 _LEAST_GAIN = math.log(3)
@@ -88,12 +90,12 @@ def priors(fit: BestFit) -> Check:
     """Its value is the log of the Bayes factor, to base 10."""
     problem = fit.problem
     if problem.learned is not None:
-        return Check(True, np.nan, Message(Kind.CHECK, "The priors are learned from the data."))
+        return not_tested("The priors are learned from the data.")
     if problem.dataset.random is not None or problem.groups is not None:
         other = "groups" if problem.dataset.random is None else "random effects"
-        return Check(True, np.nan, Message(Kind.CHECK, f"Fixed priors are not tested beside {other}."))
+        return not_tested(f"Fixed priors are not tested beside {other}.")
     if np.ptp(problem.terms.ridge):
-        return Check(True, np.nan, Message(Kind.CHECK, "The slab differs by feature, and was not tested."))
+        return not_tested("The slab differs by feature, and was not tested.")
     record = fit.record
     learning = _Learning(problem)
     start, top, model = _climb(fit, learning)
@@ -101,18 +103,16 @@ def priors(fit: BestFit) -> Check:
     log_factor = max(from_the_top, logsumexp(list(_log_ratios(fit, learning))) - math.log(_DRAWS))
     value = log_factor / math.log(10)
     if log_factor < _LOG_BAYES_FACTOR:
-        return Check(True, value, Message(Kind.CHECK, "The data do not contradict the fixed priors."))
+        return passed(value, "The data do not contradict the fixed priors.")
     if top - start < _LEAST_GAIN or abs(len(model) - record.inclusion.sum()) < _LEAST_CHANGE_OF_SIZE:
         text = "Learned priors would fit the data better, but would change no finding."
-        return Check(True, value, Message(Kind.CHECK, text))
+        return passed(value, text)
     changes = {"add": np.setdiff1d(model, record.best_model), "drop": np.setdiff1d(record.best_model, model)}
     change = " and ".join(
         f"{verb} {listing(record.names(some), 4)}" for verb, some in changes.items() if len(some)
     )
     text = f"The data contradict the fixed priors, and learning them would {change}. Use "
-    return Check(
-        False, value, Message(Kind.CHECK, text, Argument("learn", True), ", and leave λ and w open.")
-    )
+    return failed(value, text, Argument("learn", True), ", and leave λ and w open.")
 
 
 def _log_ratios(fit: BestFit, learning: _Learning) -> Iterator[float]:

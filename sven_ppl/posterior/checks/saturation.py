@@ -4,6 +4,7 @@ from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.record import Check, FitRecord
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import MAX_MODEL_SIZE
+from sven_ppl.posterior.checks.findings import passed
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.compiled import Array
 from sven_ppl.support.messages import Argument, Cure, Kind, Message, Part
@@ -23,7 +24,7 @@ def saturation_of(record: FitRecord, problem: SpikeSlab) -> Check:
     size = float(record.inclusion.sum())
     if parts := saturation_note(problem, record.models):
         return Check(False, size, Message(Kind.SATURATED, *parts))
-    return Check(True, size, Message(Kind.CHECK, "The models stay clear of every limit on their size."))
+    return passed(size, "The models stay clear of every limit on their size.")
 
 
 def saturation_note(problem: SpikeSlab, models: WeightedModels) -> list[Part]:
