@@ -114,7 +114,10 @@ OPTIONS = {
     "Weights": (None, [given(weights=lambda problem: problem.rows["weight"])]),
     "Offset": (None, [given(offset=lambda problem: problem.rows["known"])]),
     "Largest size": (None, [given(max_size=3)]),
-    "Cases and counts": ("family", [given(family=one) for one in ("binomial", "poisson", "negative-binomial")]),
+    "Cases and counts": (
+        "family",
+        [given(family=one) for one in ("binomial", "poisson", "negative-binomial")],
+    ),
     "Cox": ("family", [given(family="cox", event=lambda problem: problem.rows["event"])]),
     "Random effects": (
         None,

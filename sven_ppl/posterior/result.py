@@ -27,7 +27,7 @@ from sven_ppl.posterior.relatedness import Relatedness
 from sven_ppl.posterior.runs import RunAnalysis, analyse_runs
 from sven_ppl.posterior.sameness import fitted_problem
 from sven_ppl.posterior.score_file import write_score
-from sven_ppl.posterior.term_effects import effect_of
+from sven_ppl.posterior.term_effects import effect_of, without_curves
 from sven_ppl.support.checks import number, one_of, seed_or_fresh, share, whole_number
 from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import Argument, Cure, InputError, Kind
@@ -174,7 +174,8 @@ class Posterior:
     def top_models(self, count: int | None = 10) -> pd.DataFrame:
         """The most probable models, with their `features`, `log_posterior` and `weight`.
 
-        The log posterior is relative to the empty model. A sampler's weight is the model's share of the draws.
+        The log posterior is relative to the empty model. A sampler's weight is the model's share of the
+        draws.
 
         Args:
             count: How many to list. None lists all that were kept.
@@ -242,8 +243,11 @@ class Posterior:
         Args:
             model: "average" for the average over models, or "map" or "wam" for that one model.
             level: The probability of each interval.
-            features: The labels to report. A group's name stands for all its columns. The default is all.
+            features: The labels to report. A group's name stands for all its columns. The default is all but
+                the curves, which `effect` shows.
         """
+        if features is None and self._record.schema.groups is not None:
+            features = without_curves(self._record, self._record.schema.features)
         wanted = coefficients.column_positions(self._record.schema, features)
         return ratio_table(self._record, self._mixture(model), wanted, number("level", level, below=1))
 

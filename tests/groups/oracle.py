@@ -37,7 +37,7 @@ def log_likelihood(K, y, fixed, weights):
 
 
 def posterior(kernels, y, precision, w, covariates=None, weights=None, background=0.0, allows=None):
-    """The log posterior of each allowed set of names, relative to the empty one, and each name's probability."""
+    """Each allowed set's log posterior relative to the empty one, and each name's probability."""
     n = len(y)
     weights = np.ones(n) if weights is None else weights
     fixed = np.column_stack([np.ones(n), *([] if covariates is None else [covariates])])

@@ -43,6 +43,14 @@ def test_relatives_are_a_background():
     assert failed(X, X[:, 0] + noise) == []
 
 
+def test_a_background_that_learned_priors_absorb_is_still_named():
+    study = sv.datasets.simulate_study(n=600, p=600, causal=0, background=0.6)
+    model = sv.SpikeSlab(study.genotypes, study.phenotypes["ldl"], learn=True)
+    check = sv.gibbs(model, steps=1000, chains=2, checks=True).checks.loc["background"]
+    assert check["value"] > 0.005 and not check["passed"]
+    assert "Polygenic" in check["message"]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_half_polygenic_trait_of_900_mice_is_a_background(mice, seed):
     genotypes = mice[0].subset(samples=slice(900))

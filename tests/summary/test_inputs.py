@@ -140,3 +140,11 @@ def test_a_labelled_matrix_is_joined_by_name():
 def test_what_is_refused(options, said):
     with pytest.raises(ValueError, match=said):
         from_summary(**options)
+
+
+def test_a_strong_marker_of_another_locus_is_no_loss(recwarn):
+    elsewhere = TABLE[:2].rename(index="far_{}".format).assign(z=50.0)
+    elsewhere["position"] += [5_000_000, 0]
+    elsewhere.loc[elsewhere.index[1], "chromosome"] = "X"
+    from_summary(pd.concat([TABLE, elsewhere]), ld=PANEL)
+    assert [str(one.message) for one in recwarn] == []

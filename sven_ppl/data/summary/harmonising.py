@@ -25,6 +25,8 @@ _LEAST_OVERLAP = 0.1
 #: A marker that is lost is named if it has the largest z, or this share of it and a z above `_STRONG`.
 _NEARLY_STRONGEST = 0.9
 _STRONG = 4.0
+#: In base pairs. Markers that are further apart are seldom linked.
+_REACH_OF_LD = 1_000_000
 
 
 class Harmonised(NamedTuple):
@@ -181,8 +183,19 @@ def _report(ways: Ints, losses: dict[str, int], notes: Notes) -> None:
         notes.add(Kind.LEFT_OUT, f"Left out {plural(total, 'marker')}: {reasons}.")
 
 
+def _is_elsewhere(statistics: pd.DataFrame, kept: Ints) -> Array:
+    """Whether each marker is too far from those kept to share their signals."""
+    if not has_places(statistics):
+        return np.zeros(len(statistics), bool)
+    places = _places(statistics)
+    spans = places.iloc[kept].groupby("chromosome")["position"].agg(["min", "max"])
+    first, last = spans.reindex(places["chromosome"]).to_numpy().T
+    is_near = places["position"].between(first - _REACH_OF_LD, last + _REACH_OF_LD)
+    return (places.notna().all(axis=1) & ~is_near).to_numpy()
+
+
 def _warn_of_strong_losses(statistics: pd.DataFrame, kept: Ints, notes: Notes) -> None:
-    strength = np.nan_to_num(abs(statistics["z"].to_numpy()))
+    strength = np.nan_to_num(abs(statistics["z"].to_numpy())) * ~_is_elsewhere(statistics, kept)
     is_named = (strength == strength.max()) | (strength > max(_STRONG, _NEARLY_STRONGEST * strength.max()))
     is_named[kept] = False
     if is_named.any():

@@ -5,6 +5,9 @@ most powerful test of a polygenic variance as large as the noise. The score test
 limit for a tiny variance, and among relatives it rests on the few directions that the best model absorbs.
 Weak true effects outside the best model raise the statistic too, so it is compared with its values on
 responses that are simulated from the whole fit.
+
+Learned priors can absorb a background, by giving the models dozens of weak features. The simulated responses
+then have it too, so the sign is the number of those features.
 """
 
 import numpy as np
@@ -23,6 +26,8 @@ from sven_ppl.support.threads import spans
 _LEAST_FEATURES = 100
 #: So many features, evenly spread, show relatedness about as well as all do.
 _MOST_FEATURES = 512
+#: A few clear effects, however linked, leave the mean model within a few features of the best one.
+_MOST_WEAK_FEATURES = 10
 #: Columns are read so many cells at a time (32 MB).
 _READ_CELLS = 2**22
 
@@ -39,11 +44,16 @@ def background(fit: BestFit) -> Check:
     residuals = np.vstack([fit.residual, fit.left_of(_simulated(fit))])
     observed, *simulated = _explained(fit, features, residuals)
     p_value = upper_tail(observed, np.array(simulated))
-    if p_value >= LEVEL:
+    weak = fit.record.inclusion.sum() - len(fit.record.best_model)
+    if p_value < LEVEL:
+        excess = observed / np.mean(simulated)
+        sign = f"the features explain {excess:.2f} times as much of its residuals as they should"
+    elif fit.problem.learned is not None and weak > _MOST_WEAK_FEATURES:
+        sign = f"the other models have about {weak:.0f} more features, each too weak to be sure of"
+    else:
         return passed(p_value, "No background of small effects or relatedness shows.")
     text = (
-        "Many small effects, or relatedness among the rows, remain beside the best model: the features "
-        f"explain {observed / np.mean(simulated):.2f} times as much of its residuals as they should. "
+        f"Many small effects, or relatedness among the rows, remain beside the best model: {sign}. "
         "Selected features may only stand in for those. "
     )
     cure: list[Part] = ["Add a random effect for them, with ", Cure.ADD_POLYGENIC, "."]
