@@ -1,4 +1,4 @@
-# `make demo` and `make test` set up all that they need, in .venv.
+# `make demo`, `make docs` and `make test` set up all that they need, in .venv.
 
 VENV := .venv
 NEWER := .venv-newer
@@ -13,23 +13,33 @@ PYTHONS = $(shell for v in 3.11 3.12 3.13; do \
 PYTHON ?= $(firstword $(PYTHONS))
 # ArviZ 1.x needs Python 3.12 or later, so the tests of the export run there too.
 NEWER_PYTHON ?= $(filter-out $(PYTHON),$(lastword $(PYTHONS)))
-ARVIZ_TESTS := tests/export/test_arviz.py tests/model/test_from_numpyro_arviz.py tests/model/test_sampled_sites.py \
-	tests/random_effects/test_saving.py tests/test_learning.py
 
-.PHONY: demo test test-lowest lint benchmarks clean
+.PHONY: demo test test-lowest lint docs compiled newer-python benchmarks scoreboard clean
 
 demo: $(VENV)/installed
 	$(BIN)/sven-ppl demo
 
-test: lint
-	$(BIN)/sven-ppl compile
+# Each of the first three keeps one core busy, so they run side by side.
+test: $(VENV)/installed-test
+	$(MAKE) -j3 compiled lint newer-python
 	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(MAKE) docs
 ifneq ($(NEWER_PYTHON),)
-	$(MAKE) $(NEWER)/installed-test VENV=$(NEWER) PYTHON=$(NEWER_PYTHON)
-	$(NEWER)/bin/pytest -q -n 2 $(ARVIZ_TESTS)
+	$(NEWER)/bin/pytest -q -n 2 -m arviz
 else
 	@echo "No second, newer Python is installed, so only one line of ArviZ was tested."
 endif
+
+compiled: $(VENV)/installed-test
+	$(BIN)/sven-ppl compile
+
+newer-python:
+ifneq ($(NEWER_PYTHON),)
+	$(MAKE) $(NEWER)/installed-test VENV=$(NEWER) PYTHON=$(NEWER_PYTHON)
+endif
+
+docs: $(VENV)/installed-test
+	$(BIN)/python -m manual
 
 # The tests again, with each direct dependency at the lower bound that pyproject.toml gives it.
 test-lowest:
@@ -44,6 +54,9 @@ lint: $(VENV)/installed-test
 
 benchmarks: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.search
+
+scoreboard: $(VENV)/installed-test
+	$(BIN)/python -m benchmarks.scoreboard --write
 
 $(VENV)/pyvenv.cfg:
 	@test -n "$(PYTHON)" || { echo "Python 3.11, 3.12 or 3.13 is needed. Name one: make PYTHON=..."; exit 1; }
@@ -63,4 +76,4 @@ $(VENV)/installed-lowest: pyproject.toml tests/lowest.py | $(VENV)/pyvenv.cfg
 	touch $@
 
 clean:
-	rm -rf $(VENV) $(NEWER) $(LOWEST) demo-output benchmarks/results
+	rm -rf $(VENV) $(NEWER) $(LOWEST) build demo-output benchmarks/results

@@ -1,6 +1,6 @@
-"""`fit` on hard, real data: its accuracy, the honesty of its errors, and its speed beside peers.
+"""`fit` on hard, real data: its accuracy, the honesty of its errors, and how often it converges.
 
-python -m benchmarks.accuracy [--parts seeds others peers curves] [--seeds 10]
+python -m benchmarks.accuracy [--parts seeds others polygenic curves] [--seeds 10]
 """
 
 import argparse
@@ -12,7 +12,7 @@ import pandas as pd
 
 import sven_ppl as sv
 from benchmarks.common import RESULTS, mice, print_table, reference, wheat
-from benchmarks.peers import bravo_seconds, millipede_step_seconds
+from benchmarks.random_effects import mouse_traits
 
 HDL = "mice Biochem.HDL"
 OTHERS = [
@@ -78,37 +78,17 @@ def other_traits() -> Iterator[list[str]]:
         yield [trait, best, converged, f"{gap:.3f}", f"{max(first.seconds, second.seconds):.0f} s"]
 
 
-def step_seconds(model: sv.SpikeSlab) -> float:
-    """Of a flip on one thread, with its share of the other moves, the pools and the warm-up."""
-    found = sv.gibbs(model, chains=1, threads=1)
-    return found.seconds / found.acceptance.accepted["flip"]
-
-
-def peers() -> Iterator[list[str]]:
-    genotypes, phenotypes = mice()
-    model, y = model_of(HDL), phenotypes["Biochem.HDL"].reindex(genotypes.samples).to_numpy()
-    X, y = genotypes.to_numpy()[~np.isnan(y)], y[~np.isnan(y)]
-    sv.gibbs(sv.SpikeSlab(X[:, :50], y), steps=100)
-    ours = step_seconds(model)
-    theirs = millipede_step_seconds(X, y) or ()
-    for mode, step in zip(["by default", "with precompute_XX"], theirs, strict=False):
-        yield [
-            "A flip",
-            f"{1e6 * ours:.0f} µs",
-            f"millipede {mode}",
-            f"{1e3 * step:.0f} ms",
-            f"{step / ours:,.0f}×",
-        ]
-    fits = {threads: sv.fit(model, threads=threads).seconds for threads in (2, 1)}
-    search = bravo_seconds(X, y)
-    for threads, ours in fits.items() if search else ():
-        yield [
-            f"`fit`, threads={threads}",
-            f"{ours:.0f} s",
-            "one bravo search",
-            f"{search:.0f} s",
-            f"{search / ours:.1f}×",
-        ]
+def every_trait() -> Iterator[list[str]]:
+    """The recommended model for relatives, on each measured trait of the mice."""
+    genotypes = mice()[0]
+    fits = {}
+    for name, (rows, y) in mouse_traits().items():
+        fit = fits[name] = sv.fit(sv.SpikeSlab(genotypes.subset(samples=rows), y, random=sv.Polygenic()))
+        failed = fit.checks.index[~fit.checks["passed"]]
+        yield [name, str(fit.converged), f"{fit.seconds:.0f} s", ", ".join(failed)]
+    times = [fit.seconds for fit in fits.values()]
+    converged = sum(bool(fit.converged) for fit in fits.values())
+    yield ["All", f"{converged} of {len(fits)}", f"{np.median(times):.0f} s ({max(times):.0f})", ""]
 
 
 def curves() -> None:
@@ -152,7 +132,7 @@ def draw_curves(points: dict[str, list[tuple[float, float]]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", default=["seeds", "others", "peers", "curves"])
+    parser.add_argument("--parts", nargs="+", default=["seeds", "others", "polygenic", "curves"])
     parser.add_argument("--seeds", type=int, default=10)
     options = parser.parse_args()
     warnings.simplefilter("ignore", sv.SvenWarning)
@@ -171,8 +151,8 @@ def main() -> None:
     if "others" in options.parts:
         header = ["Trait", "Best log posterior", "Converged", "Largest difference", "Longer time"]
         print_table("Two seeds on traits without a reference", header, other_traits())
-    if "peers" in options.parts:
-        print_table("Beside peers, on HDL", ["Ours", "Time", "Peer", "Time", "Faster by"], peers())
+    if "polygenic" in options.parts:
+        print_table("With `Polygenic()`", ["Trait", "Converged", "Time", "Failed checks"], every_trait())
     if "curves" in options.parts:
         curves()
 

@@ -1,14 +1,11 @@
 """Calls to other packages, where they are installed already."""
 
-import json
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -79,33 +76,3 @@ def r_seconds(package: str, call: str, X: np.ndarray, y: np.ndarray) -> float | 
     cat("@", if (first > 10) first else median(c(first, once(), once())), "\\n")
     """
     return run_r(script, X, y)[0][0]
-
-
-def millipede_step_seconds(X: np.ndarray, y: np.ndarray, steps: int = 40) -> tuple[float, ...] | None:
-    """On one thread, without and with its Gram matrix. $MILLIPEDE_PYTHON can name a Python that has it."""
-    script = """
-import sys, time, json, numpy as np, torch
-from millipede import NormalLikelihoodSampler
-torch.set_num_threads(1)
-X, y = (torch.from_numpy(np.load(name)) for name in sys.argv[1:3])
-n, p = X.shape
-sampler = NormalLikelihoodSampler(X, y, S=n**0.5, prior="isotropic", tau=n / p**2,
-                                  precompute_XX=sys.argv[4] == "1", compute_betas=False)
-stamps = [time.perf_counter() for _ in sampler.mcmc_chain(T_burnin=20, T=int(sys.argv[3]), seed=0)]
-print(json.dumps(float(np.median(np.diff(stamps[20:])))))
-"""
-    python = os.environ.get("MILLIPEDE_PYTHON", sys.executable)
-    if subprocess.run([python, "-c", "import millipede"], capture_output=True).returncode:
-        print("millipede is not installed, so it is left out.")
-        return None
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(f"{folder}/X.npy", (X - X.mean(axis=0)) / X.std(axis=0))
-        np.save(f"{folder}/y.npy", y - y.mean())
-        command = [python, "-c", script, f"{folder}/X.npy", f"{folder}/y.npy", str(steps)]
-        runs: list[Any] = [
-            subprocess.run(
-                [*command, gram], capture_output=True, text=True, check=True, env=os.environ | ONE_THREAD
-            )
-            for gram in "01"
-        ]
-    return tuple(json.loads(run.stdout.splitlines()[-1]) for run in runs)

@@ -84,6 +84,7 @@ class Problem:
             return sv.SpikeSlab.from_summary(z=z, ld=ld, n=ROWS, ld_samples="same", **options, **more)
         if "formula" in self.ways:
             data = self.features() if self.ways - {"formula"} else self.rows.assign(y=y)
+            options |= {"covariates": list(options["covariates"])} if "covariates" in options else {}
             return sv.SpikeSlab.from_formula("y ~ a*b + d + e", data, **options)
         return sv.SpikeSlab(self.features(), y, **options)
 

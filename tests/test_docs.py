@@ -1,42 +1,21 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's links lead somewhere, and its builder runs examples. `make docs` runs those of the manual."""
 
 import re
-import warnings
 from pathlib import Path
 
-import matplotlib
 import pytest
 
+from manual.examples import BrokenExample, refresh
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-#: By page: the warnings that its examples are known to give, as arguments of `warnings.filterwarnings`.
-EXPECTED_WARNINGS = {
-    # NumPyro's summary divides 0 by 0 for a feature that is in every draw.
-    "model.md": [{"message": "invalid value encountered in divide", "module": "numpyro.diagnostics"}],
-}
+README = ROOT / "README.md"
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples_run_without_unexpected_warnings(page, tmp_path, monkeypatch):
-    matplotlib.use("Agg")
-    monkeypatch.chdir(tmp_path)
-    for expected in EXPECTED_WARNINGS.get(page.name, []):
-        warnings.filterwarnings("ignore", **expected)
-    names = {"__name__": "__main__"}
-    for example in examples(page):
-        exec(compile(example, page.name, "exec"), names)
-    assert len(names) > 2
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
 def test_links_resolve(page):
     text = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)# ]*)#?([^) ]*)", text):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
@@ -47,5 +26,40 @@ def test_links_resolve(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    readme = README.read_text(encoding="utf-8")
+    assert [page.name for page in PAGES if page.relative_to(ROOT).as_posix() not in readme] == []
+
+
+def refreshed(folder, text):
+    page = folder / "page.md"
+    page.write_text(text, encoding="utf-8")
+    refresh(page)
+    return page.read_text(encoding="utf-8")
+
+
+def test_output_and_pictures_take_their_places(tmp_path):
+    page = (
+        "```python\nimport matplotlib.pyplot as plt\nx = 6\n```\n\nWords.\n\n"
+        "```python\nprint(7 * x)\nplt.plot([x])\n```\n\n```text\n{}\n```\n\n![A dot](dot.png)\n\n"
+        "```console\n$ echo hello\n{}\n```\n\n```sh\nnever run\n```\n"
+    )
+    assert refreshed(tmp_path, page.format("stale", "stale")) == page.format(42, "hello")
+    assert (tmp_path / "dot.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("example", "cause"),
+    [
+        ("```python\n1 / 0\n```\n", "division by zero"),
+        (
+            "```python\nimport warnings, sven_ppl\nwarnings.warn('doubt', sven_ppl.SvenWarning)\n```\n",
+            "doubt",
+        ),
+        ("```python\npass\n```\n\n```text\n42\n```\n", "printed nothing"),
+        ("```python\npass\n```\n\n![A dot](dot.png)\n", "no figure"),
+        ("```console\n$ exit 3\n```\n", "status 3"),
+    ],
+)
+def test_a_broken_example_is_an_error(tmp_path, example, cause):
+    with pytest.raises(BrokenExample, match=f"line 3: .*{cause}"):
+        refreshed(tmp_path, f"# Title\n\n{example}")

@@ -283,6 +283,7 @@ def test_other_hyperpriors_are_another_model():
 
 
 @pytest.mark.parametrize("name", ["learn", "g", "blocks"])
+@pytest.mark.arviz
 def test_the_export_has_draws_and_the_joint_log_prior(name):
     model, _ = case(name)
     posterior = sv.exact(model)

@@ -1,9 +1,7 @@
 """From options to calls of the backends."""
 
-import importlib
 import inspect
 from argparse import Namespace
-from collections.abc import Callable
 from typing import Any
 
 from sven_ppl.cli.inputs import fit_file
@@ -28,17 +26,12 @@ def plan(methods: list[str], options: Namespace, *, side_by_side: bool = False) 
 def run_plan(problem: SpikeSlab, planned: Plan) -> dict[str, Posterior]:
     # Enumeration goes first, because it may refuse.
     order = sorted(planned, key=lambda method: method != "exact")
-    done = {method: _function(method)(problem, **planned[method]) for method in order}
+    done = {method: BACKENDS[method].load()(problem, **planned[method]) for method in order}
     return {method: done[method] for method in planned}
 
 
 def takes_seed(method: str) -> bool:
-    return "seed" in inspect.signature(_function(method)).parameters
-
-
-def _function(method: str) -> Callable[..., Posterior]:
-    """The package imports a public name on first use, so no other backend is loaded."""
-    return getattr(importlib.import_module("sven_ppl"), BACKENDS[method].function)
+    return "seed" in inspect.signature(BACKENDS[method].load()).parameters
 
 
 def _refuse_idle_options(methods: list[str], given: dict[str, Any], side_by_side: bool) -> None:

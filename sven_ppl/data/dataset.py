@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sven_ppl.data.check import Check
 from sven_ppl.data.design import Design
 from sven_ppl.data.families.regression import Regression
 from sven_ppl.data.gram_source import GramSource
@@ -19,12 +19,6 @@ from sven_ppl.data.summary.design import root_of
 from sven_ppl.matrices.loading import load
 from sven_ppl.support.compiled import Floats, Ints
 from sven_ppl.support.messages import InputError, Kind, Message
-
-
-class LdCheck(NamedTuple):
-    passed: bool
-    value: float
-    message: Message
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +41,7 @@ class Dataset:
     #: With both: what each feature adds to a model's score, and any θ, which is held.
     corrections: Floats | float = 0.0
     dispersion: float | None = None
-    ld_check: LdCheck | None = None
+    ld_check: Check | None = None
 
     def columns_and_y(self, features: Ints) -> tuple[Floats, Floats]:
         """Some of the paper's columns, as rows, and ỹ; or else vectors with the same products."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sven_ppl.data.baseline import Baseline
+from sven_ppl.data.check import Check
 from sven_ppl.data.formula.formula import Formula
 from sven_ppl.data.grouping.groups import Groups
 from sven_ppl.data.schema import Schema
@@ -17,7 +18,7 @@ from sven_ppl.export.data_summary import DataSummary
 from sven_ppl.export.json_values import from_index, to_index
 from sven_ppl.export.models import WeightedModels
 from sven_ppl.export.modes import Curves, Modes
-from sven_ppl.export.record import Check, Description, Sample, Search
+from sven_ppl.export.record import Description, Sample, Search
 from sven_ppl.model.learning.learned import Learned
 from sven_ppl.model.terms import ScoreConstants
 from sven_ppl.support.messages import Kind, Message

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sven_ppl.data.check import Check
 from sven_ppl.data.families.kinds import Family, family_named
 from sven_ppl.data.schema import Schema
 from sven_ppl.export.data_summary import DataSummary
@@ -33,14 +34,6 @@ class Sample(NamedTuple):
     proposed: Ints  #: chains by kinds of move
     accepted: Ints
     state: dict[str, Array]  #: what the sampler needs in order to continue
-
-
-class Check(NamedTuple):
-    """Whether the model fits the data in one respect. The message of a failure names its cure."""
-
-    passed: bool
-    value: float  #: NaN where there was nothing to measure
-    message: Message
 
 
 class Description(NamedTuple):

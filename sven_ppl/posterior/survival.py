@@ -60,7 +60,7 @@ def _times(given: Any, curves: Curves) -> Floats:
     return times
 
 
-def _survival(log_hazards: Floats) -> Floats:
+def survival_at(log_hazards: Floats) -> Floats:
     return np.exp(-np.exp(np.minimum(log_hazards, _FATAL)))
 
 
@@ -73,13 +73,13 @@ def _of_block(mixture: Mixture, estimate: str, block: Block, times: Floats, leve
     mean, middle, squares = np.zeros((3, len(block.base), len(times)))
     for number, weight in _weights(curves, estimate).items():
         logs, variances = _log_hazards(data, number, mixture, block, np.maximum(steps, 0))
-        mean += weight * _survival(logs)
+        mean += weight * survival_at(logs)
         middle += weight * logs
         squares += weight * (logs**2 + variances)
     spread = np.sqrt(np.maximum(squares - middle**2, 0.0))
     reach = -ndtri((1 - level) / 2) * spread
-    sd = (_survival(middle - spread) - _survival(middle + spread)) / 2
-    table = np.stack([mean, sd, _survival(middle + reach), _survival(middle - reach)], axis=2)
+    sd = (survival_at(middle - spread) - survival_at(middle + spread)) / 2
+    table = np.stack([mean, sd, survival_at(middle + reach), survival_at(middle - reach)], axis=2)
     table[:, steps < 0] = 1.0, 0.0, 1.0, 1.0  # before the first event
     return table
 

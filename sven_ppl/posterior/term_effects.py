@@ -92,12 +92,19 @@ def _with_inputs(formula: Formula, inputs: list[str]) -> Ints:
     return np.array(formula.terms_by_inputs.get(frozenset(inputs), []), np.int64)
 
 
+def terms_of_effect(record: FitRecord, term: Hashable) -> Ints:
+    """The terms that add up to the effect of that name, which is an input's or a term's."""
+    formula = record.schema.formula
+    features = np.empty(0, np.int64) if formula is None else _with_inputs(formula, [str(term)])
+    if len(features):
+        return features
+    return shown_together(record, int(positions(record.schema.features, [term], "term")[0]))
+
+
 def effect_of(record: FitRecord, mixture: Mixture, term: Hashable, level: float, at: Any) -> pd.DataFrame:
     schema = record.schema
     formula = schema.formula
-    features = np.empty(0, np.int64) if formula is None else _with_inputs(formula, [str(term)])
-    if not len(features):
-        features = shown_together(record, int(positions(schema.features, [term], "term")[0]))
+    features = terms_of_effect(record, term)
     if formula is None:
         if at is not None:
             raise InputError(Kind.ARGUMENT, Argument("at"), " is for a fit with a formula. Leave it out.")

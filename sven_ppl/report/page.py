@@ -18,7 +18,7 @@ from sven_ppl.report.ranking import leading
 from sven_ppl.report.run import PAGE_FILE, Run
 from sven_ppl.report.tables import LEVEL
 from sven_ppl.support.messages import Kind
-from sven_ppl.support.phrases import plural, ratio_text
+from sven_ppl.support.phrases import plural, ratio_text, three_digits
 from sven_ppl.support.version import __version__
 
 #: A table has the features of at least this probability, within limits that keep it to about a screen.
@@ -153,11 +153,7 @@ def _percent(probability: float) -> str:
 
 
 def _number(value: float) -> str:
-    """Three significant digits, but thousands and millions in full."""
-    if not math.isfinite(value):
-        return ""
-    text = f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.3g}".rstrip(".")
-    return text.replace("-", "−", 1)
+    return three_digits(value).replace("-", "−", 1) if math.isfinite(value) else ""
 
 
 def _setting(value: Any) -> str:

@@ -1,6 +1,8 @@
 """The one list of backends. The command line, the estimator and the summaries all read it."""
 
-from typing import NamedTuple
+import importlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 
 class Backend(NamedTuple):
@@ -10,6 +12,10 @@ class Backend(NamedTuple):
     title: str
     #: The arguments of its function that the command line offers.
     options: tuple[str, ...]
+
+    def load(self) -> Callable[..., Any]:
+        """Its function. The package imports a public name on first use, so no other backend is loaded."""
+        return getattr(importlib.import_module("sven_ppl"), self.function)
 
 
 #: By the name that `--method` and `SvenRegressor(method=...)` take.

@@ -57,9 +57,14 @@ def brief(value: Any) -> str:
     return f"{low:.4g}" if low == high else f"<{low:.3g} to {high:.3g}>"
 
 
+def three_digits(value: float) -> str:
+    """Three significant digits, but thousands and millions in full."""
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.3g}".rstrip(".")
+
+
 def ratio_text(value: float) -> str:
     """Three significant digits, or near 1 as many as show two of the distance from it."""
     distance = abs(value - 1)
     if 0 < distance < 0.1:
         return f"{value:.{min(1 - math.floor(math.log10(distance)), _MOST_DECIMALS)}f}"
-    return f"{value:,.0f}" if 1e3 <= value < 1e9 else f"{value:#.3g}".rstrip(".")
+    return three_digits(value)

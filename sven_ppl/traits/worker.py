@@ -1,7 +1,6 @@
 """Making one fit of many, in any thread or process."""
 
 import hashlib
-import importlib
 import inspect
 import os
 import threading
@@ -62,7 +61,7 @@ class Worker(ABC):
 
     @property
     def _backend(self) -> Callable[..., Posterior]:
-        return getattr(importlib.import_module("sven_ppl"), BACKENDS[self._method].function)
+        return BACKENDS[self._method].load()
 
     def prepare(self) -> None:  # noqa: B027
         """Do what all fits need, so that its errors are not taken for the failure of one."""

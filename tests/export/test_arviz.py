@@ -16,7 +16,10 @@ import sven_ppl as sv
 from tests.direct import Direct, beta_binomial, regression
 
 matplotlib.use("agg")
-pytestmark = pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning", "ignore::RuntimeWarning")
+pytestmark = [
+    pytest.mark.arviz,
+    pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning", "ignore::RuntimeWarning"),
+]
 OLD = az.__version__.startswith("0.")
 PRECISION = 2.0
 BACKENDS = {

@@ -36,6 +36,7 @@ def test_it_gives_the_same_answers_without_its_data(family, is_grouped, tmp_path
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.arviz
 def test_the_pointwise_likelihood(family):
     X, y, options = problem(family, p=4)
     exported = sv.exact(sv.SpikeSlab(X, y, **options)).to_arviz(draws=200)

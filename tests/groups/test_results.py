@@ -44,6 +44,7 @@ def test_groups_that_stand_in_for_each_other_share_a_set():
 
 
 @pytest.mark.parametrize("options", [{}, {"family": "poisson"}, {"random": sv.Polygenic()}])
+@pytest.mark.arviz
 def test_exported_draws_agree_with_the_coefficients(options):
     fit = sv.exact(sv.SpikeSlab(features(TABLE), TABLE["count"], groups=[GROUPS, "factors"], **options))
     draws = fit.to_arviz(rows=5)["posterior"]

@@ -6,6 +6,8 @@ import pytest
 
 from tests.mcmc.test_kernel import X, Y, function, gammas, problem, run
 
+pytestmark = pytest.mark.arviz
+
 
 @pytest.mark.parametrize("name", ["beta", "jax", "numpy"])
 def test_a_spike_slab_converts(name):

@@ -14,6 +14,7 @@ from sven_ppl.scoring.choosing import scorer_of
 from sven_ppl.support.batch_means import standard_errors
 from tests.cases import Chained
 from tests.random_effects.cases import families
+from tests.resuming import assert_resumes_from_a_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::sven_ppl.SvenWarning")
 X, Y, FAMILY = families(n=60, p=8)
@@ -112,14 +113,8 @@ def test_the_numpyro_kernel_draws_the_share():
 def test_a_run_in_two_parts_is_the_same_run(backend, tmp_path):
     X, y, family = families()
     model = sv.SpikeSlab(X, y, random=sv.Grouped(family))
-    first = backend(model, steps=1600, threads=1)
-    first.save(tmp_path / "fit.nc")
-    from_file = backend(model, steps=1600, resume=sv.load(tmp_path / "fit.nc"), threads=2)
-    in_memory = backend(model, steps=1600, resume=first, threads=1)
-    np.testing.assert_allclose(from_file.pip, in_memory.pip, atol=1e-12)
-    assert not np.array_equal(first.pip, in_memory.pip)
-    with pytest.raises(ValueError, match=r"another model|different"):
-        backend(sv.SpikeSlab(X, y, random=sv.Grouped(family // 2)), resume=first)
+    other = sv.SpikeSlab(X, y, random=sv.Grouped(family // 2))
+    assert_resumes_from_a_file(backend, model, other, tmp_path)
 
 
 def test_the_threads_and_the_memory_change_nothing():

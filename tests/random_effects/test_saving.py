@@ -59,6 +59,7 @@ def test_a_damaged_file_is_refused(tmp_path):
         sv.load(tmp_path / "fit.nc")
 
 
+@pytest.mark.arviz
 def test_loo_runs_on_the_export():
     X, y, family = families(n=120, p=6)
     scores = [

@@ -109,6 +109,7 @@ def test_prior_weights():
         from_summary(table, prior_weights=-weights, **options)
 
 
+@pytest.mark.arviz
 def test_what_needs_rows_is_refused_and_the_rest_is_saved(tmp_path):
     table, _, _, panel = study()
     fitted = sv.fit(from_summary(table, ld=panel))

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sven_ppl.data.baseline import Baseline, CovariateSpan, known_dof_for
-from sven_ppl.data.dataset import Dataset, LdCheck
+from sven_ppl.data.check import Check
+from sven_ppl.data.dataset import Dataset
 from sven_ppl.data.design import Design
 from sven_ppl.data.names import repeats
 from sven_ppl.data.random.whitened import KeptRotations
@@ -146,19 +147,19 @@ def _flag_small(usable: Array, is_small: Array, table: pd.DataFrame, is_kept: bo
     return usable
 
 
-def _check(trust: Trust, labels: pd.Index, z: Floats, keep_suspects: bool, notes: Notes) -> LdCheck:
+def _check(trust: Trust, labels: pd.Index, z: Floats, keep_suspects: bool, notes: Notes) -> Check:
     count = int(trust.suspects.is_blamed.sum())
     objections = [blame(labels, z, trust.suspects, keep_suspects), *trust.doubts] if count else trust.doubts
     if trust.size < math.inf:
         text = f"LD from {trust.size:,.0f} people has errors of its own, for which the noise was widened "
         notes.add(Kind.PRIOR, text, f"{trust.widening:.4g} times, and the LD shrunk by {trust.nugget:.2%}.")
     if not objections:
-        return LdCheck(True, 0.0, Message(Kind.CHECK, "The statistics agree with ", THE_LD, "."))
+        return Check(True, 0.0, Message(Kind.CHECK, "The statistics agree with ", THE_LD, "."))
     message = Message(Kind.CHECK, *[part for one in objections for part in (" ", one)][1:])
     misses = abs(z - trust.suspects.expected)[trust.suspects.is_blamed]
     passed = not (trust.doubts or keep_suspects) and bool(misses.max() < _SMALL_MISS)
     (notes.add if passed else notes.warn)(Kind.CHECK, message)
-    return LdCheck(passed, count, message)
+    return Check(passed, count, message)
 
 
 def _units(table: pd.DataFrame, panel: Design | None, n: int) -> tuple[Floats, Floats, str]:

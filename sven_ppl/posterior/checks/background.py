@@ -13,8 +13,8 @@ then have it too, so the sign is the number of those features.
 import numpy as np
 from scipy import linalg
 
+from sven_ppl.data.check import Check
 from sven_ppl.data.families.kinds import COX
-from sven_ppl.export.record import Check
 from sven_ppl.posterior.checks.findings import LEVEL, SIMULATIONS, failed, not_tested, passed, upper_tail
 from sven_ppl.posterior.estimates import mixture_of
 from sven_ppl.posterior.residuals import BestFit

@@ -6,7 +6,7 @@ It is the score test of adding the square of the linear predictor (Pregibon, 198
 import numpy as np
 from scipy.special import chdtrc
 
-from sven_ppl.export.record import Check
+from sven_ppl.data.check import Check
 from sven_ppl.posterior.checks.findings import LEVEL, failed, not_tested, passed
 from sven_ppl.posterior.family_fit import FamilyFit
 

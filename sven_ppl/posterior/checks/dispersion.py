@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sven_ppl.data.check import Check
 from sven_ppl.data.families.kinds import NEGATIVE_BINOMIAL, Binomial, RowFamily
-from sven_ppl.export.record import Check
 from sven_ppl.posterior.checks.findings import LEVEL, SIMULATIONS, failed, not_tested, passed, upper_tail
 from sven_ppl.posterior.family_fit import FamilyFit
 from sven_ppl.support.messages import Argument, Cure, Part
@@ -11,7 +11,7 @@ from sven_ppl.support.messages import Argument, Cure, Part
 #: Each χ² is inflated by the ratio. With less than this, a feature at the threshold gains little.
 _HARMLESS = 1.15
 #: Keeps a row whose mean has rounded to 0 or 1 from dividing by 0.
-_LEAST_VARIANCE = 1e-12
+LEAST_VARIANCE = 1e-12
 
 
 def dispersion(fit: FamilyFit) -> Check:
@@ -24,7 +24,7 @@ def dispersion(fit: FamilyFit) -> Check:
     ratio = float(fit.pearson @ fit.pearson) / fit.dof
     rng = np.random.default_rng(0)
     means = family.mean(fit.eta)
-    variances = np.maximum(trials * family.variance(means, 1.0), _LEAST_VARIANCE)
+    variances = np.maximum(trials * family.variance(means, 1.0), LEAST_VARIANCE)
     weights = fit.regression.design.weights / variances
     simulated = [
         np.mean(weights * (family.draw(trials, fit.eta, 1.0, rng) - trials * means) ** 2)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sven_ppl.export.record import Check
+from sven_ppl.data.check import Check
 from sven_ppl.posterior.checks.findings import failed, passed
 from sven_ppl.posterior.residuals import BestFit
 from sven_ppl.support.compiled import Floats

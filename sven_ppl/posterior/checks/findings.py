@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaincc
 
-from sven_ppl.export.record import Check
+from sven_ppl.data.check import Check
 from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import Kind, Message, Part
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from sven_ppl.data.check import Check
 from sven_ppl.data.transforms import normal_scores
-from sven_ppl.export.record import Check
 from sven_ppl.posterior.checks.findings import failed, passed
 from sven_ppl.posterior.residuals import BestFit, Signal
 from sven_ppl.support.compiled import Floats

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import betaln, logit, logsumexp
 
-from sven_ppl.export.record import Check
+from sven_ppl.data.check import Check
 from sven_ppl.model.learning.hyperpriors import default_precision, mixture_of_g
 from sven_ppl.model.priors import Bernoulli
 from sven_ppl.model.spike_slab import SpikeSlab

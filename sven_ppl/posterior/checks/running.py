@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from sven_ppl.data.check import Check
 from sven_ppl.data.families.kinds import COX
-from sven_ppl.export.record import Check, FitRecord
+from sven_ppl.export.record import FitRecord
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.checks.background import background
 from sven_ppl.posterior.checks.calibration import calibration
@@ -37,7 +38,7 @@ FAMILY_CHECKS: dict[str, Callable[[FamilyFit], Check]] = {
 
 def run_checks(record: FitRecord, problem: SpikeSlab) -> dict[str, Check]:
     if problem.dataset.ld_check is not None:
-        return {"ld": Check(*problem.dataset.ld_check), "saturation": saturation_of(record, problem)}
+        return {"ld": problem.dataset.ld_check, "saturation": saturation_of(record, problem)}
     with use_threads(None):
         if record.family is None:
             fit = BestFit(record, problem)

@@ -1,7 +1,8 @@
 """Whether the models press against a limit on their size."""
 
+from sven_ppl.data.check import Check
 from sven_ppl.export.models import WeightedModels
-from sven_ppl.export.record import Check, FitRecord
+from sven_ppl.export.record import FitRecord
 from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.model.terms import MAX_MODEL_SIZE
 from sven_ppl.posterior.checks.findings import passed

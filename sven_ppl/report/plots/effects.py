@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 
 from sven_ppl.data.formula.curves import LEAST_VALUES
 from sven_ppl.export.record import FitRecord
-from sven_ppl.model.space import positions
 from sven_ppl.posterior.result import Posterior
-from sven_ppl.posterior.term_effects import shown_together
+from sven_ppl.posterior.term_effects import shown_together, terms_of_effect
 from sven_ppl.report.plots import canvas
 from sven_ppl.report.ranking import leading
 from sven_ppl.support.checks import whole_number
@@ -114,13 +113,8 @@ def _widen_flat_panels(panels: list[Axes]) -> None:
 
 def _title(record: FitRecord, term: Hashable) -> str:
     """The terms of the panel, with their probabilities."""
-    formula = record.schema.formula
-    features = [] if formula is None else formula.terms_by_inputs.get(frozenset([str(term)]), [])
-    features = (
-        features
-        or shown_together(record, int(positions(record.schema.features, [term], "terms")[0])).tolist()
-    )
-    named = zip(record.names(np.array(features)), record.inclusion[features], strict=True)
+    features = terms_of_effect(record, term)
+    named = zip(record.names(features), record.inclusion[features], strict=True)
     return "\n".join(f"{canvas.short(name)}: {pip:.0%}" for name, pip in named)
 
 

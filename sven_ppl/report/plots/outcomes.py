@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from sven_ppl.data.families.kinds import COX, Binomial
 from sven_ppl.model.spike_slab import SpikeSlab
+from sven_ppl.posterior.checks.dispersion import LEAST_VARIANCE
 from sven_ppl.posterior.family_fit import FamilyFit, family_fit
 from sven_ppl.posterior.result import Posterior
 from sven_ppl.report.plots import canvas
@@ -16,8 +17,6 @@ _MOST_GROUPS = 10
 _LEAST_ROWS_IN_A_GROUP = 10
 #: Means that span more than this factor get a log axis.
 _WIDE_RANGE = 20
-#: Keeps a row whose mean has rounded to 0 or 1 from dividing by 0.
-_LEAST_VARIANCE = 1e-12
 
 
 def plot_calibration(posterior: Posterior, *, model: SpikeSlab | None = None, ax: Axes | None = None) -> Axes:
@@ -75,7 +74,7 @@ def plot_dispersion(posterior: Posterior, *, model: SpikeSlab | None = None, ax:
     ax = canvas.axes(ax, width=5.5, height=3.6)
     weights = _weights_by_group(fit)
     weights /= weights.sum(axis=1, keepdims=True)
-    squares = (fit.outcome.y - fit.expected) ** 2 / np.maximum(fit.variances, _LEAST_VARIANCE)
+    squares = (fit.outcome.y - fit.expected) ** 2 / np.maximum(fit.variances, LEAST_VARIANCE)
     means = weights @ fit.expected
     ratios = weights @ squares
     errors = 2 * np.sqrt((weights**2 * (squares - ratios[:, None]) ** 2).sum(axis=1))

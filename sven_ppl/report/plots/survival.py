@@ -11,6 +11,7 @@ from sven_ppl.model.spike_slab import SpikeSlab
 from sven_ppl.posterior.checks.hazards import drifts
 from sven_ppl.posterior.family_fit import FamilyFit
 from sven_ppl.posterior.result import Posterior
+from sven_ppl.posterior.survival import survival_at
 from sven_ppl.report.plots import canvas
 from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import Argument, InputError, Kind
@@ -23,8 +24,6 @@ _CURVE_POINTS = 100
 _MOST_COLUMNS = 4
 _MOST_PERIODS = 6
 _LEAST_EVENTS = 15
-#: No one survives a cumulative hazard of e to this power.
-_FATAL = 10.0
 #: A column in very large units has a ratio that no axis can hold.
 _LARGEST_LOG = 25.0
 
@@ -74,8 +73,8 @@ def draw_risk_groups(fit: FamilyFit, ax: Axes) -> None:
     groups = fit.groups_by_risk(len(_RISKS))
     for own, name, colour in zip(groups, _RISKS[len(groups)], _COLOURS, strict=False):
         ax.step(*_kaplan_meier(times[own], event[own], weights[own]), where="post", color=colour, label=name)
-        logs = np.minimum(fit.eta[own, None] + hazards.log_cumulative[shown], _FATAL)
-        predicted = np.average(np.exp(-np.exp(logs)), axis=0, weights=weights[own])
+        logs = fit.eta[own, None] + hazards.log_cumulative[shown]
+        predicted = np.average(survival_at(logs), axis=0, weights=weights[own])
         ax.plot(hazards.times[shown], predicted, color=colour, linestyle="--", linewidth=1)
     ax.legend(fontsize="small", **canvas.BESIDE)
     canvas.remark(ax, "solid: seen; dashed: predicted")

@@ -1,0 +1,13 @@
+"""The outcome of a check of the model."""
+
+from typing import NamedTuple
+
+from sven_ppl.support.messages import Message
+
+
+class Check(NamedTuple):
+    """Whether the model fits the data in one respect. The message of a failure names its cure."""
+
+    passed: bool
+    value: float  #: NaN where there was nothing to measure
+    message: Message
