@@ -1,7 +1,6 @@
 """The scikit-learn front end."""
 
 import dataclasses
-import importlib
 import inspect
 import numbers
 from collections.abc import Callable, Mapping
@@ -184,7 +183,7 @@ class _Estimator(SelectorMixin, BaseEstimator):
 
     def _backend(self) -> Callable[..., Posterior]:
         method = one_of("method", self.method, tuple(BACKENDS))
-        return getattr(importlib.import_module("sven_ppl"), BACKENDS[method].function)
+        return BACKENDS[method].load()
 
     def _arguments_of(self, backend: Callable[..., Posterior]) -> dict[str, Any]:
         """All but the first, which is the problem."""
