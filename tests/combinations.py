@@ -94,7 +94,10 @@ class Problem:
         known = {name: self.options[name] for name in ("covariates", "offset") if name in self.options}
         if isinstance(self.options.get("random"), sv.Grouped):
             known["random"] = self.rows["ward"]
-        return posterior.predict(self.rows if "formula" in self.ways else self.features(), **known)
+        if "formula" in self.ways:
+            known.pop("covariates", None)
+            return posterior.predict(self.rows, **known)
+        return posterior.predict(self.features(), **known)
 
 
 def given(**options):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from sven_ppl.io.tables import read_table_with_notes
@@ -20,12 +21,19 @@ def read_group_list(path: str, features: Collection[str], notes: Notes) -> pd.Da
             Kind.FILE_FORMAT,
             f"{path} has {plural(table.shape[1], 'column')}. It needs two: a feature, and its group.",
         )
-    header = list(map(str, table.columns))
-    rows = pd.DataFrame([header, *table.to_numpy(object).tolist()])
-    folded = [name.casefold() for name in header]
-    matches = rows.isin(set(features)).sum()
-    if "group" in folded[:1] or (matches[1] > matches[0] and "group" not in folded):
-        rows = rows[[1, 0]]
-    rows = rows.set_axis(["feature", "group"], axis=1)
-    has_header = "group" in folded or rows["feature"][0] not in features
-    return rows.iloc[int(has_header) :].dropna().drop_duplicates()
+    rows = pd.DataFrame([list(map(str, table.columns)), *table.to_numpy(object).tolist()])
+    is_feature = rows.isin(set(features))
+    above_features = rows[~is_feature.any(axis=1).cummax()]
+    header, columns = np.nonzero(above_features.map(lambda cell: str(cell).casefold() == "group").to_numpy())
+    if len(header):
+        group = int(columns[-1])
+        start = int(header[-1]) + 1
+    else:
+        group = int(is_feature[1].sum() <= is_feature[0].sum())
+        start = int(not is_feature[1 - group][0])
+    pairs = pd.DataFrame({"feature": rows[1 - group], "group": rows[group]})[start:].dropna()
+    if pairs.empty:
+        raise InputError(
+            Kind.FILE_FORMAT, f"No row of {path} has both a feature and its group. Fill them in."
+        )
+    return pairs.drop_duplicates()

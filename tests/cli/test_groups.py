@@ -88,3 +88,10 @@ def test_refusals(cli, options, message):
     TABLE.to_csv("data.csv", index=False)
     assert message in cli("fit data.csv", options).error
     assert not Path("made").exists()
+
+
+def test_a_list_of_groups_may_have_a_title_but_must_name_a_group(fit, table):
+    Path("groups.csv").write_text("Our pathways,\n,\nfeature,group\na,first\nb,first\n")
+    assert list(fit(table, "--groups groups.csv").pip) == ["first", "c", "d", "e"]
+    Path("groups.csv").write_text("feature,group\na,\nb,\n")
+    assert "Fill them in" in fit(table, "--groups groups.csv").error
