@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import sven_ppl as sv
+from benchmarks.cases import mouse_traits
 from benchmarks.common import RESULTS, mice, print_table, reference, wheat
-from benchmarks.random_effects import mouse_traits
 
 HDL = "mice Biochem.HDL"
 OTHERS = [

@@ -19,6 +19,8 @@ from benchmarks.common import mice, shared
 GEMMA_EXAMPLES = Path("/usr/share/doc/gemma/example")
 #: The size of the paper's maize study.
 GENOME = 3951, 546_034
+#: The columns of the mice's table that are no measurements of a mouse, or repeat another.
+NOT_TRAITS = ("Date", "Age", "Biochem.EndNormalBW")
 
 
 class Case(NamedTuple):
@@ -39,6 +41,14 @@ def paper_design(design: str) -> Case:
 def mouse_trait(name: str) -> Case:
     genotypes, phenotypes = mice()
     return Case(shared("data/mice/mice.bed"), phenotypes[name].reindex(genotypes.samples).to_numpy())
+
+
+def mouse_traits() -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """The rows that have each trait, and its values."""
+    genotypes, phenotypes = mice()
+    measured = phenotypes.reindex(genotypes.samples).filter(regex="^(Obesity|Biochem)")
+    names = [name for name in measured if not any(word in name for word in NOT_TRAITS)]
+    return {name: (measured[name].notna().to_numpy(), measured[name].dropna().to_numpy()) for name in names}
 
 
 def human_markers() -> np.ndarray:

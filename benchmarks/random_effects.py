@@ -21,14 +21,12 @@ import sven_ppl as sv
 from benchmarks import linkage
 from benchmarks.accuracy import spread_over_error
 from benchmarks.calibration import Answers, coverage
-from benchmarks.cases import GENOME, table
+from benchmarks.cases import GENOME, mouse_traits, table
 from benchmarks.common import mice, peak_bytes, print_table, seconds, share
 from benchmarks.learning import FOLDS, standardised
 
 #: Sets and predictions need no finer probabilities.
 ROUGH = 0.05
-#: The columns of the mice's table that are no measurements of a mouse, or repeat another.
-NOT_TRAITS = ("Date", "Age", "Biochem.EndNormalBW")
 #: XX' is timed on so many columns, as its time is proportional to their number.
 TIMED_COLUMNS = 20_000
 
@@ -84,14 +82,6 @@ def cross_validated(X: np.ndarray, y: np.ndarray, packed: bool) -> tuple[float, 
     mean, lower, upper = ours.T
     own, other = (1 - np.mean((y - predicted) ** 2) / y.var() for predicted in (mean, peer))
     return own, other, (lower < y) & (y < upper)
-
-
-def mouse_traits() -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """The rows that have each trait, and its values."""
-    genotypes, phenotypes = mice()
-    measured = phenotypes.reindex(genotypes.samples).filter(regex="^(Obesity|Biochem)")
-    names = [name for name in measured if not any(word in name for word in NOT_TRAITS)]
-    return {name: (measured[name].notna().to_numpy(), measured[name].dropna().to_numpy()) for name in names}
 
 
 def _prediction_rows(problems: Iterator[tuple[str, np.ndarray, np.ndarray, bool]]) -> Iterator[list[str]]:
