@@ -3,6 +3,7 @@ site_name: sven-ppl
 site_description: Bayesian variable selection, from ten predictors to a million
 docs_dir: build/manual
 site_dir: build/site
+use_directory_urls: false  # so that the pages can be read from the folder; their search needs a server
 
 theme:
   name: material
@@ -12,7 +13,6 @@ extra_css: [site.css]
 
 plugins:
   - search
-  - offline  # the pages and their search work from a folder, without a server
   - mkdocstrings:
       handlers:
         python:

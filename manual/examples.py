@@ -18,6 +18,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -80,7 +81,7 @@ def _python(code: str, shown: str | None, names: dict[str, Any]) -> str:
         return _block("python", code)
     if not printed.getvalue().strip():
         raise BrokenExample("it printed nothing")
-    return _block("python", code) + "\n" + _block("text", printed.getvalue())
+    return _block("python", code) + "\n" + _block("text", _folded(printed.getvalue()))
 
 
 @contextlib.contextmanager
@@ -111,7 +112,7 @@ def _console(transcript: str) -> str:
         )
         if done.returncode:
             raise BrokenExample(f"`{line}` ended with status {done.returncode}:\n{done.stdout}")
-        lines += [line, *done.stdout.splitlines()]
+        lines += [line, *_folded(done.stdout).splitlines()]
     return _block("console", "\n".join(lines))
 
 
@@ -122,6 +123,13 @@ def _save_picture(image: Path, source: str | None) -> None:
         plt.gcf().savefig(image, dpi=_DOTS_PER_INCH)
     else:
         raise BrokenExample("it drew no figure")
+
+
+def _folded(output: str) -> str:
+    """Long sentences are broken, as a terminal would. Tables and whatever else is aligned stay as they are.
+    """
+    lines = (line if "  " in line else textwrap.fill(line, _WIDTH) for line in output.splitlines())
+    return "\n".join(lines)
 
 
 def _block(language: str, text: str) -> str:

@@ -58,7 +58,7 @@ def _patients(n: int, rng: np.random.Generator) -> pd.DataFrame:
         "creatinine": rng.lognormal(np.log(80) + 0.008 * (age - _MEAN_AGE), 0.2).round(),
         "pressure": rng.normal(135 + 0.6 * (age - _MEAN_AGE), 15).round(),
     }
-    return pd.DataFrame(columns, index=pd.RangeIndex(1, n + 1, name="patient"))
+    return pd.DataFrame(columns, index=pd.RangeIndex(1, n + 1, name="id"))
 
 
 def _log_hazard_ratio(patients: pd.DataFrame) -> Floats:

@@ -142,3 +142,16 @@ def test_genes_of_packed_markers_and_many_traits():
     assert traits["one"].markers["pip"].iloc[:4].min() > 0.99
     selector = sv.SvenRegressor(groups=genes, method="exact").fit(calls, Y["two"])
     assert np.flatnonzero(selector.get_support()).tolist() == [8, 9, 10, 11]
+
+
+def test_ratios_leave_out_the_columns_of_curves():
+    patients = sv.datasets.simulate_cohort(n=200)
+    fit = sv.exact(sv.SpikeSlab.from_formula("died ~ arm + s(bmi)", patients, family="binomial"))
+    assert fit.ratios().index.tolist() == ["arm[control]", "arm[treated]", "bmi"]
+
+
+def test_an_improbable_term_is_drawn_flat():
+    patients = sv.datasets.simulate_cohort()
+    fit = sv.exact(sv.SpikeSlab.from_formula("albumin ~ stage + site", patients))
+    _, site = sv.plot_effects(fit, terms=["stage", "site"])
+    assert np.ptp(site.get_ylim()) > 50 * np.ptp(fit.effect("site")["mean"]) > 0
