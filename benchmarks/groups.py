@@ -72,14 +72,15 @@ def speed(count: int) -> Iterator[list[str]]:
             rng = np.random.default_rng(seed)
             X = rng.normal(size=(ROWS, len(groups)))
             y = X[:, active] @ (size * rng.normal(size=len(active))) + rng.normal(size=ROWS)
-            ways = {"groups": groups}, {"learn": True}, {}
+            ways = {"groups": groups}, {"learn": True}, {}, {"groups": groups, "learn": False}
             times.append([_fit_seconds(X, y, options) for options in ways])
-        grouped, learned, fixed = np.transpose(times[1:])
+        grouped, learned, fixed, grouped_fixed = np.transpose(times[1:])
         yield [
             name,
             f"{median(grouped):.1f}",
             mean_and_error(grouped / learned),
             mean_and_error(grouped / fixed),
+            mean_and_error(grouped_fixed / fixed),
         ]
 
 
@@ -150,6 +151,7 @@ PARTS = {
             "Seconds",
             "Over no groups, learned priors",
             "Over no groups, fixed priors",
+            "Fixed priors on both sides",
         ],
     ),
     "heredity": (heredity, 5, ["Heredity", "Converged", "Both found", "Seconds", "Over none"]),
