@@ -110,6 +110,12 @@ def read_study(inputs: Inputs, options: Namespace) -> Study:
         options = Namespace(**vars(options) | {"target": formula.target, "family": formula.family(options)})
     tables = read_tables(inputs, options, formula)
     y = tables.response(*tables.targets) if tables.targets else None
+    if y is not None and y.isna().all() and isinstance(tables.X, Genotypes) and not options.pheno:
+        raise InputError(
+            Kind.MISSING_VALUES,
+            f"The genotypes' own file of samples has no value of {quote(y.name)}. Give the phenotypes in a "
+            "table, with --pheno.",
+        )
     if formula is None:
         problem = SpikeSlab(tables.X, y, **tables.arguments)
     else:

@@ -37,7 +37,8 @@ def nearest(name: Hashable, names: Sequence[Any] | Any) -> str:
     folded = {str(other).casefold(): other for other in names[:_NAMES_SEARCHED]}
     close = difflib.get_close_matches(str(name).casefold(), folded, n=_NAMES_OFFERED)
     if close:
-        return f"The nearest names are {listing(folded[match] for match in close)}."
+        noun = "name is" if len(close) == 1 else "names are"
+        return f"The nearest {noun} {listing(folded[match] for match in close)}."
     return f"The names are {listing(names)}."
 
 

@@ -118,3 +118,8 @@ sys.exit(sven_ppl.cli.main())
         finally:
             process.kill()
     assert process.returncode == 130 and not Path("out").exists()
+
+
+def test_a_fam_without_phenotypes_points_to_pheno(cli):
+    sv.datasets.simulate_study(n=20, p=12, panel=2).write(".")
+    assert "with --pheno" in cli("fit study.bed --target phenotype").error

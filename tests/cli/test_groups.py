@@ -77,7 +77,7 @@ def test_genes_of_a_plink_set(cli, study):
     ("options", "message"),
     [
         ("--formula y~open('made','w')", "a formula may not"),
-        ("--formula y~a+agee", "nearest names are 'age'"),
+        ("--formula y~a+agee", "nearest name is 'age'"),
         ("--formula y~a --target y", "Name the target once"),
         ("--formula y~a --group-factors", "a group already"),
         ("--formula ~a --targets y,time", "for one target"),

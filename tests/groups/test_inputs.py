@@ -106,7 +106,7 @@ def test_gaps_follow_the_policy():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("y ~ a + agee", "term 'agee' needs the column 'agee'.*nearest names are 'age'"),
+        ("y ~ a + agee", "term 'agee' needs the column 'agee'.*nearest name is 'age'"),
         ("y ~ s(three)", r"term 's\(three\)' is a curve on 3 distinct values"),
         ("y ~ s(site)", r"term 's\(site\)' needs numbers"),
         ("y ~ log(a)", r"term 'log\(a\)' is no finite number in \d+ rows"),
@@ -185,7 +185,7 @@ def test_every_way_to_give_groups_is_the_same():
     ("options", "message"),
     [
         ({"groups": {"one": ["a", "b"], "two": ["b", "c"]}}, "'one' and 'two' overlap: both have 'b'"),
-        ({"groups": {"one": ["a", "sitte"]}}, "'one' has 'sitte'.*nearest names are .*'site"),
+        ({"groups": {"one": ["a", "sitte"]}}, "'one' has 'sitte'.*nearest name.*'site"),
         ({"groups": {"one": []}}, "'one' has no column"),
         ({"groups": {"c": ["a", "b"]}}, "'c' has the name of a column outside it"),
         ({"groups": [1, 1, 2]}, "has 3 entries, for 10 columns"),

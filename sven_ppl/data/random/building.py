@@ -203,9 +203,10 @@ def _note_what_is_held(covariance: Covariance, notes: Notes) -> None:
         if _has_fitted_range(kernel)
     ]
     if covariance.proportion_root.any():
-        held.append(f"the ratio of the shares of {listing(list(covariance.kernels))}")
+        held.append(f"the relative sizes of the random effects {listing(list(covariance.kernels))}")
     if held:
-        notes.add(Kind.PRIOR, f"Fitted once, without features, and then held: {' and '.join(held)}.")
+        text = f"Fitted once, without features, and then held: {' and '.join(held)}."
+        notes.add(Kind.PRIOR, text, " The probabilities take that as known.")
     levels = covariance.levels[covariance.nodes.ratios < _HIGH_RATIO]
     if len(levels) > 1 and np.ptp(levels) < _FLAT:
         notes.warn(
