@@ -126,8 +126,7 @@ def _save_picture(image: Path, source: str | None) -> None:
 
 
 def _folded(output: str) -> str:
-    """Long sentences are broken, as a terminal would. Tables and whatever else is aligned stay as they are.
-    """
+    """Long sentences are broken, as on a terminal. Lines of tables stay as they are."""
     lines = (line if "  " in line else textwrap.fill(line, _WIDTH) for line in output.splitlines())
     return "\n".join(lines)
 

@@ -193,9 +193,9 @@ def _large_effects(calls: Array, count: int, signal: float, rng: np.random.Gener
 
 def _small_effects(calls: Array, rng: np.random.Generator) -> Floats:
     """The sum of a normal effect of every marker, scaled to a variance of 1."""
-    p, n = calls.shape
-    effects = rng.standard_normal(p)
-    total = np.sum([effects[part] @ calls[part] for part in spans(p, _CELLS_AT_ONCE // n)], axis=0)
+    parts = spans(len(calls), _CELLS_AT_ONCE // calls.shape[1])
+    effects = rng.standard_normal(len(calls))
+    total = np.sum([effects[part] @ calls[part] for part in parts], axis=0)
     return total / (total.std() or 1.0)
 
 
