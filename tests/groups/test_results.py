@@ -153,5 +153,5 @@ def test_ratios_leave_out_the_columns_of_curves():
 def test_an_improbable_term_is_drawn_flat():
     patients = sv.datasets.simulate_cohort()
     fit = sv.exact(sv.SpikeSlab.from_formula("albumin ~ stage + site", patients))
-    _, site = sv.plot_effects(fit, terms=["stage", "site"])
+    _, site = sv.plot_effects(fit, terms=["stage", "site"], ax=Figure().subplots())
     assert np.ptp(site.get_ylim()) > 50 * np.ptp(fit.effect("site")["mean"]) > 0

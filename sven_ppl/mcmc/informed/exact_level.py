@@ -222,9 +222,8 @@ class ExactLevel:
             return None
         there = first + int(archive.running[first : stop - 1].searchsorted(self._random(), side="right"))
         new_core = archive.members[archive.edges[there] : archive.edges[there + 1]].tolist()
-        return present.difference(core).union(new_core), archive.log_weights[here] - archive.log_weights[
-            there
-        ]
+        log_ratio = archive.log_weights[here] - archive.log_weights[there]
+        return present.difference(core).union(new_core), log_ratio
 
     # What it noted
 
