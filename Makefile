@@ -13,6 +13,8 @@ PYTHONS = $(shell for v in 3.11 3.12 3.13; do \
 PYTHON ?= $(firstword $(PYTHONS))
 # ArviZ 1.x needs Python 3.12 or later, so the tests of the export run there too.
 NEWER_PYTHON ?= $(filter-out $(PYTHON),$(lastword $(PYTHONS)))
+# Two workers fill two cores already, and JAX takes longer to optimise a small test than to run it.
+QUICK := OPENBLAS_NUM_THREADS=1 JAX_DISABLE_MOST_OPTIMIZATIONS=1
 
 .PHONY: demo test test-lowest lint docs compiled newer-python benchmarks scoreboard clean
 
@@ -22,10 +24,10 @@ demo: $(VENV)/installed
 # Each of the first three keeps one core busy, so they run side by side.
 test: $(VENV)/installed-test
 	$(MAKE) -j3 compiled lint newer-python
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(QUICK) $(BIN)/pytest -q -n 2 --dist loadgroup
 	$(MAKE) docs
 ifneq ($(NEWER_PYTHON),)
-	$(NEWER)/bin/pytest -q -n 2 -m arviz
+	$(QUICK) $(NEWER)/bin/pytest -q -n 2 -m arviz
 else
 	@echo "No second, newer Python is installed, so only one line of ArviZ was tested."
 endif
