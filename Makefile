@@ -13,6 +13,7 @@ PYTHONS = $(shell for v in 3.11 3.12 3.13; do \
 PYTHON ?= $(firstword $(PYTHONS))
 # ArviZ 1.x needs Python 3.12 or later, so the tests of the export run there too.
 NEWER_PYTHON ?= $(filter-out $(PYTHON),$(lastword $(PYTHONS)))
+ARVIZ_TESTS = $(shell grep -rl --include="*.py" "mark.arviz" tests | sort)
 # Two workers fill two cores already, and JAX takes longer to optimise a small test than to run it.
 QUICK := OPENBLAS_NUM_THREADS=1 JAX_DISABLE_MOST_OPTIMIZATIONS=1
 
@@ -27,7 +28,7 @@ test: $(VENV)/installed-test
 	$(QUICK) $(BIN)/pytest -q -n 2 --dist loadgroup
 	$(MAKE) docs
 ifneq ($(NEWER_PYTHON),)
-	$(QUICK) $(NEWER)/bin/pytest -q -n 2 -m arviz
+	$(QUICK) $(NEWER)/bin/pytest -q -n 2 -m arviz $(ARVIZ_TESTS)
 else
 	@echo "No second, newer Python is installed, so only one line of ArviZ was tested."
 endif
