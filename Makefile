@@ -13,6 +13,7 @@ PYTHONS = $(shell for v in 3.11 3.12 3.13; do \
 PYTHON ?= $(firstword $(PYTHONS))
 # ArviZ 1.x needs Python 3.12 or later, so the tests of the export run there too.
 NEWER_PYTHON ?= $(filter-out $(PYTHON),$(lastword $(PYTHONS)))
+# Only their files are collected: under ArviZ 1.3, the order of imports in others can break `az.from_numpyro`.
 ARVIZ_TESTS = $(shell grep -rl --include="*.py" "mark.arviz" tests | sort)
 # Two workers fill two cores already, and JAX takes longer to optimise a small test than to run it.
 QUICK := OPENBLAS_NUM_THREADS=1 JAX_DISABLE_MOST_OPTIMIZATIONS=1
