@@ -61,11 +61,14 @@ def mean_and_error(values: Any, digits: int = 2) -> str:
     return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1) / np.sqrt(len(values)):.{digits}f}"
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """In Markdown, as the docs have it. Rows are printed as they come."""
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """In Markdown, as the docs have it. Rows are printed as they come, and the whole table is returned."""
+    lines = [f"| {' | '.join(header)} |", f"|{'---|' * len(header)}"]
+    print(f"\n{title}\n", *lines, sep="\n", flush=True)
     for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
+        lines.append(f"| {' | '.join(map(str, row))} |")
+        print(lines[-1], flush=True)
+    return "\n".join(lines)
 
 
 def run_parts(parts: dict[str, Any], description: str | None) -> None:

@@ -5,7 +5,6 @@ python -m manual [--refresh [PAGE ...]]
 
 import argparse
 import multiprocessing
-import re
 import shutil
 import subprocess
 import sys
@@ -32,7 +31,7 @@ def copy_pages() -> list[Path]:
     shutil.copytree(ROOT / "docs", COPY)
     shutil.copyfile(ROOT / "LICENSE", COPY / "LICENSE.txt")
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    front_page = re.sub(r"\]\(docs/", "](", readme).replace("](LICENSE)", "](LICENSE.txt)")
+    front_page = readme.replace("](docs/", "](").replace("](LICENSE)", "](LICENSE.txt)")
     (COPY / "index.md").write_text(front_page, encoding="utf-8")
     return _pages_in(COPY)
 

@@ -8,13 +8,13 @@ import re
 import warnings
 
 import sven_ppl as sv
-from benchmarks.common import ROOT
+from benchmarks.common import ROOT, print_table
 from benchmarks.peers import versions_in_use
 from benchmarks.scoreboard import calibration, prediction, speed
 
 PAGE = ROOT / "docs" / "scoreboard.md"
 PARTS = {"Speed": speed.rows, "Calibration": calibration.rows, "Prediction": prediction.rows}
-HEADER = "| Work | sven-ppl | Peers | Against the best peer |\n|---|---|---|---|"
+HEADER = ["Work", "sven-ppl", "Peers", "Against the best peer"]
 
 
 def replace_on_page(name: str, text: str) -> None:
@@ -32,14 +32,7 @@ def main() -> None:
     if options.write and options.parts != list(PARTS):
         parser.error("The page is made in one run, so --write takes no --parts.")
     warnings.simplefilter("ignore", sv.SvenWarning)
-    texts = {}
-    for name in options.parts:
-        print(f"\n{name}\n\n{HEADER}", flush=True)
-        texts[name] = HEADER
-        for row in PARTS[name]():
-            line = f"| {' | '.join(row)} |"
-            print(line, flush=True)
-            texts[name] += f"\n{line}"
+    texts = {name: print_table(name, HEADER, PARTS[name]()) for name in options.parts}
     texts["Peers"] = f"The peers of this run: {', '.join(versions_in_use())}."
     print(f"\n{texts['Peers']}")
     if options.write:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +19,26 @@ _VARBVS = 'for (t in 1:traits) cat("@", varbvs::varbvs(X, NULL, Y[, t], verbose 
 
 #: Of one trait: its probabilities, its sets, and whether each marker is causal.
 Score = Callable[[np.ndarray, list[list[int]], np.ndarray], float]
-#: By name: the score, whether more is better, and whether it needs credible sets.
-_MEASURES: dict[str, tuple[Score, bool, bool]] = {
-    "Squared error of the probabilities": (lambda pip, _, causal: ((pip - causal) ** 2).sum(), False, False),
-    "False markers above 0.9": (lambda pip, _, causal: (pip[~causal] > _CONFIDENT).sum(), False, False),
-    "True markers above 0.9": (lambda pip, _, causal: (pip[causal] > _CONFIDENT).sum(), True, False),
-    "95% sets without a causal marker": (
-        lambda _, sets, causal: sum(not causal[one].any() for one in sets),
-        False,
-        True,
+
+
+class Measure(NamedTuple):
+    score: Score
+    more_is_better: bool = False
+    needs_sets: bool = False
+
+
+_MEASURES = {
+    "Squared error of the probabilities": Measure(lambda pip, _, causal: ((pip - causal) ** 2).sum()),
+    "False markers above 0.9": Measure(lambda pip, _, causal: (pip[~causal] > _CONFIDENT).sum()),
+    "True markers above 0.9": Measure(
+        lambda pip, _, causal: (pip[causal] > _CONFIDENT).sum(), more_is_better=True
     ),
-    "95% sets with one": (lambda _, sets, causal: sum(causal[one].any() for one in sets), True, True),
+    "95% sets without a causal marker": Measure(
+        lambda _, sets, causal: sum(not causal[one].any() for one in sets), needs_sets=True
+    ),
+    "95% sets with one": Measure(
+        lambda _, sets, causal: sum(causal[one].any() for one in sets), more_is_better=True, needs_sets=True
+    ),
 }
 
 
@@ -70,11 +80,12 @@ def rows() -> Iterator[list[str]]:
     with ThreadPoolExecutor(1) as pool:  # nothing here is timed, so the peers run beside us
         running = {name: pool.submit(run, X, Y) for name, run in installed.items()}
         ours = _ours(X, Y)
-    for work, (score, more_is_better, needs_sets) in _MEASURES.items():
-        answers = {name: one.result() for name, one in running.items()}
+    answers = {name: one.result() for name, one in running.items()}
+    for work, measure in _MEASURES.items():
         peers = {
-            name: _scores(score, one, truth)
+            name: _scores(measure.score, one, truth)
             for name, one in answers.items()
-            if any(one.sets) or not needs_sets
+            if any(one.sets) or not measure.needs_sets
         }
-        yield scored_row(work, _scores(score, ours, truth), peers, more_is_better=more_is_better)
+        own = _scores(measure.score, ours, truth)
+        yield scored_row(work, own, peers, more_is_better=measure.more_is_better)

@@ -1,5 +1,6 @@
 """Simulated data as the files that other programs read."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -8,13 +9,22 @@ from sven_ppl.io.formats.bed_bytes import BITS_PER_CALL, MAGIC
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.matrices.packed import pack
 from sven_ppl.support.atomic import atomic_path
+from sven_ppl.support.compiled import Floats
 from sven_ppl.support.messages import InputError, Kind
 from sven_ppl.support.threads import spans
 
-_CELLS_AT_ONCE = 2**22
+#: As floats, so many calls take 32 MB.
+CELLS_AT_ONCE = 2**22
 #: PLINK's codes for a parent or a sex that is not known, and for a missing phenotype.
 _UNKNOWN = 0
 _NO_PHENOTYPE = -9
+
+
+def call_blocks(genotypes: Genotypes) -> Iterator[Floats]:
+    """The calls of all samples, a few markers at a time."""
+    n, p = genotypes.shape
+    for part in spans(p, CELLS_AT_ONCE // n):
+        yield genotypes.subset(markers=part).to_numpy()
 
 
 def table_file(table: pd.DataFrame, separator: str, header: bool = True) -> bytes:
@@ -24,9 +34,7 @@ def table_file(table: pd.DataFrame, separator: str, header: bool = True) -> byte
 
 def plink_files(stem: str, genotypes: Genotypes) -> dict[str, bytes]:
     """The contents of a PLINK 1 set, by file name."""
-    n, p = genotypes.shape
-    blocks = (genotypes.subset(markers=part).to_numpy() for part in spans(p, _CELLS_AT_ONCE // n))
-    calls = b"".join(pack(block.T, BITS_PER_CALL).tobytes() for block in blocks)
+    calls = b"".join(pack(block.T, BITS_PER_CALL).tobytes() for block in call_blocks(genotypes))
     markers = genotypes.markers.reset_index(names="name").assign(centimorgans=0)
     bim = markers[["chromosome", "name", "centimorgans", "position", "allele", "other_allele"]]
     ids = pd.DataFrame({"family": genotypes.families, "person": genotypes.samples})

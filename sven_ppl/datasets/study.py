@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from sven_ppl.datasets.files import plink_files, table_file, write_new
+from sven_ppl.datasets.files import CELLS_AT_ONCE, call_blocks, plink_files, table_file, write_new
 from sven_ppl.datasets.population import Chromosome
 from sven_ppl.io.genotypes import Genotypes
 from sven_ppl.support.checks import seed_or_fresh, share, whole_number
@@ -19,7 +19,6 @@ from sven_ppl.support.threads import spans
 
 #: All calls are held at a byte each while they are drawn.
 _MOST_CALLS = 2**30
-_CELLS_AT_ONCE = 2**22
 _AUTOSOMES = 22
 #: The distance from one marker to the next, in base pairs, is uniform up to this.
 _WIDEST_GAP = 10_000
@@ -63,9 +62,8 @@ class Study:
 
         It does not allow for relatives, so simulate with `family_size=1` for statistics that are valid.
         """
-        n, p = self.genotypes.shape
         y = self.phenotypes["ldl"].to_numpy()
-        blocks = (self.genotypes.subset(markers=part).to_numpy() for part in spans(p, _CELLS_AT_ONCE // n))
+        blocks = call_blocks(self.genotypes)
         markers = self.genotypes.markers
         places = {
             "chromosome": markers["chromosome"].to_numpy(),
@@ -74,7 +72,7 @@ class Study:
             "other_allele": markers["other_allele"].to_numpy(),
         }
         regressions = pd.concat([_regressions(block, y) for block in blocks], ignore_index=True)
-        return pd.DataFrame(places).join(regressions).assign(rsid=markers.index, n=n)
+        return pd.DataFrame(places).join(regressions).assign(rsid=markers.index, n=len(y))
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the study as a geneticist would receive it, and return the files.
@@ -193,7 +191,7 @@ def _large_effects(calls: Array, count: int, signal: float, rng: np.random.Gener
 
 def _small_effects(calls: Array, rng: np.random.Generator) -> Floats:
     """The sum of a normal effect of every marker, scaled to a variance of 1."""
-    parts = spans(len(calls), _CELLS_AT_ONCE // calls.shape[1])
+    parts = spans(len(calls), CELLS_AT_ONCE // calls.shape[1])
     effects = rng.standard_normal(len(calls))
     total = np.sum([effects[part] @ calls[part] for part in parts], axis=0)
     return total / (total.std() or 1.0)
